@@ -1,0 +1,1 @@
+"""Jobs, events, errors and subject names. No I/O."""

@@ -1,0 +1,1 @@
+"""Tables, migrations, owner-scoped queries and blobs."""

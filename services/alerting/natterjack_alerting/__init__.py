@@ -1,0 +1,1 @@
+"""Turns Alertmanager's webhooks into notifications."""

@@ -1,0 +1,1 @@
+"""Providers, routing, embeddings and token counts."""

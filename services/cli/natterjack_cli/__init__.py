@@ -1,0 +1,1 @@
+"""The natterjack command and the supervisor behind up."""

@@ -1,0 +1,1 @@
+"""Writes usage records into SQL."""

@@ -1,0 +1,1 @@
+"""Web search, page reading and search of stored chats."""
