@@ -1,0 +1,202 @@
+"""The chat worker's jobs and the one event stream that every chat API renders."""
+
+from typing import Any, Literal, TypeAlias
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from natterjack_contracts.jobs import Operation
+from natterjack_contracts.messages import Message, OutputFormat, Tool, ToolChoice
+from natterjack_contracts.money import Nanos
+from natterjack_contracts.usage import Usage
+
+
+class Credential(Struct, omit_defaults=True):
+    """A user's own account with a provider. Only that provider's routes are tried."""
+
+    provider: str
+    api_key: str | None = None
+    cookie: str | None = None
+
+
+class ChatRequest(Struct, omit_defaults=True):
+    model: str  # empty asks the gateway for the default
+    messages: list[Message]
+    stream: bool = False
+    max_tokens: int | None = None
+    temperature: float | None = None
+    top_p: float | None = None
+    top_k: int | None = None
+    stop: list[str] | None = None
+    seed: int | None = None
+    tools: list[Tool] | None = None
+    tool_choice: ToolChoice | None = None
+    parallel_tool_calls: bool | None = None
+    output_format: OutputFormat | None = None
+    reasoning_effort: str | None = None
+    thinking_budget: int | None = None  # 0 turns thinking off; -1 lets the model choose
+    # Parameters that we don't know, in the dialect of the client's API. They reach a provider of that dialect.
+    extra: dict[str, Any] | None = None
+    dialect: str = "openai"
+    # Drop a sampling or thinking option that the route lacks, with a Notice, where the default is a 400.
+    lenient: bool = False
+    credential: Credential | None = None
+    route: str | None = None  # only this route may answer
+    answered: str | None = None  # the start of the answer, which a lost worker already sent
+
+
+class Event(Struct, tag=True, array_like=True, gc=False):
+    pass
+
+
+class Routed(Event):
+    """Comes just before the first output, once no other route will be tried."""
+
+    route: str
+    prefill: bool = False
+    input_tokens: int = 0  # when the provider says so at the start
+
+
+class Text(Event):
+    text: str
+
+
+class Refusal(Event):
+    text: str
+
+
+class Reasoning(Event):
+    text: str
+
+
+class ReasoningEnd(Event):
+    """Closes a block of reasoning, which may be empty, with what the provider wants back on the next turn."""
+
+    signature: str | None = None
+    redacted: str | None = None
+
+
+class ToolCall(Event):
+    index: int  # counts tool calls only, from 0
+    id: str
+    name: str
+
+
+class ToolArguments(Event):
+    index: int
+    text: str
+
+
+class ToolSignature(Event):
+    index: int
+    signature: str
+
+
+class Extra(Event):
+    """OpenAI fields with no event of their own: `logprobs` of a choice, `annotations` or `images` of a message."""
+
+    level: Literal["reply", "choice", "message"]
+    fields: dict[str, Any]
+
+
+class Notice(Event):
+    """A warning: the answer goes on, but the user should know."""
+
+    text: str
+
+
+class Source(Struct):
+    title: str
+    url: str
+
+
+class Grounding(Event):
+    sources: list[Source]
+
+
+ChatEvent: TypeAlias = (
+    Routed
+    | Text
+    | Refusal
+    | Reasoning
+    | ReasoningEnd
+    | ToolCall
+    | ToolArguments
+    | ToolSignature
+    | Extra
+    | Notice
+    | Grounding
+)
+FinishReason: TypeAlias = Literal["stop", "length", "tool_calls", "content_filter"]
+
+
+class ChatResult(Struct, omit_defaults=True):
+    finish_reason: FinishReason
+    usage: Usage
+    cost: Nanos = 0
+    stop_sequence: str | None = None
+    seconds: float = 0  # from the request to the last token
+
+
+class ChatProgress:
+    """An answer can be finished elsewhere when it is plain text so far and its route takes a prefill."""
+
+    def __init__(self) -> None:
+        self._routed: Routed | None = None
+        self._texts: list[str] = []
+        self._has_output = False
+        self._has_tool_calls = False
+
+    def note(self, event: ChatEvent) -> None:
+        if type(event) is Text:
+            self._has_output = True
+            if self._routed is not None and self._routed.prefill:
+                self._texts.append(event.text)
+        elif isinstance(event, Routed):
+            self._routed = event
+        elif not isinstance(event, Notice | Extra):
+            self._has_output = True
+            self._has_tool_calls |= isinstance(event, ToolCall)
+
+    def remainder(self, request: ChatRequest) -> ChatRequest | None:
+        if not self._has_output:
+            # The client may already know the route from a header.
+            return replace(request, route=self._routed.route) if self._routed else request
+        if self._routed is None or not self._texts or self._has_tool_calls:
+            return None
+        return replace(request, route=self._routed.route, answered="".join(self._texts))
+
+
+class TokenCount(Struct):
+    tokens: int
+    estimated: bool = True
+
+
+class EmbeddingRequest(Struct, omit_defaults=True):
+    model: str
+    inputs: list[str | list[int]]
+    dimensions: int | None = None
+    extra: dict[str, Any] | None = None
+
+
+class Embeddings(Struct):
+    vectors: list[bytes]  # little-endian float32
+    usage: Usage
+    route: str
+
+
+COMPLETE: Operation[ChatRequest, ChatEvent, ChatResult] = Operation(
+    "chat",
+    "complete",
+    request=ChatRequest,
+    event=ChatEvent,
+    result=ChatResult,
+    deadline_seconds=1800,
+    progress=ChatProgress,
+)
+COUNT_TOKENS: Operation[ChatRequest, None, TokenCount] = Operation(
+    "chat", "count_tokens", request=ChatRequest, result=TokenCount, deadline_seconds=60, metered=False
+)
+EMBED: Operation[EmbeddingRequest, None, Embeddings] = Operation(
+    "chat", "embed", request=EmbeddingRequest, result=Embeddings, deadline_seconds=300
+)

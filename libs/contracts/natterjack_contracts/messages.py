@@ -1,0 +1,84 @@
+"""A conversation, in the one form that every API is translated to and every provider from."""
+
+from typing import Any, Literal, TypeAlias
+
+from msgspec import Struct
+
+
+class BasePart(Struct, tag=True, omit_defaults=True, kw_only=True):
+    extra: dict[str, Any] | None = None  # fields that we don't know, such as cache_control
+
+
+class TextPart(BasePart):
+    text: str
+
+
+class ImagePart(BasePart):
+    url: str  # a data: URL, or an address for the provider to fetch
+    detail: str | None = None
+
+
+class FilePart(BasePart):
+    """A document or a recording. The gateway converts those that the model can't read."""
+
+    name: str
+    media_type: str
+    data: bytes
+    stored_id: int | None = None  # its row, when it came from the user's files
+
+
+class ReasoningPart(BasePart):
+    text: str = ""
+    signature: str | None = None
+    redacted: str | None = None  # reasoning that the provider gave only encrypted
+
+
+class ToolCallPart(BasePart):
+    id: str
+    name: str
+    arguments: str
+    signature: str | None = None
+
+
+class ToolResultPart(BasePart):
+    call_id: str
+    parts: list[TextPart | ImagePart | FilePart]
+    is_error: bool = False
+
+
+Part: TypeAlias = TextPart | ImagePart | FilePart | ReasoningPart | ToolCallPart | ToolResultPart
+Role: TypeAlias = Literal["system", "developer", "user", "assistant", "tool"]
+
+
+class Message(Struct, omit_defaults=True):
+    """A `tool` message holds ToolResultParts only, and no other message holds one."""
+
+    role: Role
+    parts: list[Part]
+    name: str | None = None
+    extra: dict[str, Any] | None = None
+
+
+def text_message(role: Role, text: str) -> Message:
+    return Message(role, [TextPart(text)])
+
+
+class Tool(Struct, omit_defaults=True):
+    name: str
+    description: str | None = None
+    parameters: dict[str, Any] | None = None
+    strict: bool | None = None
+    extra: dict[str, Any] | None = None
+
+
+class ToolChoice(Struct, omit_defaults=True):
+    mode: Literal["auto", "none", "required", "named"]
+    name: str | None = None
+
+
+class OutputFormat(Struct, omit_defaults=True):
+    kind: Literal["text", "json_object", "json_schema"]
+    schema: dict[str, Any] | None = None
+    name: str | None = None
+    description: str | None = None
+    strict: bool | None = None

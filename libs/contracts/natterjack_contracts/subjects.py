@@ -1,0 +1,49 @@
+"""Every NATS subject and stream name. A node is one process."""
+
+USAGE = "usage"
+ALERTS = "alerts"
+
+WORKER_BEATS = "presence.workers"
+CLIENT_BEATS = "presence.clients"
+ALL_WORKERS = "control.all"
+JOURNAL_STREAM = "JOURNAL"
+
+
+def jobs(kind: str) -> str:
+    return f"jobs.{kind}"
+
+
+def queue_stream(kind: str) -> str:
+    return f"JOBS_{kind.upper()}"
+
+
+def events(node: str) -> str:
+    return f"events.{node}"
+
+
+def payloads(node: str) -> str:
+    return f"payloads.{node}"
+
+
+def control(node: str) -> str:
+    return f"control.node.{node}"
+
+
+def control_of_kind(kind: str) -> str:
+    return f"control.kind.{kind}"
+
+
+def journal(job_id: str) -> str:
+    return f"journal.{job_id}"
+
+
+def journal_echo(job_id: str) -> str:
+    return f"echo.{job_id}"
+
+
+def log(name: str) -> str:
+    return f"log.{name}"
+
+
+def log_stream(name: str) -> str:
+    return f"LOG_{name.upper()}"

@@ -1,0 +1,49 @@
+"""What a job used, and the record of it that the ledger keeps."""
+
+from typing import Literal, TypeAlias
+
+from msgspec import Struct, field
+
+from natterjack_contracts.money import Nanos
+
+Outcome: TypeAlias = Literal["ok", "cancelled", "failed", "lost"]
+
+
+class Caller(Struct, frozen=True, array_like=True):
+    """Who pays. Work that Natterjack does for itself has user 0."""
+
+    user_id: int = 0
+    key_id: str = ""
+
+
+class Usage(Struct, omit_defaults=True):
+    input_tokens: int = 0  # includes cached and cache-write tokens
+    output_tokens: int = 0  # includes reasoning tokens
+    cached_tokens: int = 0
+    cache_write_tokens: int = 0
+    reasoning_tokens: int = 0
+    units: int = 0  # images, seconds of audio, characters or pages
+    estimated: bool = False
+
+    @property
+    def total_tokens(self) -> int:
+        return self.input_tokens + self.output_tokens
+
+
+class Charge(Struct, omit_defaults=True):
+    model: str = ""
+    route: str = ""
+    usage: Usage = field(default_factory=Usage)
+    cost: Nanos = 0
+
+
+class UsageRecord(Struct):
+    """One job's bill. Of two records for one job, the ledger keeps the later attempt's."""
+
+    job_id: str
+    attempt: int
+    at: float
+    caller: Caller
+    operation: str
+    outcome: Outcome
+    charge: Charge

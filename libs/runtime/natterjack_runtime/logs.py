@@ -1,0 +1,58 @@
+"""Structured logs. An exception is logged by type and place only, as its message may quote a prompt."""
+
+import logging
+import sys
+import traceback
+from contextvars import ContextVar
+from typing import Any
+
+import msgspec
+import structlog
+from structlog.typing import EventDict, FilteringBoundLogger, Processor
+
+from natterjack_runtime.settings import Settings
+
+log: FilteringBoundLogger = structlog.get_logger()
+request_id: ContextVar[str] = ContextVar("request_id", default="")
+
+
+def configure_logs(settings: Settings, service: str) -> None:
+    def add_context(_: Any, level: str, event: EventDict) -> EventDict:
+        event["level"] = level
+        event["service"] = service
+        if current := request_id.get():
+            event["request_id"] = current
+        if isinstance(error := event.pop("error", None), BaseException):
+            event["error"] = type(error).__name__
+            event["at"] = [f"{f.filename}:{f.lineno}" for f in traceback.extract_tb(error.__traceback__)[-8:]]
+        elif error is not None:
+            event["error"] = error
+        return event
+
+    readable = settings.log_format == "text" or (settings.log_format == "auto" and sys.stderr.isatty())
+    colors = sys.stderr.isatty()
+    encode = msgspec.json.Encoder(enc_hook=str).encode
+    rendering: list[Processor] = (
+        [structlog.processors.TimeStamper("%H:%M:%S", utc=False), structlog.dev.ConsoleRenderer(colors=colors)]
+        if readable
+        else [structlog.processors.TimeStamper("iso"), lambda _, __, event: encode(event)]
+    )
+    structlog.configure(
+        processors=[add_context, *rendering],
+        wrapper_class=structlog.make_filtering_bound_logger(settings.log_level),
+        logger_factory=(
+            structlog.WriteLoggerFactory(sys.stderr) if readable else structlog.BytesLoggerFactory(sys.stderr.buffer)
+        ),
+        cache_logger_on_first_use=True,
+    )
+    logging.basicConfig(level=logging.WARNING, handlers=[_LibraryLogs()], force=True)
+    logging.captureWarnings(True)
+
+
+class _LibraryLogs(logging.Handler):
+    """Keeps a library's message template and drops its arguments, which may hold content."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        error = record.exc_info[1] if record.exc_info else None
+        template = record.msg.partition("\n")[0][:120] if isinstance(record.msg, str) else ""
+        log.log(record.levelno, "library.message", logger=record.name, template=template, error=error)

@@ -1,0 +1,107 @@
+"""What every service's process does the same way: start, listen, run background tasks, stop on a signal."""
+
+import asyncio
+import contextlib
+import errno
+import gc
+import resource
+import signal
+import socket
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
+from typing import Any
+
+import uvloop
+
+from natterjack_runtime.logs import configure_logs, log
+from natterjack_runtime.settings import Settings, StartError
+from natterjack_runtime.tracing import configure_tracing
+
+_background: set[asyncio.Task[Any]] = set()
+
+
+class Shutdown:
+    def __init__(self, grace_seconds: float) -> None:
+        self.requested = asyncio.Event()
+        self.grace_seconds = grace_seconds
+
+    def on_signal(self, signum: int) -> None:
+        if signum == signal.SIGINT:  # someone at a terminal is waiting
+            self.grace_seconds = min(self.grace_seconds, 1)
+        self.requested.set()
+
+
+def run_service(settings: Settings, service: str, main: Callable[[Shutdown], Awaitable[None]]) -> None:
+    configure_logs(settings, service)
+    configure_tracing(settings, service)
+    raise_file_limit()
+
+    async def until_signalled() -> None:
+        shutdown = Shutdown(settings.grace_seconds)
+        for signum in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(signum, shutdown.on_signal, signum)
+        await main(shutdown)
+
+    # Imported modules never die, and few of a request's objects form cycles.
+    gc.freeze()
+    gc.set_threshold(20_000, 10, 10)
+    uvloop.run(until_signalled())
+
+
+def raise_file_limit() -> None:
+    """Each open stream is a socket, and the usual soft limit is 1,024."""
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 65_536 if hard == resource.RLIM_INFINITY else min(hard, 65_536)
+    if soft < wanted:
+        with contextlib.suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
+def listen(host: str, port: int, setting: str = "--port") -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family, backlog=4096)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise StartError(f"Port {port} on {host} is already in use. Choose another with {setting}.") from None
+        raise StartError(f"Can't listen on {host}, port {port}: {error.strerror}.") from None
+
+
+def spawn(work: Coroutine[Any, Any, object]) -> asyncio.Task[Any]:
+    """A task that nobody awaits: it is kept alive, and its failure is logged."""
+    task = asyncio.create_task(work)
+    _background.add(task)
+    task.add_done_callback(_forget)
+    return task
+
+
+def _forget(task: asyncio.Task[Any]) -> None:
+    _background.discard(task)
+    if not task.cancelled() and (error := task.exception()):
+        log.error("task.crashed", error=error)
+
+
+@contextlib.asynccontextmanager
+async def running(work: Coroutine[Any, Any, object]) -> AsyncIterator[None]:
+    """Runs `work` beside the block, and cancels it at the block's end."""
+    task = spawn(work)
+    try:
+        yield
+    finally:
+        # Some libraries swallow one cancellation.
+        while not task.done():
+            task.cancel()
+            await asyncio.wait([task], timeout=0.5)
+
+
+async def every(seconds: float, step: Callable[[], Awaitable[object]]) -> None:
+    """Repeats `step` for ever. A failure is logged once, until a step succeeds."""
+    failing = False
+    while True:
+        await asyncio.sleep(seconds)
+        try:
+            await step()
+            failing = False
+        except Exception as error:
+            if not failing:
+                log.warning("periodic.failed", step=getattr(step, "__name__", ""), error=error)
+            failing = True

@@ -1,0 +1,28 @@
+from typing import Annotated
+
+from natterjack_runtime.settings.section import Section, doc
+
+
+class BusSettings(Section):
+    replicas: Annotated[int, doc("Copies of each stream. Use 3 on a NATS cluster.", ge=1, le=5)] = 1
+    queue_size: Annotated[int, doc("Jobs that may wait for each kind of worker; more get 503.", ge=1)] = 5000
+    resumable_seconds: Annotated[int, doc("How long a resumable answer is kept in memory.", ge=1)] = 600
+    resumable_megabytes: Annotated[int, doc("NATS memory for all resumable answers.", ge=1)] = 256
+    tls_ca_file: Annotated[str, doc("The authority that signed the NATS servers' certificates.")] | None = None
+    tls_cert_file: Annotated[str, doc("A client certificate for NATS.")] | None = None
+    tls_key_file: Annotated[str, doc("The client certificate's key.")] | None = None
+
+
+class LimitSettings(Section):
+    body_megabytes: Annotated[int, doc("The largest JSON request body.", ge=1)] = 32
+    open_jobs: Annotated[int, doc("Jobs that one gateway holds at once; more get 503.", ge=1)] = 20000
+    budget_max_tokens: Annotated[
+        int, doc("`max_tokens` for a request under a budget when neither it nor its model names one.", ge=1)
+    ] = 4096
+    hold_seconds: Annotated[float, doc("How long a dead gateway's reservations last.", ge=1)] = 30
+    keep_alive_seconds: Annotated[float, doc("Silence after which a stream sends a keep-alive.", gt=0)] = 15
+
+
+class TracingSettings(Section):
+    endpoint: Annotated[str, doc("An OTLP/HTTP traces URL. Setting it turns tracing on.")] | None = None
+    sample_ratio: Annotated[float, doc("The share of requests traced.", ge=0, le=1)] = 1.0

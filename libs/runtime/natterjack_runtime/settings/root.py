@@ -1,0 +1,73 @@
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import field
+
+from natterjack_runtime.settings.alerts import AlertSettings
+from natterjack_runtime.settings.auth import AuthSettings
+from natterjack_runtime.settings.chat import ChatSettings
+from natterjack_runtime.settings.conversion import ConversionSettings
+from natterjack_runtime.settings.files import FileSettings
+from natterjack_runtime.settings.media import ImageSettings, SpeechSettings, TranscriptionSettings
+from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
+from natterjack_runtime.settings.platform import BusSettings, LimitSettings, TracingSettings
+from natterjack_runtime.settings.search import SearchSettings
+from natterjack_runtime.settings.section import Section, doc
+
+
+class Settings(Section):
+    host: Annotated[str, doc("Address that the gateway binds.")] = "127.0.0.1"
+    port: Annotated[int, doc("The gateway's port.", ge=1, le=65535)] = 8080
+    public_url: Annotated[str, doc("Base of the links in replies. Default: the request's own host.")] | None = None
+    data: Annotated[str, doc("Folder for generated secrets and the embedded NATS, SQLite and blobs.")] = ".natterjack"
+    admin_key: Annotated[str, doc("Default: generated into the data folder.", min_length=1)] | None = None
+    secret_key: (
+        Annotated[str, doc("Signs tokens and links, and encrypts credentials. Default: generated.", min_length=1)]
+        | None
+    ) = None
+    nats_url: Annotated[str, doc("Comma-separated NATS servers. Default: the one that `up` embeds.")] | None = None
+    database_url: Annotated[str, doc("`postgresql://...` or `sqlite:///...`. Default: SQLite.")] | None = None
+    s3_url: Annotated[str, doc("An S3 server for blobs. Default: a folder in the data folder.")] | None = None
+    s3_access_key: Annotated[str, doc("The S3 access key.")] | None = None
+    s3_secret_key: Annotated[str, doc("The S3 secret key.")] | None = None
+    s3_bucket: Annotated[str, doc("The S3 bucket.")] = "natterjack"
+    s3_region: Annotated[str, doc("The bucket's region. Default: asked of the server.")] | None = None
+    metrics_port: (
+        Annotated[int, doc("A port on `host` that serves `/metrics` and `/health/*` with no key.", ge=1, le=65535)]
+        | None
+    ) = None
+    grace_seconds: Annotated[float, doc("How long open work may go on after SIGTERM.", ge=0)] = 60
+    drain_seconds: Annotated[
+        float, doc("How long a gateway still accepts requests after SIGTERM, while it reports not ready.", ge=0)
+    ] = 0
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], doc("The lowest level logged.")] = "info"
+    log_format: Annotated[Literal["auto", "json", "text"], doc("`auto` is text on a terminal, else JSON.")] = "auto"
+
+    providers: dict[str, ProviderSettings] = field(default_factory=dict)
+    models: dict[str, ModelSettings] = field(default_factory=dict)
+    auth: AuthSettings = field(default_factory=AuthSettings)
+    limits: LimitSettings = field(default_factory=LimitSettings)
+    files: FileSettings = field(default_factory=FileSettings)
+    chat: ChatSettings = field(default_factory=ChatSettings)
+    conversion: ConversionSettings = field(default_factory=ConversionSettings)
+    transcription: TranscriptionSettings = field(default_factory=TranscriptionSettings)
+    speech: SpeechSettings = field(default_factory=SpeechSettings)
+    image: ImageSettings = field(default_factory=ImageSettings)
+    search: SearchSettings = field(default_factory=SearchSettings)
+    alerts: AlertSettings = field(default_factory=AlertSettings)
+    bus: BusSettings = field(default_factory=BusSettings)
+    tracing: TracingSettings = field(default_factory=TracingSettings)
+
+    def __post_init__(self) -> None:
+        for name, model in self.models.items():
+            for route in model.routes:
+                provider = route.partition("/")[0]
+                if provider not in self.providers:
+                    raise ValueError(f"models.{name}.routes: '{route}' needs a [providers.{provider}] section")
+
+    @property
+    def data_folder(self) -> Path:
+        return Path(self.data).expanduser().absolute()
+
+    def models_for(self, *tasks: str) -> dict[str, ModelSettings]:
+        return {name: model for name, model in self.models.items() if model.task in tasks}
