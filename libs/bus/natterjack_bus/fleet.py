@@ -1,0 +1,74 @@
+"""Which workers are alive, and which models they serve, as told by their beats."""
+
+from dataclasses import dataclass, field
+
+from nats.aio.msg import Msg
+
+from natterjack_bus.link import Link
+from natterjack_bus.wire import Beat, Introduce, decode_beat, encode
+from natterjack_contracts import subjects
+from natterjack_contracts.catalog import ModelInfo
+
+DOUBTED_AFTER_TICKS = 4  # it no longer counts as able to take a job
+LOST_AFTER_TICKS = 6  # its jobs go to another
+
+
+@dataclass(slots=True)
+class Member:
+    beat: Beat
+    silent_ticks: int = 0
+    models: list[ModelInfo] = field(default_factory=list)
+    revision: int | None = None
+
+
+class Fleet:
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self.members: dict[str, Member] = {}
+        self.serving: set[str] = set()
+        self.models: dict[str, ModelInfo] = {}
+        self.aliases: dict[str, ModelInfo] = {}
+
+    def on_connect(self) -> None:
+        for member in self.members.values():
+            member.silent_ticks = 0
+        self._link.send(subjects.ALL_WORKERS, encode(Introduce()))
+
+    def on_beat(self, message: Msg) -> None:
+        beat = decode_beat(message.data)
+        if beat.gone:
+            self.members.pop(beat.node, None)
+            self._index_models()
+        else:
+            member = self.members.setdefault(beat.node, Member(beat))
+            member.beat, member.silent_ticks = beat, 0
+            if beat.models is None and beat.revision != member.revision:
+                self._link.send(subjects.control(beat.node), encode(Introduce()))
+            elif beat.models is not None and beat.revision != member.revision:
+                member.models, member.revision = beat.models, beat.revision
+                self._index_models()
+        self._index_kinds()
+
+    def tick(self) -> None:
+        if not self._link.connected:
+            return
+        for node, member in list(self.members.items()):
+            member.silent_ticks += 1
+            if member.silent_ticks > LOST_AFTER_TICKS:
+                del self.members[node]
+                self._index_models()
+        self._index_kinds()
+
+    def available(self) -> list[Beat]:
+        return [
+            member.beat
+            for member in self.members.values()
+            if member.revision is not None and member.silent_ticks < DOUBTED_AFTER_TICKS and not member.beat.draining
+        ]
+
+    def _index_kinds(self) -> None:
+        self.serving = {beat.kind for beat in self.available()}
+
+    def _index_models(self) -> None:
+        self.models = {model.name: model for member in self.members.values() for model in member.models}
+        self.aliases = {alias: model for model in self.models.values() for alias in model.aliases}

@@ -1,0 +1,109 @@
+"""The streams that Natterjack needs, and the few JetStream calls that it makes."""
+
+from typing import Any
+
+import msgspec
+
+from natterjack_bus.link import Link, NoReply
+from natterjack_contracts import subjects
+from natterjack_runtime.logs import log
+from natterjack_runtime.settings.platform import BusSettings
+
+NANOSECONDS = 1_000_000_000
+MEGABYTE = 1024 * 1024
+CONSUMER = "workers"
+NO_SUCH_MESSAGE = 10037
+NO_SUCH_STREAM = 10059
+STREAM_FULL = 10077
+_STREAM_DIFFERS = 10058
+
+
+class Refused(NoReply):
+    """JetStream answered with an error."""
+
+    def __init__(self, error: dict[str, Any]) -> None:
+        super().__init__(error.get("description", ""))
+        self.code: int = error.get("err_code", 0)
+
+
+class Stored(msgspec.Struct):
+    """JetStream's answer to a publish."""
+
+    seq: int = 0
+    error: dict[str, Any] | None = None
+
+
+decode_stored = msgspec.json.Decoder(Stored).decode
+
+
+class JetStream:
+    def __init__(self, link: Link, settings: BusSettings) -> None:
+        self._link = link
+        self._settings = settings
+
+    async def call(self, api: str, body: dict[str, Any] | None = None) -> dict[str, Any]:
+        message = await self._link.request(f"$JS.API.{api}", msgspec.json.encode(body) if body else b"")
+        reply: dict[str, Any] = msgspec.json.decode(message.data)
+        if "error" in reply:
+            raise Refused(reply["error"])
+        return reply
+
+    async def store(self, subject: str, data: bytes, headers: dict[str, str] | None = None) -> None:
+        stored = decode_stored((await self._link.request(subject, data, headers=headers)).data)
+        if stored.error:
+            raise Refused(stored.error)
+
+    async def ensure_queue(self, kind: str) -> None:
+        await self._ensure_stream(
+            name=subjects.queue_stream(kind),
+            subjects=[subjects.jobs(kind)],
+            storage="memory",
+            retention="workqueue",
+            discard="new",
+            max_msgs=self._settings.queue_size,
+            max_bytes=64 * MEGABYTE,
+            max_age=900 * NANOSECONDS,
+        )
+        # A job is acknowledged when it is taken, so this only covers a worker that died while asking.
+        await self._ensure_consumer(subjects.queue_stream(kind), ack_seconds=3)
+
+    async def ensure_journal(self) -> None:
+        await self._ensure_stream(
+            name=subjects.JOURNAL_STREAM,
+            subjects=[subjects.journal("*")],
+            storage="memory",
+            max_age=self._settings.resumable_seconds * NANOSECONDS,
+            max_bytes=self._settings.resumable_megabytes * MEGABYTE,
+            allow_direct=True,
+            republish={"src": subjects.journal("*"), "dest": subjects.journal_echo("{{wildcard(1)}}")},
+        )
+
+    async def ensure_log(self, name: str) -> None:
+        await self._ensure_stream(
+            name=subjects.log_stream(name),
+            subjects=[subjects.log(name)],
+            storage="file",
+            retention="workqueue",
+            discard="new",
+        )
+        await self._ensure_consumer(subjects.log_stream(name), ack_seconds=10)
+
+    async def _ensure_stream(self, **config: Any) -> None:
+        config["num_replicas"] = self._settings.replicas
+        try:
+            await self.call(f"STREAM.CREATE.{config['name']}", config)
+        except Refused as refusal:
+            if refusal.code != _STREAM_DIFFERS:
+                log.warning("bus.stream_refused", stream=config["name"], reason=str(refusal))
+                raise
+            await self.call(f"STREAM.UPDATE.{config['name']}", config)
+
+    async def _ensure_consumer(self, stream: str, ack_seconds: int) -> None:
+        config = {
+            "durable_name": CONSUMER,
+            "ack_policy": "explicit",
+            "ack_wait": ack_seconds * NANOSECONDS,
+            "max_ack_pending": -1,
+            "max_waiting": 65_536,
+        }
+        await self.call(f"CONSUMER.CREATE.{stream}.{CONSUMER}", {"stream_name": stream, "config": config})
