@@ -1,0 +1,63 @@
+"""The few things that SQLite and PostgreSQL do differently."""
+
+import hashlib
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+from sqlmodel import Session, SQLModel
+
+_ESCAPE = "\uffff"  # a noncharacter, which no real text holds
+
+BigId = sa.BigInteger().with_variant(sa.Integer(), "sqlite")  # SQLite only counts up an INTEGER key
+
+
+class AnyText(sa.TypeDecorator[str]):
+    """Text that may hold NUL, which PostgreSQL refuses. Use it for all that a user wrote."""
+
+    impl = sa.Text
+    cache_ok = True
+
+    def process_bind_param(self, value: str | None, dialect: sa.Dialect) -> str | None:
+        return value and value.replace(_ESCAPE, f"{_ESCAPE}1").replace("\0", f"{_ESCAPE}0")
+
+    def process_result_value(self, value: str | None, dialect: sa.Dialect) -> str | None:
+        return value and value.replace(f"{_ESCAPE}0", "\0").replace(f"{_ESCAPE}1", _ESCAPE)
+
+
+class UtcTime(sa.TypeDecorator[datetime]):
+    impl = sa.DateTime
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and value.astimezone(UTC).replace(tzinfo=None)
+
+    def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and value.replace(tzinfo=UTC)
+
+
+def now() -> datetime:
+    return datetime.now(UTC)
+
+
+def is_sqlite(session: Session) -> bool:
+    return session.get_bind().dialect.name == "sqlite"
+
+
+def table_of(model: type[SQLModel]) -> sa.Table:
+    return SQLModel.metadata.tables[str(model.__tablename__)]
+
+
+def upsert(session: Session, model: type[SQLModel]) -> Any:
+    """An INSERT that has `on_conflict_do_update` and `excluded`."""
+    return (sqlite if is_sqlite(session) else postgresql).insert(table_of(model))
+
+
+def lock(session: Session, names: Iterable[str]) -> None:
+    """Until the transaction ends. A SQLite writer already has the whole file."""
+    if not is_sqlite(session):
+        for name in sorted(set(names)):
+            number = int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), signed=True)
+            session.execute(sa.text("SELECT pg_advisory_xact_lock(:number)"), {"number": number})

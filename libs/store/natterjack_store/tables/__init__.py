@@ -1,0 +1,1 @@
+"""SQLModel tables, one module a subject. A change here needs a migration."""

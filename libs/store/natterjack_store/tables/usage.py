@@ -1,0 +1,74 @@
+"""Money is in billionths of a euro. No foreign keys: the books stay whole when a user is deleted."""
+
+from datetime import datetime
+
+from sqlalchemy import BigInteger, Double
+from sqlmodel import Field, SQLModel
+
+from natterjack_store.sql import UtcTime
+
+
+class Amounts(SQLModel):
+    requests: int = Field(default=0, sa_type=BigInteger)
+    input_tokens: int = Field(default=0, sa_type=BigInteger)
+    output_tokens: int = Field(default=0, sa_type=BigInteger)
+    cost: int = Field(default=0, sa_type=BigInteger)
+
+
+class UsageRow(Amounts, table=True):
+    """One job. `requests` is 0 for one that failed before it used anything."""
+
+    __tablename__ = "usage_records"
+
+    job_id: str = Field(primary_key=True)
+    attempt: int
+    at: float = Field(sa_type=Double)
+    user_id: int = Field(sa_type=BigInteger)
+    key_id: str
+    operation: str
+    outcome: str
+    model: str
+    route: str
+    cached_tokens: int = Field(sa_type=BigInteger)
+    reasoning_tokens: int = Field(sa_type=BigInteger)
+    units: int = Field(sa_type=BigInteger)
+    estimated: bool
+
+
+class UsageTotal(Amounts, table=True):
+    __tablename__ = "usage_totals"
+
+    account: str = Field(primary_key=True)  # user:ID or key:ID
+    period: str = Field(primary_key=True)  # total, or a month such as 2026-12
+    last_used: datetime | None = Field(default=None, sa_type=UtcTime)
+
+
+class UsageDay(Amounts, table=True):
+    __tablename__ = "usage_days"
+
+    day: str = Field(primary_key=True)
+    user_id: int = Field(primary_key=True, sa_type=BigInteger)
+    key_id: str = Field(primary_key=True)
+    model: str = Field(primary_key=True)
+
+
+class Hold(SQLModel, table=True):
+    """Money set aside for a job until the ledger has its bill."""
+
+    __tablename__ = "holds"
+
+    job_id: str = Field(primary_key=True)
+    account: str = Field(primary_key=True, index=True)
+    amount: int = Field(sa_type=BigInteger)
+    running: int = 1
+    expires: float = Field(sa_type=Double)
+
+
+class Counter(SQLModel, table=True):
+    """A count that all replicas share, which starts again when it expires."""
+
+    __tablename__ = "counters"
+
+    name: str = Field(primary_key=True)
+    count: int = Field(sa_type=BigInteger)
+    expires: float = Field(sa_type=Double)

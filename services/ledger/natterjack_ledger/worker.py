@@ -1,0 +1,46 @@
+"""Moves usage records from their log into SQL. A batch is acknowledged only after its commit."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing
+
+import msgspec
+
+from natterjack_bus import Worker
+from natterjack_contracts import subjects
+from natterjack_contracts.usage import UsageRecord
+from natterjack_runtime.logs import log
+from natterjack_runtime.metrics import Counter
+from natterjack_runtime.process import every, running
+from natterjack_runtime.settings import Settings
+from natterjack_store import counters, holds
+from natterjack_store.bookkeeping import record_usage
+from natterjack_store.migrate import open_database
+
+RECORDS = Counter("ledger_records", "Usage records written to SQL.")
+decode_records = msgspec.msgpack.Decoder(list[UsageRecord]).decode
+
+
+@asynccontextmanager
+async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
+    with closing(open_database(settings)) as database:
+
+        async def write(entries: list[bytes]) -> None:
+            records = [record for entry in entries for record in _read(entry)]
+            await database.write(record_usage, records)
+            RECORDS.add(len(records))
+
+        async def sweep() -> None:
+            await database.write(holds.sweep)
+            await database.write(counters.sweep)
+
+        async with running(worker.bus.logs.consume(subjects.USAGE, write)), running(every(600, sweep)):
+            yield
+            await worker.bus.logs.wait_until_read(subjects.USAGE, seconds=2)
+
+
+def _read(entry: bytes) -> list[UsageRecord]:
+    try:
+        return decode_records(entry)
+    except msgspec.DecodeError as error:
+        log.error("ledger.unreadable_entry", error=error)  # it must not hold up every bill behind it
+        return []
