@@ -1,0 +1,62 @@
+"""Server-sent events, from bytes that may be cut anywhere."""
+
+MAX_EVENT_BYTES = 64 * 1024 * 1024
+
+
+class EventTooLong(Exception):
+    pass
+
+
+class LineSplitter:
+    """Works on bytes, so a character cut in two is safe, and only CR and LF end a line."""
+
+    def __init__(self) -> None:
+        self._unfinished = bytearray()
+        self._after_cr = False
+
+    def feed(self, data: bytes) -> list[bytes]:
+        if not data:
+            return []
+        if self._after_cr:
+            data = data.removeprefix(b"\n")
+        self._after_cr = data.endswith(b"\r")
+        if b"\r" in data:
+            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        lines = data.split(b"\n")
+        rest = lines.pop()
+        if self._unfinished and lines:
+            lines[0] = bytes(self._unfinished + lines[0])
+            self._unfinished.clear()
+        if rest:
+            self._unfinished += rest
+            if len(self._unfinished) > MAX_EVENT_BYTES:
+                raise EventTooLong
+        return lines
+
+
+class EventSplitter:
+    """Gives each event's data. Comments, and keep-alives dressed as data, give nothing."""
+
+    def __init__(self) -> None:
+        self._lines = LineSplitter()
+        self._data: list[bytes] = []
+        self._size = 0
+
+    def feed(self, data: bytes) -> list[bytes]:
+        events = []
+        for line in self._lines.feed(data):
+            if line.startswith(b"data:"):
+                self._data.append(line[5:])
+                self._size += len(line)
+                if self._size > MAX_EVENT_BYTES:
+                    raise EventTooLong
+            elif not line and self._data:
+                event = b"\n".join(self._data).strip()
+                self._data, self._size = [], 0
+                if event and not event.startswith(b":"):
+                    events.append(event)
+        return events
+
+    def finish(self) -> list[bytes]:
+        """The last event, when the stream ends without its blank line."""
+        return self.feed(b"\n\n\n")

@@ -1,0 +1,10 @@
+"""A provider kind is one module, and one line here."""
+
+from natterjack_chat.providers.base import Provider
+from natterjack_chat.providers.local import LocalProvider
+from natterjack_chat.providers.openai import OpenAIProvider
+
+KINDS: dict[str, type[Provider]] = {
+    "openai": OpenAIProvider,
+    "local": LocalProvider,
+}
