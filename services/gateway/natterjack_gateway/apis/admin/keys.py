@@ -1,0 +1,55 @@
+from msgspec import Struct
+
+from natterjack_gateway.edge.call import Call
+from natterjack_gateway.edge.routes import route
+from natterjack_runtime.secrets import derive_key
+from natterjack_store import keys
+from natterjack_store.keys import Key, KeyCreate, KeyUpdate
+
+
+@route("POST", "/admin/keys", access="admin", body=KeyCreate, reply=Key)
+async def create_key(request: Call) -> Key:
+    """Create an API key. Only this reply holds its secret."""
+    return await request.gateway.database.write(keys.create_key, await request.read_json(KeyCreate))
+
+
+@route("GET", "/admin/keys", access="admin", reply=list[Key])
+async def list_keys(request: Call) -> list[Key]:
+    """List the API keys with what each has spent."""
+    return await request.gateway.database.read(keys.list_keys)
+
+
+@route("GET", "/admin/keys/{key_id:str}", access="admin", reply=Key)
+async def get_key(request: Call, key_id: str) -> Key:
+    """Show one API key."""
+    return await request.gateway.database.read(keys.get_key, key_id)
+
+
+@route("PATCH", "/admin/keys/{key_id:str}", access="admin", body=KeyUpdate, reply=Key)
+async def update_key(request: Call, key_id: str) -> Key:
+    """Change a key's name, limits or models."""
+    key = await request.gateway.database.write(keys.update_key, key_id, await request.read_json(KeyUpdate))
+    request.gateway.credentials.drop()
+    return key
+
+
+@route("DELETE", "/admin/keys/{key_id:str}", access="admin", reply=Key)
+async def revoke_key(request: Call, key_id: str) -> Key:
+    """Revoke a key. Its usage stays on the books."""
+    key = await request.gateway.database.write(keys.revoke_key, key_id)
+    request.gateway.credentials.drop()
+    return key
+
+
+class FirstKey(Struct):
+    key: str | None
+
+
+@route("POST", "/admin/first-key", access="admin", reply=FirstKey)
+async def ensure_first_key(request: Call) -> FirstKey:
+    """Give the key that `up` prints, or null once it is revoked.
+
+    It is derived from the secret key, so it can be shown at each start though only its hash is stored.
+    """
+    secret = keys.KEY_PREFIX + derive_key(request.gateway.secret_key, "first API key").hex()[:40]
+    return FirstKey(secret if await request.gateway.database.write(keys.ensure_key, "first key", secret) else None)

@@ -1,0 +1,22 @@
+from litestar.types import ASGIApp
+
+from natterjack_contracts.errors import invalid
+from natterjack_gateway.apis.openai.chat_reply import ChatCompletion, CompletionChunks, completion
+from natterjack_gateway.apis.openai.chat_request import ChatCompletionRequest, translate_request
+from natterjack_gateway.edge.call import Call
+from natterjack_gateway.edge.chat import answer_chat, stream_chat
+from natterjack_gateway.edge.replies import json_reply
+from natterjack_gateway.edge.routes import route
+from natterjack_gateway.edge.streaming import EVENT_STREAM
+
+
+@route("POST", "/v1/chat/completions", body=ChatCompletionRequest, reply=ChatCompletion, produces=(EVENT_STREAM,))
+async def create_completion(request: Call) -> ASGIApp:
+    """Answer a conversation."""
+    body, chat = translate_request(await request.read_object())
+    if not body.model:
+        raise invalid("model", "it is required. /v1/models lists them.")
+    if body.stream:
+        include_usage = bool(body.stream_options and body.stream_options.include_usage)
+        return await stream_chat(request, chat, CompletionChunks(include_usage=include_usage))
+    return json_reply(completion(await answer_chat(request, chat)))

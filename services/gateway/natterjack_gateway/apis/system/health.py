@@ -1,0 +1,32 @@
+from litestar.types import ASGIApp
+from msgspec import Struct
+
+from natterjack_gateway.edge.call import Call
+from natterjack_gateway.edge.replies import bytes_reply, json_reply
+from natterjack_gateway.edge.routes import route
+from natterjack_gateway.telemetry import scrape
+
+
+class Health(Struct):
+    status: str
+    checks: dict[str, bool]
+
+
+@route("GET", "/health/live", access="public", reply=Health)
+async def get_liveness() -> Health:
+    """200 while the process answers."""
+    return Health("ok", {})
+
+
+@route("GET", "/health/ready", access="public", reply=Health)
+async def get_readiness(request: Call) -> ASGIApp:
+    """200 once NATS and the database answer, and under `up` its workers too; 503 while draining."""
+    checks = await request.gateway.checks()
+    status = "draining" if request.gateway.draining else "ok" if all(checks.values()) else "unavailable"
+    return json_reply(Health(status, checks), 200 if status == "ok" else 503)
+
+
+@route("GET", "/metrics", access="admin", produces=("text/plain",))
+async def get_metrics(request: Call) -> ASGIApp:
+    """Prometheus metrics."""
+    return bytes_reply(await scrape(request.gateway), "text/plain; version=0.0.4; charset=utf-8")

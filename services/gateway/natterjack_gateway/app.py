@@ -1,0 +1,37 @@
+"""Puts the APIs together as one Litestar application."""
+
+from litestar import Litestar, Router
+from litestar.datastructures import State
+from litestar.types import ASGIApp
+
+from natterjack_gateway.apis import APIS
+from natterjack_gateway.edge.call import Call
+from natterjack_gateway.edge.envelope import Envelope
+from natterjack_gateway.edge.errors import render_exception
+from natterjack_gateway.edge.guard import require_credentials
+from natterjack_gateway.edge.replies import JsonResponse
+from natterjack_gateway.state import Gateway
+
+
+def build_litestar(gateway: Gateway | None) -> Litestar:
+    """With no gateway it can't serve, but its route table and schema can be read."""
+    routers = [
+        Router("/", route_handlers=handlers, tags=[api.title], opt={"api": api})
+        for api, handlers in APIS.items()
+        if handlers
+    ]
+    return Litestar(
+        routers,
+        guards=[require_credentials],
+        exception_handlers={Exception: render_exception},
+        request_class=Call,
+        response_class=JsonResponse,
+        request_max_body_size=None,  # Call's readers hold the limits
+        state=State({"gateway": gateway, "apis": list(APIS)}),
+        openapi_config=None,  # see schema.py
+        logging_config=None,
+    )
+
+
+def create_app(gateway: Gateway) -> ASGIApp:
+    return Envelope(build_litestar(gateway), gateway)

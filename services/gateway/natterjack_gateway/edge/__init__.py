@@ -1,0 +1,1 @@
+"""HTTP concerns that every API shares: routes, bodies, credentials, errors and streams."""

@@ -1,0 +1,161 @@
+"""One HTTP request, as handlers see it."""
+
+import asyncio
+from collections.abc import AsyncIterator, Mapping
+from types import TracebackType
+from typing import Any, TypeVar
+
+from litestar import Request
+
+from natterjack_contracts.errors import Code, Failure
+from natterjack_gateway.edge.decoding import convert, convert_fields, parse_json
+from natterjack_gateway.edge.forms import read_form
+from natterjack_gateway.edge.routes import ErrorShape
+from natterjack_gateway.pipeline.jobs import Pipeline
+from natterjack_gateway.state import Gateway
+from natterjack_store.access import Principal
+
+T = TypeVar("T")
+
+
+def header_of(scope: Any, name: bytes) -> str | None:
+    """Cheaper than building Litestar's headers for one look. `name` is in lower case."""
+    for key, value in scope["headers"]:
+        if key == name:
+            return str(value.decode("latin-1"))
+    return None
+
+
+class Call(Request[Principal, None, Any]):
+    @property
+    def gateway(self) -> Gateway:
+        gateway: Gateway = self.scope["state"]["gateway"]
+        return gateway
+
+    @property
+    def principal(self) -> Principal:
+        principal: Principal = self.scope["user"]
+        return principal
+
+    @property
+    def pipeline(self) -> Pipeline:
+        return Pipeline(self.gateway, self.principal)
+
+    @property
+    def origin(self) -> str:
+        """The base of absolute links, with no slash at its end."""
+        return (self.gateway.settings.public_url or str(self.base_url)).rstrip("/")
+
+    def header(self, name: bytes) -> str | None:
+        return header_of(self.scope, name)
+
+    def add_headers(self, headers: Mapping[str, str]) -> None:
+        """They go on the reply, an error included."""
+        self.scope["state"]["headers"] += [(k.lower().encode(), v.encode("latin-1")) for k, v in headers.items()]
+
+    def use_errors(self, shape: ErrorShape) -> None:
+        """For a path that two APIs share."""
+        self.scope["state"]["errors"] = shape
+
+    async def chunks(self, limit: int | None = None) -> AsyncIterator[bytes]:
+        """The body, refused by its declared length before any of it is read."""
+        limit = self._limit(limit)
+        size, more = 0, True
+        while more:
+            chunk, more = await self._next_chunk()
+            if (size := size + len(chunk)) > limit:
+                raise too_large(limit)
+            yield chunk
+
+    async def read(self, limit: int | None = None) -> bytes:
+        limit = self._limit(limit)
+        chunk, more = await self._next_chunk()
+        if not more and len(chunk) <= limit:
+            return chunk
+        body = bytearray(chunk)
+        while more and len(body) <= limit:
+            chunk, more = await self._next_chunk()
+            body += chunk
+        if len(body) > limit:
+            raise too_large(limit)
+        return bytes(body)
+
+    async def read_object(self, limit: int | None = None) -> dict[str, Any]:
+        return parse_json(await self.read(limit))
+
+    async def read_json(self, shape: type[T], limit: int | None = None) -> T:
+        return convert(await self.read_object(limit), shape)
+
+    async def read_form(self, shape: type[T], file_limit: int | None = None) -> T:
+        """A multipart or URL-encoded form, or the same fields as JSON. It stays in memory, so nothing is kept."""
+        content_type = self.header(b"content-type") or ""
+        if "json" in content_type.partition(";")[0]:
+            return await self.read_json(shape)
+        body = self.chunks(None if file_limit is None else file_limit + (1 << 20))
+        return convert_fields(await read_form(content_type, body, file_limit), shape)
+
+    def read_query(self, shape: type[T]) -> T:
+        return convert_fields(self.query_params.dict(), shape)
+
+    def while_connected(self, seconds: float | None = None) -> "ConnectionWatch":
+        """Ends the block with a Failure when the client leaves, or after `seconds`. Read the body first."""
+        return ConnectionWatch(self, seconds)
+
+    def _limit(self, limit: int | None) -> int:
+        limit = limit or self.gateway.settings.limits.body_megabytes << 20
+        if int(self.header(b"content-length") or 0) > limit:
+            raise too_large(limit)
+        return limit
+
+    async def _next_chunk(self) -> tuple[bytes, bool]:
+        message: Any = await self.receive()
+        if message["type"] != "http.request":
+            raise _client_left()
+        return message["body"], message.get("more_body", False)
+
+
+def too_large(limit: int) -> Failure:
+    size = f"{limit >> 20} MB" if limit >> 20 else f"{limit} bytes"
+    return Failure(Code.TOO_LARGE, f"The request is larger than {size}.")
+
+
+def _client_left() -> Failure:
+    return Failure(Code.CANCELLED, "The client closed the connection.")
+
+
+class ConnectionWatch:
+    """Starts listening only after a moment, so that a quick request pays for no task."""
+
+    DELAY_SECONDS = 0.1
+
+    def __init__(self, call: Call, seconds: float | None) -> None:
+        self._call = call
+        self._seconds = seconds
+        self._listener: asyncio.Task[None] | None = None
+        self._left = False
+
+    def __enter__(self) -> None:
+        self._handler = asyncio.current_task()
+        self._timer = asyncio.get_running_loop().call_later(self.DELAY_SECONDS, self._start)
+
+    def __exit__(self, kind: type[BaseException] | None, _: BaseException | None, __: TracebackType | None) -> None:
+        self._timer.cancel()
+        if self._listener:
+            self._listener.cancel()
+            self._listener = None
+        if self._left and self._handler and self._handler.uncancel() == 0 and kind is asyncio.CancelledError:
+            raise _client_left() from None
+
+    def _start(self) -> None:
+        self._listener = asyncio.create_task(self._listen())
+
+    async def _listen(self) -> None:
+        try:
+            async with asyncio.timeout(self._seconds):
+                while (await self._call.receive())["type"] != "http.disconnect":
+                    pass
+        except TimeoutError:
+            pass
+        self._left = True
+        if self._handler:
+            self._handler.cancel()

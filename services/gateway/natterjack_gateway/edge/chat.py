@@ -1,0 +1,195 @@
+"""How any chat API answers over HTTP. An API only supplies its request's translation and a Renderer."""
+
+import contextlib
+from collections.abc import AsyncGenerator, Awaitable, Callable
+from typing import Any, ClassVar
+from urllib.parse import quote
+
+import msgspec
+from litestar.types import ASGIApp
+
+from natterjack_bus import JournalRun
+from natterjack_contracts.chat import COMPLETE, ChatEvent, ChatRequest, ChatResult, Notice, Routed
+from natterjack_contracts.errors import Failure, Problem
+from natterjack_gateway.edge.call import Call
+from natterjack_gateway.edge.errors import problem_of
+from natterjack_gateway.edge.streaming import EVENT_STREAM, stream_reply
+from natterjack_gateway.pipeline.answer import Answer
+from natterjack_gateway.pipeline.chat import ChatRun, PreparedChat, prepare_chat
+from natterjack_runtime.process import spawn
+
+Save = Callable[[Answer], Awaitable[None]]
+MAX_WARNING_HEADERS = 8
+
+
+class Renderer(msgspec.Struct, kw_only=True):
+    """One API's view of the event stream. Each method gives whole frames, such as server-sent events.
+
+    Another gateway rebuilds it from its fields to resume a stream, so the same events must give the same frames.
+    """
+
+    media_type: ClassVar[str] = EVENT_STREAM
+    # No blank line: after an event with an id, that would crash OpenAI's SDK.
+    keep_alive: ClassVar[bytes] = b": ping\n"
+
+    # Set before the first frame.
+    job_id: str = ""
+    model: str = ""
+    created: int = 0
+
+    def start(self) -> list[bytes]:
+        return []
+
+    def event(self, event: ChatEvent) -> list[bytes]:
+        raise NotImplementedError
+
+    def finish(self, result: ChatResult) -> list[bytes]:
+        raise NotImplementedError
+
+    def fail(self, problem: Problem) -> list[bytes]:
+        raise NotImplementedError
+
+
+class StreamNote(msgspec.Struct):
+    """Kept with a resumable job."""
+
+    renderer: str
+    fields: msgspec.Raw
+    preface: list[ChatEvent]
+
+
+async def answer_chat(call: Call, request: ChatRequest, *, search: bool = False) -> Answer:
+    with call.while_connected():
+        chat = await prepare_chat(call.pipeline, request, search=search)
+        answer = await chat.answer()
+    _add_headers(call, [Routed(answer.route), *map(Notice, answer.notices)])
+    return answer
+
+
+async def stream_chat(
+    call: Call, request: ChatRequest, renderer: Renderer, *, search: bool = False, save: Save | None = None
+) -> ASGIApp:
+    """A failure before the first output is an HTTP error. `save` is given a whole answer before its last frame."""
+    request.stream = True
+    resumable = (call.header(b"x-resumable") or "").lower() in ("true", "1")
+    with contextlib.ExitStack() as on_failure:
+        with call.while_connected():
+            chat = await prepare_chat(call.pipeline, request, search=search)
+            if resumable:
+                run: ChatRun = await start_resumable(call, chat, renderer, save)
+                save = None
+            else:
+                _name(renderer, chat)
+                run = await chat.start()
+            on_failure.enter_context(run)
+            # The id of a resumable stream is no use to a client that has not got it yet.
+            first = await run.next(0 if resumable else call.gateway.settings.limits.keep_alive_seconds)
+        on_failure.pop_all()
+    events = [*chat.preface, *(first or ())]
+    _add_headers(call, events)
+    return _reply(call, run, renderer, events, 0 if resumable else None, save)
+
+
+async def start_resumable(
+    call: Call, chat: PreparedChat, renderer: Renderer, save: Save | None = None
+) -> JournalRun[ChatEvent, ChatResult]:
+    _name(renderer, chat)
+    encode = msgspec.msgpack.encode
+    note = StreamNote(type(renderer).__name__, msgspec.Raw(encode(renderer)), chat.preface)
+    run = await chat.start_resumable(encode(note))
+    call.add_headers({"X-Stream-Id": run.id})
+    if save:
+        spawn(_save_when_whole(call, run.id, save))
+    return run
+
+
+async def follow_chat(call: Call, job_id: str) -> tuple[JournalRun[ChatEvent, ChatResult], Renderer, list[ChatEvent]]:
+    """One of the caller's resumable chats from its start: the run, its renderer, and the events that come first."""
+    run = await call.gateway.jobs.follow(COMPLETE, job_id, call.principal.user_id)
+    note = msgspec.msgpack.decode(run.note, type=StreamNote)
+    return run, msgspec.msgpack.decode(note.fields, type=_renderers(Renderer)[note.renderer]), note.preface
+
+
+def resume_reply(call: Call, run: ChatRun, renderer: Renderer, preface: list[ChatEvent], after: int) -> ASGIApp:
+    """The frames past the first `after`."""
+    call.add_headers({"X-Stream-Id": run.id})
+    return _reply(call, run, renderer, preface, after, None)
+
+
+def _name(renderer: Renderer, chat: PreparedChat) -> None:
+    renderer.job_id, renderer.model, renderer.created = chat.job_id, chat.model_name, chat.created
+
+
+def _renderers(base: type[Renderer]) -> dict[str, type[Renderer]]:
+    return {base.__name__: base} | {k: v for child in base.__subclasses__() for k, v in _renderers(child).items()}
+
+
+async def _save_when_whole(call: Call, job_id: str, save: Save) -> None:
+    with contextlib.suppress(Failure):
+        run, renderer, preface = await follow_chat(call, job_id)
+        with run:
+            await save(await Answer(job_id, renderer.model, renderer.created).collect(run, preface))
+
+
+def _add_headers(call: Call, events: list[ChatEvent]) -> None:
+    warnings = 0
+    for event in events:
+        if type(event) is Routed:
+            call.add_headers({"X-Natterjack-Route": quote(event.route, safe="/:@")})
+        elif type(event) is Notice and (warnings := warnings + 1) <= MAX_WARNING_HEADERS:
+            call.add_headers({"X-Natterjack-Warning": quote(event.text[:120], safe=" /:,.'()")})
+
+
+def _reply(
+    call: Call, run: ChatRun, renderer: Renderer, events: list[ChatEvent], after: int | None, save: Save | None
+) -> ASGIApp:
+    chunks = _render(call, run, renderer, events, _Numbering(renderer, after), save)
+    return stream_reply(call, chunks, renderer.media_type, run.close, COMPLETE.deadline_seconds + 60)
+
+
+class _Numbering:
+    """Gives a resumable stream's frames their ids, and leaves out those that the client has."""
+
+    def __init__(self, renderer: Renderer, after: int | None) -> None:
+        self._after = after
+        self._has_ids = renderer.media_type == EVENT_STREAM
+        self._count = 0
+
+    def join(self, frames: list[bytes]) -> bytes:
+        if self._after is None:
+            return b"".join(frames)
+        numbered = list(enumerate(frames, self._count + 1))
+        self._count += len(frames)
+        return b"".join(b"id: %d\n%b" % (n, f) if self._has_ids else f for n, f in numbered if n > self._after)
+
+
+async def _render(
+    call: Call, run: ChatRun, renderer: Renderer, first: list[ChatEvent], numbering: _Numbering, save: Save | None
+) -> AsyncGenerator[bytes, None]:
+    patience = call.gateway.settings.limits.keep_alive_seconds
+    answer = Answer(run.id, renderer.model, renderer.created)
+    events: list[Any] | None = first
+    frames = renderer.start()
+    try:
+        while events is not None:
+            for event in events:
+                frames += renderer.event(event)
+                if save:
+                    answer.add(event)
+            if run.ending is None:  # else the last frames go out in the same write
+                chunk, frames = numbering.join(frames), []
+                if chunk or not events:
+                    yield chunk or renderer.keep_alive
+            events = await run.next(patience)
+        answer.result = run.outcome()
+        if save:
+            await save(answer)
+        last = numbering.join(frames + renderer.finish(answer.result))
+    except Exception as error:
+        problem = problem_of(error)
+        call.scope["state"]["code"] = problem.code
+        # An error of this gateway alone has no id, as the job's own frames go on from there.
+        is_the_jobs = not isinstance(run, JournalRun) or run.ended_for_all
+        last = numbering.join(frames)
+        last += numbering.join(renderer.fail(problem)) if is_the_jobs else b"".join(renderer.fail(problem))
+    yield last

@@ -1,0 +1,39 @@
+"""Replies that are sent as a job's events arrive."""
+
+from collections.abc import AsyncGenerator, Callable
+from contextlib import aclosing
+
+from litestar.types import ASGIApp, Receive, Scope, Send
+
+from natterjack_contracts.errors import Failure
+from natterjack_gateway.edge.call import Call
+
+EVENT_STREAM = "text/event-stream"
+_NO_BUFFERING = [(b"cache-control", b"no-cache"), (b"x-accel-buffering", b"no")]
+
+
+def stream_reply(
+    call: Call, chunks: AsyncGenerator[bytes, None], media_type: str, close: Callable[[], None], seconds: float
+) -> ASGIApp:
+    """Sends `chunks` at the client's pace, for `seconds` at most, and calls `close` however that ends.
+
+    When `chunks` raises, the connection is cut short of the body's end, so that the client can't take it for whole.
+    """
+
+    async def reply(scope: Scope, _: Receive, send: Send) -> None:
+        headers = [(b"content-type", f"{media_type}; charset=utf-8".encode()), *_NO_BUFFERING]
+        if not media_type.startswith(("text/", "application/")):
+            headers[0] = (b"content-type", media_type.encode())
+        try:
+            with call.while_connected(seconds):
+                await send({"type": "http.response.start", "status": 200, "headers": headers})
+                async with aclosing(chunks):
+                    async for chunk in chunks:
+                        await send({"type": "http.response.body", "body": chunk, "more_body": True})
+                await send({"type": "http.response.body", "body": b"", "more_body": False})
+        except Failure as failure:
+            scope["state"]["code"] = failure.problem.code
+        finally:
+            close()
+
+    return reply

@@ -1,0 +1,143 @@
+"""What one caller can do: choose a model, and start a job within their limits."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from natterjack_bus import JournalRun, Run
+from natterjack_bus.client import new_job_id
+from natterjack_contracts.catalog import WORKER_FOR_TASK, ModelInfo
+from natterjack_contracts.errors import Code, Failure
+from natterjack_contracts.jobs import EventT, Operation, RequestT, ResultT
+from natterjack_contracts.money import Prices
+from natterjack_store.access import Principal
+from natterjack_store.holds import Quote, Reservation
+
+if TYPE_CHECKING:
+    from natterjack_gateway.state import Gateway
+
+FREE = Quote()
+
+
+@dataclass(slots=True)
+class Pipeline:
+    gateway: "Gateway"
+    principal: Principal
+
+    def models(self, *tasks: str) -> list[ModelInfo]:
+        """Those that the caller may use, of these tasks or of all. Each task's default comes first."""
+        allowed = self.principal.models
+        return [
+            model
+            for model in self.gateway.jobs.fleet.models.values()
+            if (not tasks or model.task in tasks) and (allowed is None or model.name in allowed)
+        ]
+
+    def model(self, task: str, name: str | None = None) -> ModelInfo:
+        """By name or alias, or the default."""
+        fleet = self.gateway.jobs.fleet
+        self.gateway.jobs.require_worker(WORKER_FOR_TASK[task])
+        if not any(model.task == task for model in fleet.models.values()):
+            advice = f'Add a [models.NAME] section with task = "{task}" to the settings: see docs/providers.md.'
+            raise Failure(Code.UNAVAILABLE, f"No {task} model is configured. {advice}")
+        if not name:
+            if usable := self.models(task):
+                return usable[0]
+            raise Failure(Code.FORBIDDEN, f"This key may use no {task} model.", param="model")
+        model = fleet.models.get(name) or fleet.aliases.get(name)
+        if model is None:
+            raise Failure(Code.MODEL_NOT_FOUND, f"The model '{name[:200]}' does not exist.", param="model")
+        if model.task != task:
+            raise Failure(Code.INVALID_REQUEST, f"The model '{name}' is for {model.task}, not {task}.", param="model")
+        if self.principal.models is not None and model.name not in self.principal.models:
+            raise Failure(Code.FORBIDDEN, f"This key may not use the model '{name}'.", param="model")
+        return model
+
+    @property
+    def has_budget(self) -> bool:
+        return any(allowance.budget is not None for allowance in self.principal.allowances)
+
+    def prices(self, model: ModelInfo) -> Prices:
+        """A budget can't hold against a price that nobody knows."""
+        if model.prices is None and self.has_budget:
+            message = f"The model '{model.name}' has no known price, so it can't be used under a budget."
+            raise Failure(Code.FORBIDDEN, message, param="model")
+        return model.prices or Prices()
+
+    async def start(
+        self,
+        operation: Operation[RequestT, EventT, ResultT],
+        request: RequestT,
+        quote: Quote = FREE,
+        *,
+        live: bool = False,
+        job_id: str | None = None,
+        on_granted: Callable[[int], None] | None = None,
+    ) -> Run[EventT, ResultT]:
+        """`on_granted` hears how many output tokens a limited caller has paid for, before the request is sent."""
+        job_id = job_id or new_job_id()
+        reservation = await self._admit(operation, job_id, quote, on_granted, None)
+        try:
+            run = self.gateway.jobs.submit(operation, request, self.principal.caller, job_id=job_id, live=live)
+        except BaseException:
+            self._release(reservation)
+            raise
+        self._settle_when_over(run, reservation)
+        return run
+
+    async def start_resumable(
+        self,
+        operation: Operation[RequestT, EventT, ResultT],
+        request: RequestT,
+        quote: Quote,
+        note: bytes,
+        *,
+        job_id: str,
+        on_granted: Callable[[int], None] | None = None,
+    ) -> JournalRun[EventT, ResultT]:
+        reservation = await self._admit(operation, job_id, quote, on_granted, time.time() + operation.deadline_seconds)
+        try:
+            run = await self.gateway.jobs.submit_resumable(
+                operation, request, self.principal.caller, note, job_id=job_id
+            )
+        except BaseException:
+            self._release(reservation)
+            raise
+        self._settle_when_over(run, reservation)
+        return run
+
+    async def run(
+        self, operation: Operation[RequestT, Any, ResultT], request: RequestT, quote: Quote = FREE
+    ) -> ResultT:
+        """Wrap it in `call.while_connected()`, so that a client who leaves cancels it."""
+        with await self.start(operation, request, quote) as run:
+            return await run.result()
+
+    async def _admit(
+        self,
+        operation: Operation[Any, Any, Any],
+        job_id: str,
+        quote: Quote,
+        on_granted: Callable[[int], None] | None,
+        until: float | None,
+    ) -> Reservation | None:
+        jobs = self.gateway.jobs
+        jobs.require_worker(operation.worker)
+        if len(jobs.runs) + len(jobs.followers) >= self.gateway.settings.limits.open_jobs:
+            raise Failure(Code.OVERLOADED, "This gateway holds as many requests as it may.", retry_after=1)
+        if not (self.principal.allowances and operation.metered):
+            return None
+        reservation, max_tokens = await self.gateway.admission.reserve(job_id, self.principal.allowances, quote, until)
+        if on_granted:
+            on_granted(max_tokens)
+        return reservation
+
+    def _release(self, reservation: Reservation | None) -> None:
+        if reservation:
+            self.gateway.admission.release(reservation)
+
+    def _settle_when_over(self, run: Run[Any, Any], reservation: Reservation | None) -> None:
+        if reservation:
+            run.when_over = partial(self.gateway.admission.settle, reservation)
