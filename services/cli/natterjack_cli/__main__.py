@@ -1,0 +1,3 @@
+from natterjack_cli.main import main
+
+main()

@@ -1,0 +1,37 @@
+"""The options that commands share."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any
+
+import click
+
+from natterjack_runtime.settings import Settings, load_settings
+
+Command = Callable[..., None]
+
+
+def with_settings(command: Command) -> Command:
+    """Adds --config and --data, and passes the loaded settings as the first argument."""
+
+    @click.option("--config", metavar="FILE", help="Settings file. Default: natterjack.toml, if there is one.")
+    @click.option("--data", metavar="DIR", help="Data folder. Default: .natterjack")
+    @wraps(command)
+    def load(
+        config: str | None, data: str | None, host: str | None = None, port: int | None = None, **rest: Any
+    ) -> None:
+        click.get_current_context().meta["config"] = config
+        command(load_settings(config, data=data, host=host, port=port), **rest)
+
+    return load
+
+
+def with_address(command: Command) -> Command:
+    host = click.option("--host", metavar="H", help="The gateway's address. Default: 127.0.0.1")
+    port = click.option("--port", type=int, metavar="N", help="The gateway's port. Default: 8080")
+    return host(port(command))
+
+
+def gateway_url(settings: Settings) -> str:
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
+    return f"http://[{host}]:{settings.port}" if ":" in host else f"http://{host}:{settings.port}"

@@ -1,0 +1,95 @@
+"""Runs child processes, starts again one that dies, and leaves none behind."""
+
+import contextlib
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+
+from natterjack_cli.commands import EXIT_CANNOT_START
+from natterjack_runtime.logs import log
+from natterjack_runtime.settings import StartError
+
+_PR_SET_PDEATHSIG = 1
+
+
+@dataclass
+class Child:
+    name: str
+    command: list[str]
+    stop_order: int
+    process: subprocess.Popen[bytes] | None = None
+    started_at: float = 0
+    restart_at: float = 0
+    pause: float = 0.1
+
+    def start(self) -> None:
+        # A group of its own: Ctrl-C reaches only us, and we stop the children in order.
+        self.process = subprocess.Popen(
+            self.command, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=_end_with_parent
+        )
+        self.started_at = time.monotonic()
+
+    def is_running(self) -> bool:
+        return self.process is not None and self.process.poll() is None
+
+    def kill_group(self) -> None:
+        """Takes the child's own children along."""
+        if self.process:
+            with contextlib.suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.process.pid, signal.SIGKILL)
+            self.process.wait()
+            self.process = None
+
+
+def _end_with_parent() -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+class Supervisor:
+    def __init__(self, children: list[Child], grace_seconds: float) -> None:
+        self.signals: list[int] = []
+        self._children = children
+        self._grace_seconds = grace_seconds
+
+    def __enter__(self) -> "Supervisor":
+        for signum in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(signum, lambda received, _: self.signals.append(received))
+        for child in self._children:
+            child.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Stops each stage and waits for it. A second signal cuts that short."""
+        signum = signal.SIGTERM if self.signals[:1] == [signal.SIGTERM] else signal.SIGINT
+        for stage in sorted({child.stop_order for child in self._children}):
+            children = [child for child in self._children if child.stop_order == stage]
+            for child in children:
+                if child.process and child.is_running():
+                    child.process.send_signal(signum)
+            give_up = time.monotonic() + 15 + (self._grace_seconds if signum == signal.SIGTERM else 0)
+            while any(map(Child.is_running, children)) and time.monotonic() < give_up and len(self.signals) < 2:
+                time.sleep(0.02)
+            for child in children:
+                child.kill_group()
+
+    def look_after(self, *, starting: bool) -> None:
+        """While starting, a death is a failure. Later it is a restart, after a pause that grows with each quick one."""
+        now = time.monotonic()
+        for child in self._children:
+            if child.process is None:
+                if now >= child.restart_at:
+                    child.start()
+            elif (code := child.process.poll()) is not None:
+                child.kill_group()
+                if starting:
+                    hint = "" if code == EXIT_CANNOT_START else f" with exit code {code}"
+                    where = "nats.log in the data folder" if child.name == "nats" else "the message above"
+                    raise StartError(f"The {child.name} process stopped{hint}: see {where}.")
+                child.pause = 0.1 if now - child.started_at > 10 else min(child.pause * 2, 10)
+                child.restart_at = now + child.pause
+                log.warning("process.died", process=child.name, exit_code=code)
