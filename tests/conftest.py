@@ -1,0 +1,71 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.harness.provider import ScriptedServer, acme_config
+from tests.harness.servers import S3, Postgres
+from tests.harness.stack import Stack
+
+settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_provider():
+    with ScriptedServer() as server:
+        yield server
+
+
+@pytest.fixture
+def provider(shared_provider):
+    """The OpenAI-compatible server behind `stack`, back on its default script."""
+    shared_provider.reset()
+    return shared_provider
+
+
+@pytest.fixture(scope="session")
+def shared_stack(shared_provider, tmp_path_factory):
+    with Stack(tmp_path_factory.mktemp("stack"), acme_config(shared_provider), workers=None) as stack:
+        yield stack
+
+
+@pytest.fixture
+def stack(shared_stack, provider):
+    """One `natterjack up` with every worker for the whole run. Tests keep apart by using keys of their own."""
+    return shared_stack
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    if os.environ.get("TEST_CONTAINERS"):
+        from tests.harness.containers import PostgresContainer as Server
+    else:
+        Server = Postgres
+    with Server() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def s3(tmp_path_factory):
+    if os.environ.get("TEST_CONTAINERS"):
+        from tests.harness.containers import S3Container as Server
+    else:
+        Server = S3
+    with Server(tmp_path_factory.mktemp("s3")) as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database_url(request, tmp_path):
+    """An empty database of each kind."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'test.db'}"
+    return request.getfixturevalue("postgres").new_database()
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("CI") and reporter and reporter.stats.get("skipped"):
+        reporter.write_line("\nCI installs all that the tests need, so a skipped test is a failure.", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
