@@ -22,6 +22,8 @@ from natterjack_runtime.logs import log
 from natterjack_runtime.probes import serve_probes
 from natterjack_runtime.process import Shutdown, every, listen, running
 from natterjack_runtime.settings import Settings
+from natterjack_store.blobs import open_blobs
+from natterjack_store.files import blob_namespace
 from natterjack_store.migrate import open_database
 
 
@@ -35,12 +37,14 @@ async def serve(settings: Settings, supervised: tuple[str, ...], shutdown: Shutd
     async with contextlib.AsyncExitStack() as stack:
         listen(settings.host, settings.port).close()  # say so before the slow steps
         database = stack.enter_context(contextlib.closing(open_database(settings)))
+        blobs = stack.enter_context(contextlib.closing(open_blobs(settings, await database.read(blob_namespace))))
         bus = await stack.enter_async_context(Bus.open(settings, "gateway"))
         admission = Admission(database, settings.limits)
         await stack.enter_async_context(admission.open())
         jobs = await stack.enter_async_context(Client.open(bus))
         credentials = Credentials(database, settings)
-        gateway = Gateway(settings, secrets.secret_key(settings), database, jobs, credentials, admission, supervised)
+        secret_key = secrets.secret_key(settings)
+        gateway = Gateway(settings, secret_key, database, blobs, jobs, credentials, admission, supervised)
         for work in (every(0.5, credentials.drop_if_changed), *background_work(gateway)):
             await stack.enter_async_context(running(work))
         await stack.enter_async_context(serve_probes(settings, gateway.is_ready, partial(scrape, gateway)))

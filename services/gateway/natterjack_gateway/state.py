@@ -4,6 +4,7 @@ from natterjack_bus import Client
 from natterjack_gateway.edge.credentials import Credentials
 from natterjack_gateway.pipeline.admission import Admission
 from natterjack_runtime.settings import Settings
+from natterjack_store.blobs import Blobs
 from natterjack_store.database import Database
 
 
@@ -14,6 +15,7 @@ class Gateway:
     settings: Settings
     secret_key: str
     database: Database
+    blobs: Blobs
     jobs: Client
     credentials: Credentials
     admission: Admission

@@ -1,0 +1,98 @@
+"""The rows of stored files. A query that deletes some gives their blobs' keys, to remove after its commit."""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+import sqlalchemy as sa
+from sqlmodel import Session, col, select
+
+from natterjack_store.owned import RowId, missing, owned, take_turn
+from natterjack_store.sql import now
+from natterjack_store.tables.chats import Project
+from natterjack_store.tables.files import Attachment, BlobNamespace, StoredFile
+
+_TOKEN = re.compile(r"[0-9a-f]{32}")
+
+
+def blob_key(user_id: int, token: str) -> str:
+    return f"{user_id}/{token}"
+
+
+def object_name(file: StoredFile) -> str:
+    """QuantaGem's name for a file. Its client puts it in a URL as it is."""
+    return f"{file.token}_{re.sub(r'[^A-Za-z0-9_.-]', '_', file.name)[-100:]}"
+
+
+def public_id(file: StoredFile) -> str:
+    """Elara's name for a file."""
+    return f"file_{file.token}"
+
+
+def blob_namespace(session: Session) -> str:
+    return session.exec(select(BlobNamespace.name)).one()
+
+
+def add_file(session: Session, file: StoredFile) -> StoredFile:
+    take_turn(session, file.user_id)
+    if file.project_id is not None:
+        owned(session, Project, file.user_id, file.project_id).updated_at = now()
+    session.add(file)
+    session.flush()
+    return file
+
+
+def get_file(session: Session, user_id: int, reference: str | int) -> StoredFile:
+    """By its object name, its public id, or the number of its row."""
+    if isinstance(reference, int):
+        return owned(session, StoredFile, user_id, reference)
+    token = reference.removeprefix("file_")[:32]
+    if _TOKEN.fullmatch(token):
+        file = session.exec(select(StoredFile).where(StoredFile.token == token, StoredFile.user_id == user_id)).first()
+        if file and reference in (object_name(file), public_id(file)):
+            return file
+    raise missing(StoredFile)
+
+
+def project_files(session: Session, user_id: int, project_id: RowId) -> list[StoredFile]:
+    project = owned(session, Project, user_id, project_id)
+    return list(
+        session.exec(select(StoredFile).where(StoredFile.project_id == project.id).order_by(col(StoredFile.id)))
+    )
+
+
+def get_project_file(session: Session, user_id: int, project_id: RowId, file_id: RowId) -> StoredFile:
+    project = owned(session, Project, user_id, project_id)
+    if (file := owned(session, StoredFile, user_id, file_id)).project_id != project.id:
+        raise missing(StoredFile)
+    return file
+
+
+def remove_project_file(session: Session, user_id: int, project_id: RowId, file_id: RowId) -> list[str]:
+    """A message that shows the file keeps it."""
+    take_turn(session, user_id)
+    file = get_project_file(session, user_id, project_id, file_id)
+    file.project_id = None
+    return drop_unused(session, [file.id])
+
+
+def drop_unused(session: Session, file_ids: Collection[int]) -> list[str]:
+    """Of these files, deletes those that no message and no project has."""
+    session.flush()
+    unused = sa.and_(col(StoredFile.project_id).is_(None), ~sa.exists().where(col(Attachment.file_id) == StoredFile.id))
+    return [key for file_id in file_ids for key in _delete(session, unused, StoredFile.id == file_id)]
+
+
+def drop_expired(session: Session) -> list[str]:
+    return _delete(session, col(StoredFile.expires_at) < now())
+
+
+def orphans_among(session: Session, keys: Collection[str]) -> list[str]:
+    tokens = {token: key for key in keys if _TOKEN.fullmatch(token := key.rpartition("/")[2][:32])}
+    known = set(session.exec(select(StoredFile.token).where(col(StoredFile.token).in_(tokens))))
+    return [key for token, key in tokens.items() if token not in known]
+
+
+def _delete(session: Session, *conditions: Any) -> list[str]:
+    deleting = sa.delete(StoredFile).where(*conditions).returning(col(StoredFile.user_id), col(StoredFile.token))
+    return [blob_key(user_id, token) for user_id, token in session.execute(deleting)]
