@@ -1,0 +1,1 @@
+"""Benchmarks. Each has a recipe in the Justfile."""

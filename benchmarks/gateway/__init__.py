@@ -1,0 +1,1 @@
+"""`just bench`: Natterjack beside other gateways, against one scripted provider."""

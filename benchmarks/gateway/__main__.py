@@ -1,0 +1,62 @@
+import argparse
+import tempfile
+from pathlib import Path
+
+from benchmarks.gateway import chart, contenders, details
+from benchmarks.gateway.comparison import Figures, compare, ratios, table
+from benchmarks.gateway.load import Target
+from natterjack_runtime.process import raise_file_limit
+
+CONTENDERS = {
+    "Natterjack": (contenders.natterjack, 1.0),
+    "LiteLLM": (contenders.litellm, 0.2),
+    "Portkey": (contenders.portkey, 1.0),
+}
+
+
+def print_table(rows: list[list[str]]) -> None:
+    print()
+    for row in (rows[0], ["---"] * len(rows[0]), *rows[1:]):
+        print(f"| {' | '.join(row)} |")
+    print(flush=True)
+
+
+def print_shares(figures: Figures) -> None:
+    for unit, run in (("request", figures.whole), ("token", figures.streams)):
+        if run:
+            count = run.load.requests * (run.load.tokens if unit == "token" else 1)
+            shares = ", ".join(f"{name} {seconds / count * 1e6:.0f}" for name, seconds in run.cpu.items())
+            print(f"Natterjack's µs a {unit}, by process: {shares}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("just bench", description="Measures Natterjack beside LiteLLM and Portkey.")
+    parser.add_argument("--alone", action="store_true", help="leave the other gateways out")
+    parser.add_argument("--brief", action="store_true", help="leave out Natterjack's further figures")
+    parser.add_argument("--chart", type=Path, metavar="FILE", help="also write the comparison as an SVG file")
+    options = parser.parse_args()
+    raise_file_limit()
+    with tempfile.TemporaryDirectory() as name, contenders.scripted_provider(folder := Path(name)) as provider:
+        floor = compare(Target(provider, {}), 0.4)
+        results: dict[str, Figures] = {}
+        for title, (start, share) in list(CONTENDERS.items())[: 1 if options.alone else None]:
+            print(f"Measuring {title} ...", flush=True)
+            try:
+                with start(folder, provider) as target:
+                    results[title] = compare(target, share)
+            except contenders.NotInstalled as reason:
+                print(f"  left out: {reason}")
+        print_table(table(results, floor))
+        ours, *_ = results.values()
+        print_shares(ours)
+        for title, theirs in list(results.items())[1:]:
+            print(f"{title} over Natterjack:", ", ".join(f"{k} {v:.1f}x" for k, v in ratios(ours, theirs).items()))
+        if options.chart:
+            options.chart.write_text(chart.draw(results))
+        if not options.brief:
+            rows = [row for detail in details.ALL for row in detail(folder / detail.__name__, provider)]
+            print_table([["", "Natterjack"], *rows])
+
+
+if __name__ == "__main__":
+    main()

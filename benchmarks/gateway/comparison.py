@@ -1,0 +1,71 @@
+"""The figures that every gateway is measured by."""
+
+from dataclasses import dataclass, replace
+
+import aiohttp
+
+from benchmarks.gateway.load import Load, Measured, Target, WrongAnswer, measure
+
+WHOLE = Load(requests=10_000, clients=32)
+STREAMS = Load(requests=300, clients=100, tokens=100, pause_ms=20, stream=True, ramp_seconds=2)
+ALONE = Load(requests=1000, clients=1)
+FIRST_TOKEN = Load(requests=500, clients=1, tokens=2, pause_ms=2, stream=True)
+
+
+@dataclass
+class Figures:
+    whole: Measured
+    alone: Measured
+    streams: Measured | None
+    first_token: Measured | None
+    megabytes: float
+
+
+def scaled(load: Load, share: float) -> Load:
+    return replace(load, requests=max(int(load.requests * share), load.clients, 20))
+
+
+def compare(target: Target, share: float) -> Figures:
+    """`share` shortens the run of a slow gateway."""
+    measure(target, scaled(WHOLE, share / 5))  # warms caches, pools and any JIT
+    whole = measure(target, scaled(WHOLE, share))
+    alone = measure(target, scaled(ALONE, share))
+    try:
+        first_token = measure(target, scaled(FIRST_TOKEN, share))
+        streams = measure(target, scaled(STREAMS, share))
+    except (WrongAnswer, aiohttp.ClientError) as error:
+        print(f"  streaming failed: {error}")
+        return Figures(whole, alone, None, None, target.server.megabytes())
+    return Figures(whole, alone, streams, first_token, target.server.megabytes())
+
+
+def table(results: dict[str, Figures], floor: Figures) -> list[list[str]]:
+    def row(name: str, figures: Figures) -> list[str]:
+        added = "failed"
+        if figures.first_token and floor.first_token:
+            p50, p99 = (figures.first_token.latency_ms(p) - floor.first_token.latency_ms(p) for p in (50, 99))
+            added = "" if figures is floor else f"{p50:.2f} / {p99:.2f} ms"
+        return [
+            name,
+            f"{figures.whole.cpu_ms_a_request:.2f} ms",
+            f"{figures.streams.cpu_us_a_token:.0f} µs" if figures.streams else "failed",
+            f"{figures.alone.latency_ms(50):.2f} ms",
+            added,
+            f"{figures.whole.load.requests / figures.whole.seconds:.0f}",
+            f"{figures.megabytes:.0f} MB",
+        ]
+
+    headings = ["", "CPU a request", "CPU a token", "median latency", "added to first token, p50 / p99"]
+    rows = [row(name, figures) for name, figures in {**results, "provider alone": floor}.items()]
+    return [[*headings, "requests a second", "memory"], *rows]
+
+
+def ratios(ours: Figures, theirs: Figures) -> dict[str, float]:
+    found = {
+        "CPU a request": theirs.whole.cpu_ms_a_request / ours.whole.cpu_ms_a_request,
+        "median latency": theirs.alone.latency_ms(50) / ours.alone.latency_ms(50),
+        "memory": theirs.megabytes / ours.megabytes,
+    }
+    if ours.streams and theirs.streams:
+        found["CPU a token"] = theirs.streams.cpu_us_a_token / ours.streams.cpu_us_a_token
+    return found
