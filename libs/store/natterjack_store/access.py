@@ -29,6 +29,7 @@ class Principal:
     is_admin: bool = False
     allowances: tuple[Allowance, ...] = ()  # only those that limit something
     models: frozenset[str] | None = None
+    login_id: str = ""  # when it came from a login token
 
     @property
     def user_id(self) -> int:

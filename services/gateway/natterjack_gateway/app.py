@@ -4,11 +4,14 @@ from litestar import Litestar, Router
 from litestar.datastructures import State
 from litestar.types import ASGIApp
 
-from natterjack_gateway.apis import APIS
+from natterjack_gateway.apis import APIS, erni
+from natterjack_gateway.apis.erni.limits import limit_stranger
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.envelope import Envelope
 from natterjack_gateway.edge.errors import render_exception
-from natterjack_gateway.edge.guard import require_credentials
+from natterjack_gateway.edge.guard import BEFORE_REFUSAL, require_credentials
+from natterjack_gateway.edge.origins import cors_config
+from natterjack_gateway.edge.proxies import BehindProxies
 from natterjack_gateway.edge.replies import JsonResponse
 from natterjack_gateway.state import Gateway
 
@@ -16,13 +19,19 @@ from natterjack_gateway.state import Gateway
 def build_litestar(gateway: Gateway | None) -> Litestar:
     """With no gateway it can't serve, but its route table and schema can be read."""
     routers = [
-        Router("/", route_handlers=handlers, tags=[api.title], opt={"api": api})
+        Router(
+            "/",
+            route_handlers=handlers,
+            tags=[api.title],
+            opt={"api": api, BEFORE_REFUSAL: limit_stranger if api is erni.API else None},
+        )
         for api, handlers in APIS.items()
         if handlers
     ]
     return Litestar(
         routers,
         guards=[require_credentials],
+        cors_config=cors_config(gateway.settings.auth) if gateway else None,
         exception_handlers={Exception: render_exception},
         request_class=Call,
         response_class=JsonResponse,
@@ -34,4 +43,8 @@ def build_litestar(gateway: Gateway | None) -> Litestar:
 
 
 def create_app(gateway: Gateway) -> ASGIApp:
-    return Envelope(build_litestar(gateway), gateway)
+    app: ASGIApp = build_litestar(gateway)
+    auth = gateway.settings.auth
+    if auth.forwarding_proxies or auth.trusted_proxies:
+        app = BehindProxies(app, auth)
+    return Envelope(app, gateway)

@@ -1,40 +1,60 @@
 """Turns a token into a principal. One that was seen before costs no query."""
 
 import hmac
+import math
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+from typing import NamedTuple
 
+from natterjack_contracts.money import to_nanos
 from natterjack_contracts.usage import Caller
-from natterjack_runtime.secrets import admin_key
+from natterjack_gateway.edge.issuers import KEYS_FRESH_SECONDS, Issuers
+from natterjack_gateway.edge.login_tokens import LoginTokens
+from natterjack_runtime.secrets import admin_key, secret_key
 from natterjack_runtime.settings import Settings
 from natterjack_store.access import Principal, access_revision
 from natterjack_store.database import Database
 from natterjack_store.keys import KEY_PREFIX, principal_for_key
+from natterjack_store.logins import principal_for_login
 from natterjack_store.tables.access import ADMIN_USER_ID
+from natterjack_store.users import fold_email, principal_for_outsider, principal_for_user
 
 MAX_CACHED = 100_000
+MAX_TOKEN_LENGTH = 16_384
 ADMIN = Principal(Caller(ADMIN_USER_ID), is_admin=True)
+
+
+class _Found(NamedTuple):
+    principal: Principal | None
+    expires: float = math.inf
 
 
 class Credentials:
     def __init__(self, database: Database, settings: Settings) -> None:
+        self.tokens = LoginTokens(secret_key(settings), settings.auth)
         self._database = database
         self._admin_key = admin_key(settings).encode()
-        self._known: dict[str, Principal] = {}
+        self._issuers = Issuers(settings.auth.issuers)
+        budget = settings.auth.signup_credits_eur
+        self._signup_budget = None if budget is None else to_nanos(budget)
+        self._known: dict[str | tuple[str], _Found] = {}
         self._revision: int | None = None
 
     async def identify(self, token: str) -> Principal | None:
-        if principal := self._known.get(token):
-            return principal
+        """By the admin key, an API key, a login token or an outside issuer's token."""
+        if (found := self._known.get(token)) and found.expires > time.time():
+            return found.principal
         if hmac.compare_digest(token.encode(), self._admin_key):
             return ADMIN
-        if not token.startswith(KEY_PREFIX):
-            return None
-        # Filed under the cache that was current before the query, so that a revocation meanwhile drops it too.
-        known = self._known
-        if (principal := await self._database.read(principal_for_key, token)) is not None:
-            if len(known) >= MAX_CACHED:
-                del known[next(iter(known))]
-            known[token] = principal
-        return principal
+        return await self._remember(token, self._look_up_token, token)
+
+    async def vouched_for(self, user_id: str) -> Principal | None:
+        """The user that a trusted proxy names. That never makes an admin."""
+        # Filed under a tuple, which no presented token can equal.
+        if found := self._known.get((user_id,)):
+            return found.principal
+        return await self._remember((user_id,), self._look_up_user, user_id)
 
     def drop(self) -> None:
         """Makes a change of access count here at once. Other gateways follow within a second."""
@@ -47,3 +67,36 @@ class Credentials:
         if (revision := await self._database.read(access_revision)) != self._revision:
             self._revision = revision
             self.drop()
+
+    async def _remember(
+        self, name: str | tuple[str], look_up: Callable[[str], Awaitable[_Found]], given: str
+    ) -> Principal | None:
+        # Filed under the cache that was current before the query, so that a revocation meanwhile drops it too.
+        known = self._known
+        if (found := await look_up(given)).principal:
+            if len(known) >= MAX_CACHED:
+                del known[next(iter(known))]
+            known[name] = found
+        return found.principal
+
+    async def _look_up_token(self, token: str) -> _Found:
+        if len(token) > MAX_TOKEN_LENGTH:
+            return _Found(None)
+        if token.startswith(KEY_PREFIX):
+            return _Found(await self._database.read(principal_for_key, token))
+        if claims := self.tokens.read("access", token):
+            return _Found(await self._database.read(principal_for_login, claims["sid"]), claims["exp"])
+        if claims := await self._issuers.verify(token):
+            email = fold_email(claims["email"][:254]) if isinstance(claims.get("email"), str) else ""
+            shown = email if email and email.isprintable() else None
+            principal = await self._database.write(
+                principal_for_outsider, claims["iss"], claims["sub"], shown, self._signup_budget
+            )
+            return _Found(principal, min(claims["exp"], time.time() + KEYS_FRESH_SECONDS))
+        return _Found(None)
+
+    async def _look_up_user(self, user_id: str) -> _Found:
+        principal = await self._database.read(principal_for_user, user_id)
+        if principal is None or principal.user_id == ADMIN_USER_ID:
+            return _Found(None)
+        return _Found(replace(principal, is_admin=False))

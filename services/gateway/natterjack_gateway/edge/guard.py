@@ -1,14 +1,21 @@
 """The one guard, on every route."""
 
-from typing import Any
+from collections.abc import Awaitable, Callable
+from typing import Any, cast
 
 from litestar.connection import ASGIConnection
 from litestar.handlers import BaseRouteHandler
 
 from natterjack_contracts.errors import Code, Failure
-from natterjack_gateway.edge.call import header_of
+from natterjack_gateway.edge.call import Call, header_of
+from natterjack_gateway.edge.origins import is_from_own_page
 from natterjack_gateway.edge.routes import RouteSpec
-from natterjack_gateway.state import Gateway
+from natterjack_store.access import Principal
+
+SESSION_COOKIE = "__session"
+# The name of a route's or an API's option: what to do before a request is refused for its credentials.
+BEFORE_REFUSAL = "before_refusal"
+BeforeRefusal = Callable[[Call], Awaitable[None]]
 
 
 def presented_token(scope: Any) -> str | None:
@@ -16,17 +23,62 @@ def presented_token(scope: Any) -> str | None:
     return token.strip() if scheme.lower() == "bearer" else header_of(scope, b"x-api-key")
 
 
+def refuse_forged_write(call: Call) -> None:
+    """For credentials that a browser adds by itself, whichever page asks."""
+    if call.method not in ("GET", "HEAD") and not is_from_own_page(call):
+        raise Failure(Code.FORBIDDEN, "A page of another origin can't write with the session cookie. See cors_origins.")
+
+
+async def authenticate(call: Call) -> Principal:
+    credentials = call.gateway.credentials
+    if token := presented_token(call.scope):
+        principal = await credentials.identify(token)
+    elif call.scope["state"].get("from_trusted_proxy") and (user_id := call.header(b"x-user-id")):
+        refuse_forged_write(call)
+        if (principal := await credentials.vouched_for(user_id)) is None:
+            raise Failure(Code.UNAUTHENTICATED, "x-user-id names no user who may sign in.")
+    elif token := call.cookies.get(SESSION_COOKIE):
+        refuse_forged_write(call)
+        principal = await credentials.identify(token)
+    else:
+        message = "No credentials. Send an API key or a login token as `Authorization: Bearer TOKEN`."
+        raise Failure(
+            Code.UNAUTHENTICATED, message + " x-user-id alone proves nothing." * bool(call.header(b"x-user-id"))
+        )
+    if principal is None:
+        raise wrong_token()
+    return principal
+
+
+async def visitor(call: Call) -> Principal | None:
+    """For a public route that treats a known caller differently."""
+    if "user" in call.scope:
+        return call.principal
+    try:
+        return await authenticate(call)
+    except Failure as failure:
+        if failure.problem.status >= 500:
+            raise
+        return None
+
+
+def wrong_token() -> Failure:
+    return Failure(Code.UNAUTHENTICATED, "The API key or token is wrong, expired or revoked.")
+
+
 async def require_credentials(connection: ASGIConnection[Any, Any, Any, Any], handler: BaseRouteHandler) -> None:
     spec: RouteSpec | None = handler.opt.get("spec")
     # A WebSocket signs in with its first message, and Litestar's own OPTIONS routes have nothing to guard.
     if spec is None or spec.access == "public":
         return
-    scope = connection.scope
-    gateway: Gateway = scope["state"]["gateway"]
-    if not (token := presented_token(scope)):
-        raise Failure(Code.UNAUTHENTICATED, "No credentials. Send an API key as `Authorization: Bearer KEY`.")
-    if (principal := await gateway.credentials.identify(token)) is None:
-        raise Failure(Code.UNAUTHENTICATED, "The API key or token is wrong, expired or revoked.")
+    call = cast(Call, connection)
+    try:
+        principal = await authenticate(call)
+    except Failure:
+        before_refusal: BeforeRefusal | None = handler.opt.get(BEFORE_REFUSAL)
+        if before_refusal:
+            await before_refusal(call)
+        raise
     if spec.access == "admin" and not principal.is_admin:
         raise Failure(Code.FORBIDDEN, "This route is for admins.")
-    scope["user"] = principal
+    call.scope["user"] = principal

@@ -1,0 +1,147 @@
+"""Signing up, in and out. Every API's users come in here."""
+
+from typing import Annotated, Any
+
+from msgspec import Meta, Struct
+from sqlmodel import Session
+
+from natterjack_contracts.errors import Code, Failure
+from natterjack_gateway.edge.call import Call
+from natterjack_gateway.edge.decoding import convert, parse_json
+from natterjack_gateway.edge.guard import SESSION_COOKIE, presented_token, refuse_forged_write
+from natterjack_gateway.edge.routes import route
+from natterjack_gateway.edge.sign_in import (
+    SMALL_BODY,
+    SessionTokens,
+    hash_password,
+    log_in,
+    session_reply,
+    set_session_cookie,
+)
+from natterjack_store import users
+from natterjack_store.logins import SignedIn, end_logins, start_login
+from natterjack_store.passwords import MAX_PASSWORD_LENGTH, NewPassword
+from natterjack_store.tickets import redeem_ticket
+from natterjack_store.users import DisplayName, Email, UserCreate
+
+GivenPassword = Annotated[str, Meta(min_length=1, max_length=MAX_PASSWORD_LENGTH)]
+
+
+class SignupRequest(Struct):
+    email: Email
+    password: NewPassword
+    name: DisplayName | None = None
+
+
+class LoginRequest(Struct):
+    email: Email
+    password: GivenPassword
+
+
+class LogoutRequest(Struct):
+    refresh_token: str | None = None
+
+
+class LoggedOut(Struct):
+    message: str
+
+
+class Redemption(Struct):
+    token: str
+
+
+class PasswordChange(Struct, rename="camel"):
+    current_password: GivenPassword
+    new_password: NewPassword
+
+
+class CurrentUser(Struct):
+    id: str
+    email: str | None
+    name: str
+    role: str
+
+
+@route("POST", "/api/auth/signup", access="public", body=SignupRequest, reply=SessionTokens)
+async def sign_up(request: Call) -> SessionTokens:
+    """Make an account, and sign in to it."""
+    gateway, settings = request.gateway, request.gateway.settings
+    if not settings.auth.signup_is_open(settings.host):
+        raise Failure(Code.FORBIDDEN, "Sign-up is closed. An admin can make an account, or set `signup` in [auth].")
+    body = await request.read_json(SignupRequest, SMALL_BODY)
+    budget = settings.auth.signup_credits_eur
+    wanted = UserCreate(email=body.email, password=body.password, name=body.name or "", budget_eur=budget)
+    password_hash = await hash_password(body.password)
+
+    def create(session: Session) -> SignedIn:
+        user = users.create_user(session, wanted, password_hash)
+        return start_login(session, user, gateway.credentials.tokens.login_seconds)
+
+    return session_reply(request, await gateway.database.write(create), "Account created and logged in successfully")
+
+
+@route("POST", "/api/auth/login", access="public", body=LoginRequest, reply=SessionTokens)
+async def login(request: Call) -> SessionTokens:
+    """Sign in with an email and a password."""
+    body = await request.read_json(LoginRequest, SMALL_BODY)
+    return session_reply(request, await log_in(request, body.email, body.password), "Login successful")
+
+
+@route("POST", "/api/auth/redeem", access="public", body=Redemption, reply=SessionTokens)
+async def redeem_sign_in_token(request: Call) -> SessionTokens:
+    """Trade a token from `POST /admin/sign-in-token` for a session of the built-in admin."""
+    body = await request.read_json(Redemption, SMALL_BODY)
+
+    def redeem(session: Session) -> SignedIn:
+        if (holder := redeem_ticket(session, "sign-in", body.token)) is None:
+            raise Failure(Code.UNAUTHENTICATED, "The sign-in token is wrong, expired or used.")
+        seconds = request.gateway.credentials.tokens.login_seconds
+        return start_login(session, users.find_user(session, holder.user_id), seconds)
+
+    return session_reply(request, await request.gateway.database.write(redeem), "Login successful")
+
+
+@route("POST", "/api/auth/logout", access="public", body=LogoutRequest, reply=LoggedOut)
+async def logout(request: Call) -> LoggedOut:
+    """End the login of the Bearer token, of the cookie and of `refresh_token`. The body is optional."""
+    body = convert(parse_json(await request.read(SMALL_BODY) or b"{}"), LogoutRequest)
+    bearer, cookie = presented_token(request.scope), request.cookies.get(SESSION_COOKIE)
+    if cookie and not bearer:
+        refuse_forged_write(request)
+    credentials = request.gateway.credentials
+    found: list[dict[str, Any] | None] = [
+        credentials.tokens.read("access", bearer or cookie or "", even_expired=True),
+        credentials.tokens.read("refresh", body.refresh_token or "", even_expired=True),
+    ]
+    login_ids = [claims["sid"] for claims in found if claims]
+    if login_ids and await request.gateway.database.write(end_logins, login_ids):
+        credentials.drop()
+    set_session_cookie(request, "", 0)
+    return LoggedOut("Logout successful")
+
+
+@route("POST", "/api/auth/change-password", body=PasswordChange, reply=SessionTokens)
+async def change_password(request: Call) -> SessionTokens:
+    """Change one's own password. Every login ends, and the reply starts a new one."""
+    body, gateway = await request.read_json(PasswordChange, SMALL_BODY), request.gateway
+    email = (await gateway.database.read(users.find_user, request.principal.user_id)).email
+    if email is None:
+        raise Failure(Code.CONFLICT, "This account has no password.")
+    user, _ = await log_in(request, email, body.current_password)
+    password_hash = await hash_password(body.new_password)
+
+    def change(session: Session) -> SignedIn:
+        users.set_password(session, user.id, password_hash)
+        return start_login(session, user, gateway.credentials.tokens.login_seconds)
+
+    signed_in = await gateway.database.write(change)
+    gateway.credentials.drop()
+    return session_reply(request, signed_in, "Password changed successfully")
+
+
+@route("GET", "/api/user", reply=CurrentUser)
+async def get_current_user(request: Call) -> CurrentUser:
+    """Show who the credentials stand for."""
+    user = await request.gateway.database.read(users.find_user, request.principal.user_id)
+    role = "admin" if request.principal.is_admin else "user"
+    return CurrentUser(str(user.id), user.email or user.outside_email, user.name, role)
