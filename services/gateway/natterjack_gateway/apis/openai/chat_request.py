@@ -10,7 +10,11 @@ from natterjack_contracts.messages import OutputFormat, Tool, ToolChoice
 from natterjack_gateway.apis.openai.chat_messages import ChatMessage, translate_message
 from natterjack_gateway.edge.decoding import convert, unknown_fields
 
+MAX_MESSAGES = 100_000
+
+Name = Annotated[str, Meta(min_length=1)]
 TokenLimit = Annotated[int, Meta(ge=1, le=100_000_000)]
+Int64 = Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)]
 Temperature = Annotated[float, Meta(ge=0, le=2)]
 Probability = Annotated[float, Meta(ge=0, le=1)]
 
@@ -44,7 +48,7 @@ class StreamOptions(Struct):
 
 
 class ChatCompletionRequest(Struct):
-    messages: Annotated[list[ChatMessage], Meta(min_length=1, max_length=100_000)]
+    messages: Annotated[list[ChatMessage], Meta(min_length=1, max_length=MAX_MESSAGES)]
     model: str | None = None
     stream: bool | None = None
     stream_options: StreamOptions | None = None
@@ -52,9 +56,9 @@ class ChatCompletionRequest(Struct):
     max_completion_tokens: TokenLimit | None = None
     temperature: Temperature | None = None
     top_p: Probability | None = None
-    top_k: int | None = None
+    top_k: Int64 | None = None
     stop: str | list[str] | None = None
-    seed: int | None = None
+    seed: Int64 | None = None
     n: int | None = None
     tools: list[FunctionTool] | None = None
     tool_choice: Literal["auto", "none", "required"] | FunctionTool | None = None

@@ -1,0 +1,39 @@
+from litestar.types import ASGIApp
+from msgspec import Struct
+
+from natterjack_contracts.chat import COUNT_TOKENS
+from natterjack_gateway.apis.anthropic.reply import AnthropicReply, MessageEvents, whole_message
+from natterjack_gateway.apis.anthropic.request import MessagesPrompt, MessagesRequest, translate_request
+from natterjack_gateway.edge.call import Call
+from natterjack_gateway.edge.chat import answer_chat, stream_chat
+from natterjack_gateway.edge.decoding import convert
+from natterjack_gateway.edge.replies import json_reply
+from natterjack_gateway.edge.routes import route
+from natterjack_gateway.edge.streaming import EVENT_STREAM
+
+
+class MessageTokenCount(Struct):
+    input_tokens: int
+    estimated: bool
+
+
+@route("POST", "/v1/messages", body=MessagesRequest, reply=AnthropicReply, produces=(EVENT_STREAM,))
+async def create_message(request: Call) -> ASGIApp:
+    """Answer a conversation."""
+    given = await request.read_object()
+    body = convert(given, MessagesRequest)
+    chat = translate_request(body, given, request.header(b"anthropic-beta"))
+    if body.stream:
+        return await stream_chat(request, chat, MessageEvents())
+    return json_reply(whole_message(await answer_chat(request, chat)))
+
+
+@route("POST", "/v1/messages/count_tokens", body=MessagesPrompt, reply=MessageTokenCount)
+async def count_message_tokens(request: Call) -> MessageTokenCount:
+    """Count a conversation's tokens, free of charge."""
+    given = await request.read_object()
+    chat = translate_request(convert(given, MessagesPrompt), given, request.header(b"anthropic-beta"))
+    chat.model = request.pipeline.model("chat", chat.model).name
+    with request.while_connected():
+        count = await request.pipeline.run(COUNT_TOKENS, chat)
+    return MessageTokenCount(count.tokens, count.estimated)
