@@ -1,0 +1,112 @@
+"""A response's output items. Each kind knows its own JSON, and the events that open, extend and close it."""
+
+from typing import Any, ClassVar, TypeAlias
+
+from msgspec import Struct, field
+
+Step: TypeAlias = tuple[str, dict[str, Any]]  # an event's type after "response.", and its own fields
+
+
+class OutputItem(Struct, tag=True, kw_only=True):
+    prefix: ClassVar[str]
+
+    id: str = ""
+    status: str = "in_progress"
+    pieces: list[str] = field(default_factory=list)
+
+    @property
+    def text(self) -> str:
+        return "".join(self.pieces)
+
+    def describe(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def extend(self, text: str) -> list[Step]:
+        raise NotImplementedError
+
+    def close(self) -> list[Step]:
+        raise NotImplementedError
+
+
+class OutputMessage(OutputItem):
+    prefix: ClassVar[str] = "msg"
+
+    is_refusal: bool = False
+    annotations: list[dict[str, Any]] = field(default_factory=list)
+
+    def describe(self) -> dict[str, Any]:
+        content = [self._part()] if self.pieces else []
+        return {"id": self.id, "type": "message", "status": self.status, "role": "assistant", "content": content}
+
+    def extend(self, text: str) -> list[Step]:
+        steps: list[Step] = [] if self.pieces else [("content_part.added", {"content_index": 0, "part": self._part()})]
+        self.pieces.append(text)
+        if self.is_refusal:
+            return [*steps, ("refusal.delta", {"content_index": 0, "delta": text})]
+        return [*steps, ("output_text.delta", {"content_index": 0, "delta": text, "logprobs": []})]
+
+    def cite(self, citation: dict[str, Any]) -> Step:
+        annotation = citation | {"type": "url_citation"}
+        self.annotations.append(annotation)
+        place = {"content_index": 0, "annotation_index": len(self.annotations) - 1}
+        return "output_text.annotation.added", place | {"annotation": annotation}
+
+    def close(self) -> list[Step]:
+        done: Step = ("output_text.done", {"content_index": 0, "text": self.text, "logprobs": []})
+        if self.is_refusal:
+            done = ("refusal.done", {"content_index": 0, "refusal": self.text})
+        return [done, ("content_part.done", {"content_index": 0, "part": self._part()})]
+
+    def _part(self) -> dict[str, Any]:
+        if self.is_refusal:
+            return {"type": "refusal", "refusal": self.text}
+        return {"type": "output_text", "text": self.text, "annotations": list(self.annotations), "logprobs": []}
+
+
+class OutputReasoning(OutputItem):
+    prefix: ClassVar[str] = "rs"
+
+    signature: str | None = None
+    redacted: str | None = None
+    call_id: str | None = None
+    sealed: str | None = None
+
+    def describe(self) -> dict[str, Any]:
+        summary = [self._part()] if self.pieces else []
+        return {"id": self.id, "type": "reasoning", "summary": summary, "encrypted_content": self.sealed}
+
+    def extend(self, text: str) -> list[Step]:
+        steps: list[Step] = []
+        if not self.pieces:
+            steps.append(("reasoning_summary_part.added", {"summary_index": 0, "part": self._part()}))
+        self.pieces.append(text)
+        return [*steps, ("reasoning_summary_text.delta", {"summary_index": 0, "delta": text})]
+
+    def close(self) -> list[Step]:
+        if not self.pieces:
+            return []
+        return [
+            ("reasoning_summary_text.done", {"summary_index": 0, "text": self.text}),
+            ("reasoning_summary_part.done", {"summary_index": 0, "part": self._part()}),
+        ]
+
+    def _part(self) -> dict[str, Any]:
+        return {"type": "summary_text", "text": self.text}
+
+
+class OutputCall(OutputItem):
+    prefix: ClassVar[str] = "fc"
+
+    call_id: str
+    name: str
+
+    def describe(self) -> dict[str, Any]:
+        call = {"call_id": self.call_id, "name": self.name, "arguments": self.text}
+        return {"id": self.id, "type": "function_call", "status": self.status} | call
+
+    def extend(self, text: str) -> list[Step]:
+        self.pieces.append(text)
+        return [("function_call_arguments.delta", {"delta": text})]
+
+    def close(self) -> list[Step]:
+        return [("function_call_arguments.done", {"name": self.name, "arguments": self.text})]
