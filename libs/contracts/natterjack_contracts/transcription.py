@@ -1,4 +1,6 @@
-"""The transcription worker's job."""
+"""The transcription worker's jobs."""
+
+import math
 
 from msgspec import Struct
 
@@ -12,12 +14,28 @@ class TranscriptionRequest(Struct, omit_defaults=True):
     language: str | None = None
     prompt: str | None = None
     temperature: float | None = None
+    # Send each segment as an event too. Without that, another worker can start again at any point.
+    stream: bool = False
+    word_times: bool = False
+
+
+class Word(Struct):
+    word: str
+    start: float
+    end: float
 
 
 class Segment(Struct, omit_defaults=True):
     start: float
     end: float
-    text: str
+    text: str  # with the space before it, where its language has one
+    language: str = ""
+    words: tuple[Word, ...] = ()
+    tokens: tuple[int, ...] = ()
+    temperature: float = 0
+    avg_logprob: float = 0
+    compression_ratio: float = 0
+    no_speech_prob: float = 0
 
 
 class Transcript(Struct, omit_defaults=True):
@@ -25,6 +43,12 @@ class Transcript(Struct, omit_defaults=True):
     language: str
     seconds: float
     model: str
+    segments: tuple[Segment, ...] = ()
+    route: str = ""
+
+
+def billed_seconds(seconds: float) -> int:
+    return math.ceil(round(seconds, 3))
 
 
 TRANSCRIBE: Operation[TranscriptionRequest, Segment, Transcript] = Operation(
@@ -35,4 +59,8 @@ TRANSCRIBE: Operation[TranscriptionRequest, Segment, Transcript] = Operation(
     result=Transcript,
     deadline_seconds=7200,
     queue_seconds=600,
+)
+# A recording's length in seconds, so that its price can be reserved. Headers may lack it, or lie.
+MEASURE: Operation[bytes, None, float] = Operation(
+    "transcription", "measure", request=bytes, result=float, deadline_seconds=900, queue_seconds=600, metered=False
 )

@@ -1,0 +1,1 @@
+"""What the transcription, speech, image and search workers share."""

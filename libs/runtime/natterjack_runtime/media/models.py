@@ -1,0 +1,148 @@
+"""A worker's models of one task: what it announces, the order in which routes are tried, and the bill."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+import aiohttp
+
+from natterjack_contracts.catalog import ModelInfo
+from natterjack_contracts.errors import Code, Failure
+from natterjack_contracts.media import MediaTask
+from natterjack_contracts.money import Prices
+from natterjack_contracts.usage import Charge, Usage
+from natterjack_runtime.logs import log
+from natterjack_runtime.media.provider import Provider
+from natterjack_runtime.settings import Settings, StartError
+from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
+from natterjack_runtime.tracing import span
+
+EngineT = TypeVar("EngineT")
+T = TypeVar("T")
+
+STARTER = "starter"  # as a local provider's model, the starter weights
+_SELF_HOSTED = ("local", "sdapi")  # these are free unless they are given a price
+_CLIENT_FAULTS = (400, 413, 415, 422)  # another route would refuse it too
+
+
+class Billed(Protocol):
+    charge: Charge | None
+
+
+@dataclass
+class Attempt(Generic[EngineT]):
+    """One route's try at a job."""
+
+    model: str
+    route: str
+    engine: EngineT
+    units: int = 0  # made so far, which a client who leaves pays for
+    sent: bool = False  # output has left, so no other route may take over
+
+
+@dataclass(frozen=True)
+class _Model(Generic[EngineT]):
+    info: ModelInfo
+    engines: dict[str, EngineT]  # by route
+
+
+class Models(Generic[EngineT]):
+    def __init__(
+        self,
+        task: MediaTask,
+        settings: Settings,
+        session: aiohttp.ClientSession,
+        kinds: Mapping[str, Callable[[Provider, str], EngineT]],
+        *,
+        provider_seconds: float,
+        has_starter: bool = False,
+    ) -> None:
+        """`kinds` makes the engine for a provider's model, and raises a ValueError for one that can't work."""
+        self._task = task
+        self._kinds = kinds
+        providers, models = dict(settings.providers), settings.models_for(task.name)
+        if not models and has_starter:
+            providers["local"] = ProviderSettings(kind="local")
+            models[f"{STARTER}-{task.name}"] = ModelSettings(routes=[f"local/{STARTER}"])
+        self._providers = {name: Provider(name, given, session, provider_seconds) for name, given in providers.items()}
+        taken = {name for key, model in settings.models.items() for name in (key, *model.aliases)}
+        stock_names = [name for name in task.stock_names if name not in taken]
+        self._models: dict[str, _Model[EngineT]] = {}
+        for name, model in models.items():
+            self._models[name] = self._build(name, model, [] if self._models else stock_names)
+
+    @property
+    def infos(self) -> list[ModelInfo]:
+        return [model.info for model in self._models.values()]
+
+    async def run(self, job: Billed, name: str, work: Callable[[Attempt[EngineT]], Awaitable[T]]) -> T:
+        """Does `work` on each route until one succeeds, and sets the job's charge. A failure is free."""
+        model = self._find(name)
+        *earlier, last = (Attempt(model.info.name, route, engine) for route, engine in model.engines.items())
+        for attempt in earlier:
+            try:
+                return await self._try(job, model, attempt, work)
+            except Failure as failure:
+                if attempt.sent or failure.problem.status in _CLIENT_FAULTS:
+                    raise
+                log.warning("route.failed", route=attempt.route, code=failure.problem.code)
+        return await self._try(job, model, last, work)
+
+    async def _try(
+        self,
+        job: Billed,
+        model: _Model[EngineT],
+        attempt: Attempt[EngineT],
+        work: Callable[[Attempt[EngineT]], Awaitable[T]],
+    ) -> T:
+        def bill(units: int) -> None:
+            cost = self._task.cost(model.info.prices or Prices(), units)
+            job.charge = Charge(attempt.model, attempt.route, Usage(units=units), cost)
+
+        bill(0)
+        try:
+            with span(f"{self._task.name} {attempt.route}", "client"):
+                result = await work(attempt)
+        except asyncio.CancelledError:
+            bill(attempt.units)
+            raise
+        bill(attempt.units)
+        return result
+
+    def _find(self, name: str) -> _Model[EngineT]:
+        for model in self._models.values():
+            if name in ("", model.info.name, *model.info.aliases):
+                return model
+        if not self._models:
+            raise self._task.unconfigured()
+        raise Failure(Code.MODEL_NOT_FOUND, f"The model '{name[:200]}' does not exist.", param="model")
+
+    def _build(self, name: str, settings: ModelSettings, stock_names: list[str]) -> _Model[EngineT]:
+        engines: dict[str, EngineT] = {}
+        providers: dict[str, str] = {}
+        for route in settings.routes:
+            provider_name, _, model = route.partition("/")
+            provider = self._providers[provider_name]
+            kind = providers[provider_name] = provider.settings.kind
+            try:
+                if kind not in self._kinds:
+                    raise ValueError(f"{self._task.name} needs a provider of kind {' or '.join(self._kinds)}")
+                engines[route] = self._kinds[kind](provider, model)
+            except ValueError as error:
+                raise StartError(f"Wrong setting models.{name}.routes: '{route}': {error}.") from None
+        prices = settings.prices
+        if prices and not prices.unit and (prices.input or prices.output):
+            log.warning("model.price_unknown", model=name, reason="it is priced by the token, not by its task's unit")
+            prices = None
+        if prices is None and all(kind in _SELF_HOSTED for kind in providers.values()):
+            prices = Prices()
+        info = ModelInfo(
+            name,
+            self._task.name,
+            providers=tuple(providers),
+            prices=prices,
+            aliases=(*settings.aliases, *stock_names),
+            starter=settings.routes[0].endswith(f"/{STARTER}"),
+        )
+        return _Model(info, engines)
