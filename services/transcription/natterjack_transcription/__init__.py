@@ -1,1 +1,3 @@
 """Speech to text."""
+
+REQUIRES = ("av", "faster_whisper")

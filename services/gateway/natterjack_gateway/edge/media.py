@@ -1,0 +1,62 @@
+"""What the APIs share in taking a recording and in answering with media."""
+
+from typing import Annotated, Any, TypeVar
+from urllib.parse import quote
+
+from msgspec import Meta, Struct
+
+from natterjack_bus import Run
+from natterjack_contracts.errors import invalid
+from natterjack_contracts.jobs import EventT
+from natterjack_contracts.transcription import Transcript, TranscriptionRequest
+from natterjack_gateway.edge.call import Call
+from natterjack_gateway.edge.forms import Upload
+from natterjack_gateway.pipeline.media import transcribe
+
+
+class RecordingOptions(Struct, kw_only=True):
+    model: Annotated[str, Meta(max_length=200)] = ""
+    language: Annotated[str, Meta(max_length=35)] | None = None
+    prompt: Annotated[str, Meta(max_length=10_000)] | None = None
+    temperature: Annotated[float, Meta(ge=0, le=1)] | None = None
+
+    def request_for(self, file: Upload, param: str) -> TranscriptionRequest:
+        if not file.data:
+            raise invalid(param, "the file is empty.")
+        return TranscriptionRequest(file.data, self.model, file.name, self.language, self.prompt, self.temperature)
+
+
+class RecordingForm(RecordingOptions, kw_only=True):
+    audio_file: Upload
+
+
+FormT = TypeVar("FormT", bound=RecordingOptions)
+
+
+async def read_recording(call: Call, shape: type[FormT]) -> FormT:
+    return await call.read_form(shape, call.gateway.settings.transcription.max_megabytes << 20)
+
+
+async def transcribe_form(call: Call) -> Transcript:
+    form = await read_recording(call, RecordingForm)
+    with call.while_connected():
+        transcript = await transcribe(call.pipeline, form.request_for(form.audio_file, "audio_file"))
+    name_route(call, transcript.route)
+    return transcript
+
+
+def name_route(call: Call, route: str) -> None:
+    # A local route may be a path on the server.
+    provider, _, model = route.partition("/")
+    shown = model.rstrip("/").rpartition("/")[2] if model.startswith(("/", ".", "~")) else model
+    call.add_headers({"X-Natterjack-Route": quote(f"{provider}/{shown}", safe="/:@")})
+
+
+async def first_events(call: Call, run: Run[EventT, Any], patience: float | None = None) -> list[EventT] | None:
+    """Awaited before a stream begins, so that an early failure is still an HTTP error."""
+    try:
+        with call.while_connected():
+            return await run.next(patience)
+    except BaseException:
+        run.close()
+        raise

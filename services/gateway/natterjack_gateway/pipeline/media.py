@@ -1,0 +1,55 @@
+"""Starts transcription, speech and image jobs, each with its whole price reserved."""
+
+import re
+
+from natterjack_bus import Run
+from natterjack_contracts.catalog import ModelInfo
+from natterjack_contracts.errors import invalid
+from natterjack_contracts.media import TRANSCRIPTION, MediaTask
+from natterjack_contracts.transcription import (
+    MEASURE,
+    TRANSCRIBE,
+    Segment,
+    Transcript,
+    TranscriptionRequest,
+    billed_seconds,
+)
+from natterjack_gateway.pipeline.jobs import FREE, Pipeline
+from natterjack_store.holds import Quote
+
+_LANGUAGE_TAG = re.compile(r"([a-z]{2,3})([-_][a-z0-9]{1,8})*")
+
+
+def choose_model(pipeline: Pipeline, task: MediaTask, name: str | None) -> ModelInfo:
+    jobs = pipeline.gateway.jobs
+    jobs.require_worker(task.name)
+    if not any(model.task == task.name for model in jobs.fleet.models.values()):
+        raise task.unconfigured()
+    return pipeline.model(task.name, name)
+
+
+def quote(pipeline: Pipeline, task: MediaTask, model: ModelInfo, units: int) -> Quote:
+    return Quote(fixed=task.cost(pipeline.prices(model), units))
+
+
+async def start_transcription(pipeline: Pipeline, request: TranscriptionRequest) -> Run[Segment, Transcript]:
+    model = choose_model(pipeline, TRANSCRIPTION, request.model)
+    request.model, request.language = model.name, _language_code(request.language)
+    price = FREE
+    if pipeline.has_budget and pipeline.prices(model).unit:
+        price = quote(pipeline, TRANSCRIPTION, model, billed_seconds(await pipeline.run(MEASURE, request.audio)))
+    return await pipeline.start(TRANSCRIBE, request, price, live=request.stream)
+
+
+async def transcribe(pipeline: Pipeline, request: TranscriptionRequest) -> Transcript:
+    with await start_transcription(pipeline, request) as run:
+        return await run.result()
+
+
+def _language_code(tag: str | None) -> str | None:
+    """Browsers and phones give a locale, such as de-CH."""
+    if not tag or tag.lower() == "auto":
+        return None
+    if not (match := _LANGUAGE_TAG.fullmatch(tag.strip().lower())):
+        raise invalid("language", "it must be a code such as 'en' or 'de'.")
+    return match[1]
