@@ -93,7 +93,7 @@ class Stack(Endpoint):
     def child(self, name):
         """The process of "gateway", "nats" or a worker kind."""
         children = self.process.family()[0].children()
-        return next((p for p in children if name in p.cmdline() or p.name() == f"{name}-server"), None)
+        return next((p for p in children if name in p.cmdline()[:6] or p.name() == f"{name}-server"), None)
 
     def sql(self, query, *parameters):
         with closing(sqlite3.connect(self.data / "natterjack.db", timeout=30)) as connection:

@@ -54,7 +54,7 @@ class Client:
         await link.subscribe(subjects.events(link.node), client._on_frames)
         await link.subscribe(subjects.payloads(link.node), client._on_payload_request)
         await link.subscribe(subjects.WORKER_BEATS, client.fleet.on_beat)
-        link.on_connect.append(client.fleet.on_connect)
+        link.on_connect.append(client._on_connect)
         bus.on_tick.append(client._tick)
         client.fleet.on_connect()
         try:
@@ -192,6 +192,11 @@ class Client:
         yield from self.runs.values()
         for followers in self.followers.values():
             yield from followers
+
+    def _on_connect(self) -> None:
+        self.fleet.on_connect()
+        for run in self._all_runs():
+            run.submission.send_unless_stored()
 
     def _tick(self) -> None:
         self.fleet.tick()

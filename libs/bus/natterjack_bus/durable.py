@@ -5,6 +5,8 @@ import contextlib
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeAlias
 
+from nats.aio.msg import Msg
+
 from natterjack_bus.jetstream import CONSUMER, JetStream
 from natterjack_bus.link import Link, NoReply
 from natterjack_bus.wire import encode
@@ -12,6 +14,7 @@ from natterjack_contracts import subjects
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.usage import UsageRecord
 from natterjack_runtime.logs import log
+from natterjack_runtime.process import running
 
 EntryHandler: TypeAlias = Callable[[list[bytes]], Awaitable[None]]
 MAX_ENTRY_BYTES = 900 * 1024
@@ -43,66 +46,76 @@ class Logs:
                     await asyncio.sleep(0.05)
 
     async def consume(self, name: str, handle: EntryHandler, *, gather_seconds: float = 0.25) -> None:
-        """Hands batches to `handle` for ever, each entry at least once. A batch whose handler raises comes again."""
+        """Hands batches to `handle` for ever, each entry at least once. A batch whose handler raises comes again.
+
+        NATS pushes the entries, so an idle log costs nothing. A batch is what arrives within `gather_seconds`.
+        """
+        arrived: asyncio.Queue[Msg] = asyncio.Queue()
+        async with running(self._stay_subscribed(name, arrived)):
+            while True:
+                batch = [await arrived.get()]
+                await asyncio.sleep(gather_seconds)
+                batch += [arrived.get_nowait() for _ in range(arrived.qsize())]
+                verdict = b""
+                try:
+                    await handle([message.data for message in batch])
+                except Exception as error:
+                    log.warning("bus.entries_postponed", stream=name, entries=len(batch), error=error)
+                    await asyncio.sleep(1)
+                    verdict = b"-NAK"
+                for message in batch:
+                    self._link.send(message.reply, verdict)
+
+    async def _stay_subscribed(self, name: str, arrived: asyncio.Queue[Msg]) -> None:
         while True:
             await self._link.wait_connected()
             try:
                 await self._jetstream.ensure_log(name)
-                await self._consume_until_reconnect(name, handle, gather_seconds)
+                await self._subscribe_until_closed(name, arrived)
             except Exception as error:
-                log.warning("bus.consumer_restarts", stream=name, error=error)
-                await asyncio.sleep(1)
+                log.warning("bus.consumer_restarts", stream=name, error=type(error).__name__)
+                await asyncio.sleep(0.5)
 
-    async def _consume_until_reconnect(self, name: str, handle: EntryHandler, gather_seconds: float) -> None:
+    async def _subscribe_until_closed(self, name: str, arrived: asyncio.Queue[Msg]) -> None:
         # Imported here, so that only the services that read a log pay for it.
         from faststream import AckPolicy
-        from faststream.nats import JStream, NatsBroker, PullSub
+        from faststream.nats import NatsBroker
         from faststream.security import BaseSecurity
 
-        async def keep_message(message: Any) -> Any:
-            return message
+        closed = asyncio.Event()
+
+        async def on_closed() -> None:
+            closed.set()
 
         async def stay_quiet(_: Exception) -> None:
             """The link reports the same outages."""
 
-        async def on_batch(batch: Any) -> None:
-            try:
-                await handle(batch.body)
-            except Exception as error:
-                log.warning("bus.entries_postponed", stream=name, entries=len(batch.body), error=error)
-                await batch.nack()
-                await asyncio.sleep(1)
-            else:
-                await batch.ack()
+        async def undecoded(message: Any) -> Any:
+            return message.raw_message
 
         broker = NatsBroker(
-            self._link.urls,
+            self._link.url,
             security=BaseSecurity(self._link.tls) if self._link.tls else None,
             allow_reconnect=False,
             ping_interval=2,
             error_cb=stay_quiet,
+            closed_cb=on_closed,
             apply_types=False,
             logger=None,
-            graceful_timeout=5,
         )
-        broker.subscriber(
-            subjects.log(name),
-            stream=JStream(subjects.log_stream(name), declare=False),
-            durable=CONSUMER,
-            pull_sub=PullSub(batch_size=1000, timeout=gather_seconds, batch=True),
-            decoder=keep_message,
-            ack_policy=AckPolicy.MANUAL,
-            no_reply=True,
-        )(on_batch)
+
+        @broker.subscriber(
+            subjects.log_delivery(name), queue=CONSUMER, decoder=undecoded, ack_policy=AckPolicy.MANUAL, no_reply=True
+        )
+        async def gather(message: Msg) -> None:
+            arrived.put_nowait(message)
+
         try:
-            async with asyncio.timeout(10):
-                connection = await broker.connect()
-                await broker.start()
-            while connection.is_connected:  # noqa: ASYNC110 (nats-py has no event for this)
-                await asyncio.sleep(1)
+            await asyncio.wait_for(broker.start(), 10)
+            await closed.wait()
         finally:
             with contextlib.suppress(Exception):
-                await asyncio.wait_for(broker.stop(), 6)
+                await asyncio.wait_for(broker.stop(), 1)
 
 
 class UsageRecorder:

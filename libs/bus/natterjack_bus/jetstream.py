@@ -65,7 +65,7 @@ class JetStream:
             max_age=900 * NANOSECONDS,
         )
         # A job is acknowledged when it is taken, so this only covers a worker that died while asking.
-        await self._ensure_consumer(subjects.queue_stream(kind), ack_seconds=3)
+        await self._ensure_consumer(subjects.queue_stream(kind), ack_seconds=3, max_ack_pending=-1, max_waiting=65_536)
 
     async def ensure_journal(self) -> None:
         await self._ensure_stream(
@@ -86,7 +86,13 @@ class JetStream:
             retention="workqueue",
             discard="new",
         )
-        await self._ensure_consumer(subjects.log_stream(name), ack_seconds=10)
+        await self._ensure_consumer(
+            subjects.log_stream(name),
+            ack_seconds=10,
+            max_ack_pending=1000,
+            deliver_subject=subjects.log_delivery(name),
+            deliver_group=CONSUMER,
+        )
 
     async def _ensure_stream(self, **config: Any) -> None:
         config["num_replicas"] = self._settings.replicas
@@ -98,12 +104,6 @@ class JetStream:
                 raise
             await self.call(f"STREAM.UPDATE.{config['name']}", config)
 
-    async def _ensure_consumer(self, stream: str, ack_seconds: int) -> None:
-        config = {
-            "durable_name": CONSUMER,
-            "ack_policy": "explicit",
-            "ack_wait": ack_seconds * NANOSECONDS,
-            "max_ack_pending": -1,
-            "max_waiting": 65_536,
-        }
+    async def _ensure_consumer(self, stream: str, ack_seconds: int, **config: Any) -> None:
+        config |= {"durable_name": CONSUMER, "ack_policy": "explicit", "ack_wait": ack_seconds * NANOSECONDS}
         await self.call(f"CONSUMER.CREATE.{stream}.{CONSUMER}", {"stream_name": stream, "config": config})

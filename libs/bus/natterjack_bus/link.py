@@ -61,6 +61,7 @@ class Link:
         self.node = f"{service}-{secrets.token_hex(4)}"
         self.urls = server_urls(settings)
         self.tls = tls_context(settings)
+        self.url = ""  # the server in use
         self.connected = False
         self.last_error = ""
         self.on_connect: list[Callable[[], None]] = []
@@ -188,10 +189,10 @@ class Link:
             await asyncio.sleep(random.uniform(0.1, 0.3))
 
     async def _hold_connection(self, url: str) -> None:
-        closed = asyncio.Event()
+        closed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
         async def on_closed() -> None:
-            closed.set()
+            closed.cancel()
 
         connection = Nats()
         try:
@@ -210,15 +211,14 @@ class Link:
             self._subscriptions.clear()
             while missing := self._listeners.keys() - self._subscriptions.keys():
                 await self._attach(connection, missing.pop())
-            self._nats, self.connected, self.last_error = connection, True, ""
+            self._nats, self.url, self.connected, self.last_error = connection, url, True, ""
             self._up.set()
             log.debug("bus.connected")
             for callback in self.on_connect:
                 callback()
             # Closing blocks while a frozen server leaves our writes unread, so don't wait for the callback alone.
             while connection.is_connected:
-                with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(closed.wait(), 1)
+                await asyncio.wait([closed], timeout=1)
             log.warning("bus.disconnected")
         finally:
             self.connected = False

@@ -174,6 +174,7 @@ class Run(Generic[EventT, ResultT]):
             events.append(event)
         elif kind == wire.START:
             self.started = True
+            self.submission.close()
         elif kind == wire.END:
             self.ending = wire.decode_ending(data)
             self.finished_by_worker = True

@@ -1,5 +1,6 @@
 """One attempt's time in the queue, until a worker takes it."""
 
+import asyncio
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -54,6 +55,10 @@ class Submission:
         self._seq, self._missed = None, 0
         link.send(subjects.jobs(self._operation.worker), encode(self.job), self._reply)
 
+    def send_unless_stored(self) -> None:
+        if self._reply and self._seq is None and self._wake:
+            self.send()
+
     def close(self) -> None:
         self._client.bus.link.forget(self._reply)
         self._wake = None  # breaks the cycle with the run, so that its prompt is freed at once
@@ -82,7 +87,9 @@ class Submission:
 
     def _on_stored(self, message: Msg) -> None:
         if not message.data:
-            return  # no queue just now; its workers set it up again
+            # No queue just now. Its workers set it up again, or its replicas choose a leader.
+            asyncio.get_running_loop().call_later(0.25, self.send_unless_stored)
+            return
         stored = decode_stored(message.data)
         if stored.error is None:
             self._seq = stored.seq

@@ -45,5 +45,9 @@ def log(name: str) -> str:
     return f"log.{name}"
 
 
+def log_delivery(name: str) -> str:
+    return f"deliver.{name}"
+
+
 def log_stream(name: str) -> str:
     return f"LOG_{name.upper()}"

@@ -20,6 +20,7 @@ from natterjack_runtime.process import spawn
 
 Save = Callable[[Answer], Awaitable[None]]
 MAX_WARNING_HEADERS = 8
+PING = b": ping\n\n"
 
 
 class Renderer(msgspec.Struct, kw_only=True):
@@ -29,8 +30,7 @@ class Renderer(msgspec.Struct, kw_only=True):
     """
 
     media_type: ClassVar[str] = EVENT_STREAM
-    # No blank line: after an event with an id, that would crash OpenAI's SDK.
-    keep_alive: ClassVar[bytes] = b": ping\n"
+    keep_alive: ClassVar[bytes] = PING
 
     # Set before the first frame.
     job_id: str = ""
@@ -48,6 +48,10 @@ class Renderer(msgspec.Struct, kw_only=True):
 
     def fail(self, problem: Problem) -> list[bytes]:
         raise NotImplementedError
+
+    def interrupt(self, problem: Problem) -> list[bytes]:
+        """This reading of a resumable answer ends, but the answer goes on."""
+        return self.fail(problem)
 
 
 class StreamNote(msgspec.Struct):
@@ -154,6 +158,8 @@ class _Numbering:
         self._after = after
         self._has_ids = renderer.media_type == EVENT_STREAM
         self._count = 0
+        # After an event with an id, a comment's blank line would crash OpenAI's SDK.
+        self.keep_alive = PING[:-1] if renderer.keep_alive == PING and after is not None else renderer.keep_alive
 
     def join(self, frames: list[bytes]) -> bytes:
         if self._after is None:
@@ -179,7 +185,7 @@ async def _render(
             if run.ending is None:  # else the last frames go out in the same write
                 chunk, frames = numbering.join(frames), []
                 if chunk or not events:
-                    yield chunk or renderer.keep_alive
+                    yield chunk or numbering.keep_alive
             events = await run.next(patience)
         answer.result = run.outcome()
         if save:
@@ -191,5 +197,5 @@ async def _render(
         # An error of this gateway alone has no id, as the job's own frames go on from there.
         is_the_jobs = not isinstance(run, JournalRun) or run.ended_for_all
         last = numbering.join(frames)
-        last += numbering.join(renderer.fail(problem)) if is_the_jobs else b"".join(renderer.fail(problem))
+        last += numbering.join(renderer.fail(problem)) if is_the_jobs else b"".join(renderer.interrupt(problem))
     yield last
