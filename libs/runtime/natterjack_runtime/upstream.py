@@ -2,8 +2,10 @@
 
 import email.utils
 import math
+import re
 import time
 from collections.abc import Iterable
+from typing import Any
 
 import aiohttp
 import msgspec
@@ -14,6 +16,18 @@ MAX_REPLY_BYTES = 128 * 1024 * 1024
 NETWORK_ERRORS = (aiohttp.ClientError, OSError, TimeoutError)
 _CLIENT_FAULTS = {400: Code.INVALID_REQUEST, 413: Code.TOO_LARGE, 415: Code.UNSUPPORTED_TYPE, 422: Code.INVALID_REQUEST}
 
+# Gemini and xAI answer a wrong key with a 400, and Anthropic an empty account.
+_OUR_ACCOUNT = re.compile(r"api key (not valid|expired)|(incorrect|invalid) api key|credit balance is too low", re.I)
+_MASKED_KEY = re.compile(r"[\w-]{0,40}\*{3,}[\w-]*")
+_STATUS_OF_TYPE = {
+    "invalid_request_error": 400,
+    "authentication_error": 401,
+    "invalid_api_key": 401,
+    "permission_error": 403,
+    "rate_limit_error": 429,
+    "rate_limit_exceeded": 429,
+}
+
 
 class ProviderFailure(Failure):
     """`transient` says whether the same request may succeed a moment later."""
@@ -22,12 +36,14 @@ class ProviderFailure(Failure):
     provider_status: int | None = None
 
 
-def open_session(connect_seconds: float = 5) -> aiohttp.ClientSession:
+def open_session(connect_seconds: float = 5, *, keep_alive: bool = True) -> aiohttp.ClientSession:
     """No cookie jar, as one session serves every user. The job's deadline bounds the rest."""
     return aiohttp.ClientSession(
-        connector=aiohttp.TCPConnector(limit=0, ttl_dns_cache=30, keepalive_timeout=4),
+        connector=aiohttp.TCPConnector(
+            limit=0, ttl_dns_cache=30, keepalive_timeout=4 if keep_alive else None, force_close=not keep_alive
+        ),
         cookie_jar=aiohttp.DummyCookieJar(),
-        timeout=aiohttp.ClientTimeout(total=None, sock_connect=connect_seconds),
+        timeout=aiohttp.ClientTimeout(total=None, connect=connect_seconds),
         headers={"User-Agent": "natterjack"},
     )
 
@@ -40,7 +56,9 @@ def broken(provider: str, what: str, code: Code = Code.PROVIDER_ERROR) -> Provid
 
 def unreachable(provider: str, error: BaseException) -> ProviderFailure:
     # The error's own text may hold the address, and with it a password.
-    connecting = isinstance(error, aiohttp.ClientConnectorError | aiohttp.ConnectionTimeoutError)
+    if isinstance(error, aiohttp.ConnectionTimeoutError):
+        return ProviderFailure(Code.PROVIDER_ERROR, f"Provider '{provider}' can't be reached in time.")
+    connecting = isinstance(error, aiohttp.ClientConnectorError)
     return broken(provider, "can't be reached" if connecting else "broke off its answer")
 
 
@@ -56,20 +74,48 @@ async def read_body(response: aiohttp.ClientResponse, provider: str, limit: int 
 
 async def refusal(response: aiohttp.ClientResponse, provider: str, secrets: Iterable[str | None]) -> ProviderFailure:
     """A fault in the request stays the client's. Any other, such as a wrong key of ours, is a 502."""
-    status = response.status
     try:
         body = await read_body(response, provider, 1 << 20)
     except (ProviderFailure, *NETWORK_ERRORS):
         body = b""
-    message, provider_code, param = describe_error(body)
+    status, error = response.status, _error_in(body)
+    error["message"] = error.get("message") or response.reason
+    failure = _failure(f"Provider '{provider}' answered {status}", status, error, secrets)
+    failure.problem.retry_after = _retry_after(response.headers.get("Retry-After"))
+    return failure
+
+
+def error_in_reply(body: bytes, provider: str, secrets: Iterable[str | None]) -> ProviderFailure:
+    """For an error inside a 200."""
+    error = _error_in(body)
+    code = error.get("code")
+    status = code if isinstance(code, int) and 400 <= code < 600 else _STATUS_OF_TYPE.get(_code_of(error) or "", 500)
+    return _failure(f"Provider '{provider}' reported an error in its answer", status, error, secrets)
+
+
+def describe_error(body: bytes) -> tuple[str, str | None, str | None]:
+    """The message, code and parameter in any of the usual JSON error shapes."""
+    return _describe(_error_in(body))
+
+
+def redact(text: str, secrets: Iterable[str | None]) -> str:
+    for secret in secrets:
+        if secret:
+            text = text.replace(secret, "[redacted]")
+    return _MASKED_KEY.sub("[redacted]", text[:2000])
+
+
+def _failure(what: str, status: int, error: dict[str, Any], secrets: Iterable[str | None]) -> ProviderFailure:
+    secrets = list(secrets)
+    message, provider_code, param = _describe(error)
+    if status == 400 and _OUR_ACCOUNT.search(message[:200]):
+        status = 401
     if status in (401, 403):
         message = "it refused our credentials"  # its own words often quote part of the key
-    code = Code.RATE_LIMITED if status == 429 else _CLIENT_FAULTS.get(status, Code.PROVIDER_ERROR)
     failure = ProviderFailure(
-        code,
-        redact(f"Provider '{provider}' answered {status}: {message or response.reason}", secrets)[:2000],
+        Code.RATE_LIMITED if status == 429 else _CLIENT_FAULTS.get(status, Code.PROVIDER_ERROR),
+        f"{what}: {redact(message, secrets) or 'it gave no reason'}",
         param=param and redact(param, secrets),
-        retry_after=_retry_after(response.headers.get("Retry-After")),
         provider_code=provider_code and redact(provider_code, secrets),
     )
     failure.transient = status in (408, 409, 429) or status >= 500
@@ -77,28 +123,25 @@ async def refusal(response: aiohttp.ClientResponse, provider: str, secrets: Iter
     return failure
 
 
-def describe_error(body: bytes) -> tuple[str, str | None, str | None]:
-    """The message, code and parameter in any of the usual JSON error shapes."""
+def _error_in(body: bytes) -> dict[str, Any]:
     try:
         error = msgspec.json.decode(body)
-    except (msgspec.DecodeError, UnicodeDecodeError):
-        return "", None, None
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return {}
     if isinstance(error, list) and error:
         error = error[0]
     if isinstance(error, dict):
         error = error.get("error") or error.get("detail") or error
-    if not isinstance(error, dict):
-        return str(error), None, None
-    code = next((error[key] for key in ("code", "type", "status") if isinstance(error.get(key), str)), None)
+    return error if isinstance(error, dict) else {"message": error}
+
+
+def _describe(error: dict[str, Any]) -> tuple[str, str | None, str | None]:
     param = error.get("param")
-    return str(error.get("message") or ""), code, param if isinstance(param, str) else None
+    return str(error.get("message") or ""), _code_of(error), param if isinstance(param, str) else None
 
 
-def redact(text: str, secrets: Iterable[str | None]) -> str:
-    for secret in secrets:
-        if secret:
-            text = text.replace(secret, "[redacted]")
-    return text
+def _code_of(error: dict[str, Any]) -> str | None:
+    return next((error[key] for key in ("code", "type", "status") if isinstance(error.get(key), str)), None)
 
 
 def _retry_after(header: str | None) -> float | None:

@@ -1,12 +1,15 @@
 """Where a provider puts what it reads. Nothing leaves until `flush`, so a failure before that can fall back."""
 
+import os.path
+import secrets
 import time
+from collections.abc import Awaitable, Callable
 
-from natterjack_bus import Job
-from natterjack_chat.tokens import count_text
 from natterjack_contracts.chat import (
     ChatEvent,
+    ChatRequest,
     FinishReason,
+    Notice,
     Reasoning,
     ReasoningEnd,
     Refusal,
@@ -14,53 +17,90 @@ from natterjack_contracts.chat import (
     Text,
     ToolArguments,
     ToolCall,
+    ToolSignature,
 )
 from natterjack_contracts.usage import Usage
 
+Emit = Callable[[ChatEvent], Awaitable[None]]
+
+
+def new_call_id() -> str:
+    return f"call_{secrets.token_hex(12)}"
+
 
 class Answer:
-    def __init__(self, job: Job[ChatEvent], routed: Routed, *, continuing: bool = False) -> None:
+    def __init__(self, emit: Emit, routed: Routed, request: ChatRequest) -> None:
         self.routed = routed
-        self.usage: Usage | None = None
+        self.live = request.stream
+        self.continuing = request.answered is not None
+        self.asked = False  # the provider has the request, and may bill for it
+        self.usage: Usage | None = None  # marked estimated while its output count is not the last
         self.finish_reason: FinishReason = "stop"
         self.stop_sequence: str | None = None
         self.first_sent_at = 0.0
-        self._job = job
-        self._continuing = continuing
-        self._pending: list[ChatEvent] = []
-        self._output: list[str] = []
-        self._has_tool_calls = False
+        self.output: list[str] = []
+        self.pending: list[ChatEvent] = []
+        self.calls = 0
+        self._emit = emit
+        self._notices: list[ChatEvent] = []
+        self._repeated = ""
+        self._one_call_only = request.parallel_tool_calls is False
 
     @property
     def sent(self) -> bool:
         return self.first_sent_at > 0
 
+    def warn(self, text: str) -> None:
+        if not self.continuing:
+            self._notices.append(Notice(text))
+
+    def expect_repeat(self, text: str) -> None:
+        """The provider will begin with this text, which the client has already."""
+        self._repeated = text
+
+    def text(self, text: str) -> None:
+        if self._repeated:
+            same = len(os.path.commonprefix([self._repeated, text]))  # noqa: RUF071 (not paths)
+            self._repeated = self._repeated[same:] if same == len(text) else ""
+            text = text[same:]
+        if text:
+            self.output.append(text)
+            self.pending.append(Text(text))
+
     def add(self, event: ChatEvent) -> None:
-        if isinstance(event, Text | Reasoning | Refusal | ToolArguments):
-            self._output.append(event.text)
-        elif isinstance(event, ToolCall):
-            self._has_tool_calls = True
-            self._output.append(event.name)
-        # The client has the first attempt's reasoning already.
-        if not (self._continuing and isinstance(event, Reasoning | ReasoningEnd)):
-            self._pending.append(event)
+        if isinstance(event, Reasoning | Refusal | ToolArguments):
+            if not event.text:
+                return
+            self.output.append(event.text)
+        if self.continuing and isinstance(event, Reasoning | ReasoningEnd):
+            return  # the client has the first attempt's
+        if self._one_call_only and isinstance(event, ToolCall | ToolArguments | ToolSignature) and event.index:
+            return  # for protocols with no such option; the model asks for the others on its next turn
+        self.pending.append(event)
+
+    def open_call(self, call_id: str | None, name: str) -> int:
+        """Gives the call's index."""
+        self.output.append(name)
+        self.add(ToolCall(self.calls, call_id or new_call_id(), name))
+        self.calls += 1
+        return self.calls - 1
+
+    def whole_call(self, call_id: str | None, name: str, arguments: str, signature: str | None = None) -> None:
+        index = self.open_call(call_id, name)
+        if signature:
+            self.add(ToolSignature(index, signature))
+        self.add(ToolArguments(index, arguments or "{}"))
 
     async def flush(self) -> None:
-        if self._pending:
-            await self._send()
-
-    async def close(self) -> None:
-        if self._has_tool_calls and self.finish_reason == "stop":
-            self.finish_reason = "tool_calls"
-        await self._send()
-
-    async def count_output(self) -> int:
-        return await count_text("".join(self._output))
-
-    async def _send(self) -> None:
-        events, self._pending = self._pending, []
+        events, self.pending = self.pending, []
         if not self.first_sent_at:
             self.first_sent_at = time.monotonic()
-            await self._job.emit(self.routed)
+            self.routed.input_tokens = self.usage.input_tokens if self.usage else 0
+            events = [self.routed, *self._notices, *events]
         for event in events:
-            await self._job.emit(event)
+            await self._emit(event)
+
+    async def close(self) -> None:
+        if self.finish_reason in ("stop", "tool_calls"):
+            self.finish_reason = "tool_calls" if self.calls else "stop"
+        await self.flush()

@@ -1,25 +1,35 @@
 """The models that this worker serves, and the routes behind each."""
 
+import asyncio
+import os
 from dataclasses import dataclass
+from itertools import chain, repeat
 
-import aiohttp
+from msgspec.structs import replace
 
+from natterjack_chat import word_vectors
+from natterjack_chat.defaults import providers_from_variables
+from natterjack_chat.prices import FREE, Tariff, dearest, list_price
 from natterjack_chat.providers import KINDS
-from natterjack_chat.providers.base import Provider
-from natterjack_chat.providers.local import STARTER, starter_weights
+from natterjack_chat.providers.base import Listed, Provider
+from natterjack_chat.providers.http import Network
+from natterjack_chat.providers.local import STARTER, LocalProvider, starter_weights
 from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.errors import Code, Failure
-from natterjack_contracts.money import Prices
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
 
+TASKS = ("chat", "embedding")
+MAX_LISTED = 2000  # of all providers together, as the announcement is one NATS message
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, eq=False)
 class Route:
     name: str
     provider: Provider
     model: str
-    prices: Prices
+    tariff: Tariff
+    weight: int = 0
 
 
 @dataclass(frozen=True)
@@ -29,41 +39,100 @@ class Model:
 
 
 class Catalog:
-    def __init__(self, settings: Settings, session: aiohttp.ClientSession) -> None:
-        providers, models = dict(settings.providers), settings.models_for("chat")
-        if not providers and starter_weights():
-            providers["local"] = ProviderSettings(kind="local")
-            models[STARTER] = ModelSettings(routes=[f"local/{STARTER}"], max_output_tokens=1024)
-        self.providers = {
-            name: KINDS[provider.kind](name, provider, session)
-            for name, provider in providers.items()
-            if provider.kind in KINDS
-        }
-        self.models = {name: self._build(name, model) for name, model in models.items()}
+    def __init__(self, settings: Settings, network: Network) -> None:
+        self._settings = settings
+        providers = settings.providers or providers_from_variables(settings, os.environ)
+        self.providers = {name: KINDS[p.kind](name, p, network) for name, p in providers.items() if p.kind in KINDS}
+        self._built_in = LocalProvider("local", ProviderSettings(kind="local"), network)
+        self._has_starter = not providers and starter_weights() is not None
+        self._configured: dict[str, Model] = {}
+        self._listed: dict[str, dict[str, Model]] = {name: {} for name in self.providers}
+        self.models: dict[str, Model] = {}
+
+    async def load(self) -> None:
+        wanted = self._settings.models_for(*TASKS)
+        for name, model in wanted.items():
+            providers = [self._provider_for(route, name, model.task) for route in model.routes]
+            self._configured[name] = await self._build(name, model, providers, FREE)
+        built_in = {}
+        if self._has_starter:
+            built_in[STARTER] = ModelSettings(routes=[f"local/{STARTER}"], max_output_tokens=1024)
+        if word_vectors.is_installed() and not self._settings.models_for("embedding"):
+            built_in[word_vectors.NAME] = ModelSettings(routes=[f"local/{word_vectors.NAME}"], task="embedding")
+        for name, model in built_in.items():
+            if name not in self._settings.models:
+                self._configured[name] = await self._build(name, model, [self._built_in], FREE)
+        self.models = dict(self._configured)
+
+    async def aclose(self) -> None:
+        for provider in (self._built_in, *self.providers.values()):
+            await provider.close()
 
     def find(self, name: str) -> Model:
         if name not in self.models:
             raise Failure(Code.MODEL_NOT_FOUND, f"The model '{name}' does not exist.", param="model")
         return self.models[name]
 
-    def _build(self, name: str, settings: ModelSettings) -> Model:
-        prices = settings.prices or Prices()
-        routes = []
-        for route in settings.routes:
-            provider_name, _, model = route.partition("/")
-            if (provider := self.providers.get(provider_name)) is None:
-                raise StartError(f"Wrong setting models.{name}.routes: provider '{provider_name}' can't chat.")
-            provider.check(model, f"models.{name}.routes")
-            routes.append(Route(route, provider, model, prices))
+    async def set_listed(self, provider: Provider, listed: list[Listed]) -> None:
+        models = {}
+        for entry in listed:
+            name = f"{provider.name}/{entry.name}"
+            if name not in self._settings.models and (settings := self._settings_of_listed(name, entry)):
+                models[name] = await self._build(name, settings, [provider], None)
+        self._listed[provider.name] = models
+        every = [pair for found in self._listed.values() for pair in found.items()]
+        self.models = self._configured | dict(every[:MAX_LISTED])
+
+    def _settings_of_listed(self, route: str, entry: Listed) -> ModelSettings | None:
+        for configured in self._settings.models.values():
+            if route in configured.routes:  # its other name must not be a way round its price and limits
+                same = replace(configured, routes=[route], weights=[], aliases=[])
+                return same if same.task in TASKS else None
+        if entry.task is None:
+            return None
+        return ModelSettings(
+            routes=[route],
+            task="embedding" if entry.task == "embedding" else "chat",
+            context_tokens=entry.context_tokens or None,
+            max_output_tokens=entry.max_output_tokens or None,
+        )
+
+    def _provider_for(self, route: str, model_name: str, task: str) -> Provider:
+        name, _, model = route.partition("/")
+        provider = self.providers.get(name)
+        fault = provider.check(model, task) if provider else f"provider '{name}' serves no {task} models"
+        if fault or provider is None:
+            raise StartError(f"Wrong setting models.{model_name}.routes: {fault}.")
+        return provider
+
+    async def _build(
+        self, name: str, settings: ModelSettings, providers: list[Provider], unpriced: Tariff | None
+    ) -> Model:
+        routes, is_priced = [], True
+        for route, provider, weight in zip(
+            settings.routes, providers, chain(settings.weights, repeat(0)), strict=False
+        ):
+            model = route.partition("/")[2]
+            tariff = Tariff(settings.prices) if settings.prices else await self._list_price(provider, model) or unpriced
+            is_priced &= tariff is not None
+            routes.append(Route(route, provider, model, tariff or FREE, weight))
+        # What one route can't read is converted for all, as any may have to answer.
+        read_by_all = [kind for kind in providers[0].accepts if all(kind in other.accepts for other in providers)]
         info = ModelInfo(
             name,
             settings.task,
-            providers=tuple(dict.fromkeys(route.provider.name for route in routes)),
-            prices=prices,
+            providers=tuple(dict.fromkeys(provider.name for provider in providers)),
+            prices=dearest(route.tariff for route in routes) if is_priced else None,
             context_tokens=settings.context_tokens,
             max_output_tokens=settings.max_output_tokens,
-            accepts=tuple(routes[0].provider.accepts if settings.accepts is None else settings.accepts),
+            accepts=tuple(read_by_all if settings.accepts is None else settings.accepts),
             aliases=tuple(settings.aliases),
             starter=routes[0].model == STARTER,
         )
         return Model(info, routes)
+
+    async def _list_price(self, provider: Provider, model: str) -> Tariff | None:
+        if provider.price_list is None:
+            return None
+        url, rate = provider.settings.base_url or "", self._settings.chat.eur_per_usd
+        return await asyncio.to_thread(list_price, provider.price_list, url, model, rate)

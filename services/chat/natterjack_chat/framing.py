@@ -1,6 +1,9 @@
-"""Server-sent events, from bytes that may be cut anywhere."""
+"""Server-sent events and JSON lines, from bytes that may be cut anywhere."""
+
+import codecs
 
 MAX_EVENT_BYTES = 64 * 1024 * 1024
+_CR, _LF = b"\r\n"
 
 
 class EventTooLong(Exception):
@@ -13,6 +16,7 @@ class LineSplitter:
     def __init__(self) -> None:
         self._unfinished = bytearray()
         self._after_cr = False
+        self.between_lines = True
 
     def feed(self, data: bytes) -> list[bytes]:
         if not data:
@@ -31,7 +35,16 @@ class LineSplitter:
             self._unfinished += rest
             if len(self._unfinished) > MAX_EVENT_BYTES:
                 raise EventTooLong
+        self.between_lines = not (self._unfinished or self._after_cr)
         return lines
+
+
+class JsonLineSplitter(LineSplitter):
+    def feed(self, data: bytes) -> list[bytes]:
+        return [line for line in super().feed(data) if line.strip()]
+
+    def finish(self) -> list[bytes]:
+        return self.feed(b"\n\n")
 
 
 class EventSplitter:
@@ -43,8 +56,13 @@ class EventSplitter:
         self._size = 0
 
     def feed(self, data: bytes) -> list[bytes]:
+        # Nearly every read is one whole event of one line.
+        one_object = data[:7] == b"data: {" and data[-3:] == b"}\n\n" and data.find(_LF) == len(data) - 2
+        if one_object and self._lines.between_lines and not self._data and _CR not in data:
+            return [data[6:-2]]
         events = []
         for line in self._lines.feed(data):
+            line = line.removeprefix(codecs.BOM_UTF8)
             if line.startswith(b"data:"):
                 self._data.append(line[5:])
                 self._size += len(line)

@@ -1,24 +1,37 @@
 from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import aclosing, asynccontextmanager
 from functools import partial
 
 from natterjack_bus import Worker
 from natterjack_chat.catalog import Catalog
 from natterjack_chat.complete import complete
+from natterjack_chat.discovery import Discovery
+from natterjack_chat.embed import embed
+from natterjack_chat.providers.http import open_network
+from natterjack_chat.routing import Router
 from natterjack_chat.tokens import count_tokens
-from natterjack_contracts.chat import COMPLETE, COUNT_TOKENS
+from natterjack_contracts.chat import COMPLETE, COUNT_TOKENS, EMBED
+from natterjack_runtime.process import running
 from natterjack_runtime.settings import Settings
-from natterjack_runtime.upstream import open_session
 
 
 @asynccontextmanager
 async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
-    async with open_session() as session, AsyncExitStack() as stack:
-        catalog = Catalog(settings, session)
-        for provider in catalog.providers.values():
-            stack.push_async_callback(provider.close)
+    async with open_network(settings.chat) as network, aclosing(Catalog(settings, network)) as catalog:
+
+        def announce() -> None:
+            worker.announce(model.info for model in catalog.models.values())
+
+        await catalog.load()
+        announce()
+        router = Router(settings.chat)
         worker.concurrency = settings.chat.concurrency
-        worker.announce(model.info for model in catalog.models.values())
-        worker.handle(COMPLETE, partial(complete, catalog))
+        worker.provider_health = partial(router.cooldown.health, catalog.providers)
+        worker.handle(COMPLETE, partial(complete, catalog, router))
+        worker.handle(EMBED, partial(embed, catalog, router))
         worker.handle(COUNT_TOKENS, count_tokens)
-        yield
+        discovery = Discovery(catalog, settings.chat.model_list_seconds, announce)
+        async with running(discovery.run()):
+            if not settings.models_for("chat"):
+                await discovery.first_lists()
+            yield

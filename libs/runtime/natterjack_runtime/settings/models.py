@@ -1,9 +1,11 @@
 from decimal import Decimal
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
 from msgspec import field
 
 from natterjack_contracts.money import Prices, to_nanos
+from natterjack_runtime.settings.presets import KIND_URLS, PRESET_URLS, PresetName, preset_at
 from natterjack_runtime.settings.section import Section, check_amounts, doc
 
 
@@ -12,7 +14,10 @@ class ProviderSettings(Section):
         Literal["openai", "anthropic", "gemini", "ollama", "local", "fal", "sdapi"],
         doc("Its protocol. `openai` is any compatible server."),
     ] = "openai"
-    base_url: Annotated[str, doc("Its address.", pattern=r"^https?://[^/\s]+\S*$")] | None = None
+    preset: Annotated[PresetName, doc("A known `openai` provider: its address and its quirks.")] | None = None
+    base_url: (
+        Annotated[str, doc("Its address. Default: its preset's or kind's.", pattern=r"^https?://[^/\s]+\S*$")] | None
+    ) = None
     api_key: Annotated[str, doc("Its key, best given as `env:NAME`.")] | None = None
     headers: Annotated[dict[str, str], doc("More headers for each request.")] = field(default_factory=dict)
     prefill: Annotated[bool, doc("It continues a trailing assistant message.")] = False
@@ -20,15 +25,48 @@ class ProviderSettings(Section):
         bool, doc("Stream from it even when the client does not, so that an abandoned answer is metered by the token.")
     ] = False
     context_tokens: Annotated[int, doc("Context size of a `local` chat model.", ge=256)] = 8192
+    discover: Annotated[bool, doc("Serve the models that it lists, as `provider/model`.")] = True
+    think_tags: Annotated[bool, doc("Read a `<think>` block at the start of its answers as reasoning.")] = True
+    max_tokens_field: (
+        Annotated[Literal["max_tokens", "max_completion_tokens"], doc("Default: by preset and model name.")] | None
+    ) = None
+    first_token_seconds: Annotated[float, doc("Replaces `chat.first_token_seconds`.", gt=0)] | None = None
+    silence_seconds: Annotated[float, doc("Replaces `chat.silence_seconds`.", gt=0)] | None = None
+
+    def __post_init__(self) -> None:
+        if self.preset and self.kind != "openai":
+            raise ValueError("`preset`: only an `openai` provider takes one")
+        self.base_url = self.base_url or (PRESET_URLS.get(self.preset) if self.preset else KIND_URLS.get(self.kind))
+        if self.kind == "openai":
+            if self.base_url is None:
+                raise ValueError(f"`base_url` is needed, or a `preset` among {', '.join(PRESET_URLS)}")
+            self.preset = self.preset or preset_at(self.base_url)
+        if not all(text.isprintable() for text in (self.api_key or "", *self.headers, *self.headers.values())):
+            raise ValueError("`api_key` and `headers` can't hold line breaks or control characters")
+        address = urlsplit(self.base_url or "")
+        if address.port == 0:  # reading it also refuses a port that is no number
+            raise ValueError("`base_url`: its port can't be 0")
+        if address.username and self.api_key:
+            raise ValueError("`api_key` can't be used with a user name in `base_url`")
+
+    @property
+    def secrets(self) -> list[str]:
+        """What must never show in an error."""
+        words = [word for value in self.headers.values() for word in value.split() if len(word) >= 8]
+        return [secret for secret in (self.api_key, urlsplit(self.base_url or "").password, *words) if secret]
 
 
 class ModelSettings(Section):
     routes: Annotated[list[str], doc("`provider/its model name`; later ones are fallbacks.", min_length=1)]
+    weights: Annotated[
+        list[int], doc("Each route's share of the requests. A route with 0, or past the list's end, is a fallback.")
+    ] = field(default_factory=list)
     task: Annotated[Literal["chat", "embedding", "transcription", "speech", "image"], doc("What it does.")] = "chat"
     aliases: Annotated[list[str], doc("Other names that clients may use.")] = field(default_factory=list)
     input_price: Annotated[Decimal, doc("EUR for a million input tokens.")] | None = None
     output_price: Annotated[Decimal, doc("EUR for a million output tokens.")] | None = None
     cached_input_price: Annotated[Decimal, doc("EUR for a million cached tokens.")] | None = None
+    cache_write_price: Annotated[Decimal, doc("EUR for a million tokens written to a cache.")] | None = None
     image_price: Annotated[Decimal, doc("EUR for an image.")] | None = None
     minute_price: Annotated[Decimal, doc("EUR for a minute of transcribed audio.")] | None = None
     character_price: Annotated[Decimal, doc("EUR for a thousand spoken characters.")] | None = None
@@ -38,6 +76,8 @@ class ModelSettings(Section):
 
     def __post_init__(self) -> None:
         check_amounts(self, *(name for name in self.__struct_fields__ if name.endswith("_price")))
+        if len(self.weights) > len(self.routes) or not all(0 <= weight <= 1_000_000 for weight in self.weights):
+            raise ValueError("`weights`: give at most one for each route, from 0 to 1000000")
         for route in self.routes:
             provider, _, model = route.partition("/")
             if not provider or not model:
@@ -53,5 +93,6 @@ class ModelSettings(Section):
             input=to_nanos(self.input_price or Decimal()),
             output=to_nanos(self.output_price or Decimal()),
             cached_input=None if self.cached_input_price is None else to_nanos(self.cached_input_price),
+            cache_write=None if self.cache_write_price is None else to_nanos(self.cache_write_price),
             unit=to_nanos(unit or Decimal()),
         )

@@ -1,70 +1,98 @@
-"""What a provider is, and the one HTTP exchange that they all use."""
+"""What a provider kind is."""
 
+import re
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Protocol
-
-import aiohttp
-import msgspec
+from array import array
+from collections.abc import Iterable
+from typing import ClassVar, NamedTuple
 
 from natterjack_chat.answer import Answer
-from natterjack_chat.framing import EventSplitter, EventTooLong
-from natterjack_contracts.chat import ChatRequest
+from natterjack_chat.providers.http import Http, Network
+from natterjack_chat.providers.options import Unsupported
+from natterjack_contracts.chat import ChatRequest, Credential, EmbeddingRequest
+from natterjack_contracts.errors import invalid
 from natterjack_runtime.settings.models import ProviderSettings
-from natterjack_runtime.upstream import NETWORK_ERRORS, broken, read_body, refusal, unreachable
+
+IMAGES = ("image/png", "image/jpeg", "image/webp", "image/gif")
+PDF = "application/pdf"
+
+_EMBEDS = re.compile(r"embed|(^|/)(bge|e5|gte)-|minilm", re.I)
+_NEITHER = re.compile(
+    r"whisper|tts|transcribe|dall-e|gpt-image|imagen|sora|realtime|moderation|rerank|ocr|^(davinci|babbage)", re.I
+)
 
 
-class ReplyReader(Protocol):
-    """Turns one reply into an Answer's events. It does no I/O, and raises a ProviderFailure for an error in a 200."""
+class Listed(NamedTuple):
+    """A model in a provider's own list."""
 
-    def read_event(self, data: bytes) -> None: ...
+    name: str
+    task: str | None  # None for what this worker can't serve
+    context_tokens: int | None = None
+    max_output_tokens: int | None = None
 
-    def read_whole(self, body: bytes) -> None: ...
 
-    def finish(self) -> None:
-        """Raises when the reply stopped before its end."""
+class Vectors(NamedTuple):
+    vectors: list[bytes]
+    tokens: int | None
+
+
+def task_by_name(model: str) -> str | None:
+    """Most lists don't say what a model is for."""
+    return "embedding" if _EMBEDS.search(model) else None if _NEITHER.search(model) else "chat"
+
+
+def pack(vector: Iterable[float]) -> bytes:
+    return array("f", vector).tobytes()
 
 
 class Provider(ABC):
-    accepts: ClassVar[tuple[str, ...]] = ()
+    tasks: ClassVar[tuple[str, ...]] = ("chat", "embedding")
+    needs_max_tokens: ClassVar[bool] = False  # it is given the model's longest answer when the client names no limit
+    accepts: tuple[str, ...] = ()
+    key_header = "Authorization"
+    price_list: str | None = None  # its id in genai-prices; "" asks to find it by address or model name
 
-    def __init__(self, name: str, settings: ProviderSettings, session: aiohttp.ClientSession) -> None:
+    def __init__(self, name: str, settings: ProviderSettings, network: Network) -> None:
         self.name = name
         self.settings = settings
-        self.session = session
+        self.http = Http(name, settings, network)
+        base, mark, query = (settings.base_url or "").partition("?")
+        self._base, self._query = self.api_root(base.rstrip("/")), mark + query
+        self._headers = self._headers_with(settings.api_key, settings.headers)
 
-    def check(self, model: str, setting: str) -> None:  # noqa: B027 (optional)
-        """Raises a StartError when it is plain at start-up that `model` can't work."""
+    def api_root(self, base_url: str) -> str:
+        return base_url
+
+    def url(self, path: str, query: str = "") -> str:
+        return f"{self._base}/{path}{self._query}{query and ('&' if self._query else '?')}{query}"
+
+    def headers(self, own: Credential | None = None) -> dict[str, str]:
+        if own is None:
+            return self._headers
+        if not f"{own.api_key}{own.cookie}".isprintable():
+            raise invalid("credential", "it holds a line break or a control character.")
+        ours = ("authorization", "cookie", self.key_header.lower())
+        others = {name: value for name, value in self.settings.headers.items() if name.lower() not in ours}
+        return self._headers_with(own.api_key, others | ({"Cookie": own.cookie} if own.cookie else {}))
+
+    def check(self, model: str, task: str) -> str | None:
+        """Says why, when it is plain at start-up that `model` can't work."""
+        return None if task in self.tasks else f"provider '{self.name}' serves no {task} models"
 
     @abstractmethod
     async def complete(self, request: ChatRequest, model: str, answer: Answer) -> None: ...
 
+    async def embed(self, request: EmbeddingRequest, model: str) -> Vectors:
+        raise Unsupported("model", "it makes no embeddings")
+
+    async def list_models(self) -> list[Listed]:
+        return []
+
     async def close(self) -> None:  # noqa: B027 (optional)
         pass
 
-    async def exchange(
-        self, url: str, headers: dict[str, str], body: dict[str, Any], reader: ReplyReader, answer: Answer
-    ) -> None:
-        try:
-            data = msgspec.json.encode(body)
-            async with self.session.post(url, data=data, headers=headers, allow_redirects=False) as response:
-                if response.status != 200:
-                    raise await refusal(response, self.name, [self.settings.api_key, *self.settings.headers.values()])
-                if "event-stream" in response.headers.get("Content-Type", ""):
-                    await _read_events(response, reader, answer)
-                else:
-                    reader.read_whole(await read_body(response, self.name))
-            reader.finish()
-        except NETWORK_ERRORS as error:
-            raise unreachable(self.name, error) from None
-        except (msgspec.DecodeError, UnicodeDecodeError, EventTooLong):
-            raise broken(self.name, "sent a reply that can't be read") from None
-
-
-async def _read_events(response: aiohttp.ClientResponse, reader: ReplyReader, answer: Answer) -> None:
-    splitter = EventSplitter()
-    while data := await response.content.readany():
-        for event in splitter.feed(data):
-            reader.read_event(event)
-        await answer.flush()
-    for event in splitter.finish():
-        reader.read_event(event)
+    def _headers_with(self, key: str | None, others: dict[str, str]) -> dict[str, str]:
+        headers = {"Content-Type": "application/json", **others}
+        if key:
+            headers[self.key_header] = f"Bearer {key}" if self.key_header == "Authorization" else key
+        return headers

@@ -1,100 +1,68 @@
 """A ChatRequest as a chat completions body."""
 
-import base64
-from collections.abc import Iterator, Sequence
 from typing import Any
 
+from natterjack_chat.providers.openai.messages import MessageWriter
+from natterjack_chat.providers.openai.profiles import Profile
+from natterjack_chat.providers.options import HINTS, Unsupported, effort_of, known_extras, present, with_thinking_read
 from natterjack_contracts.chat import ChatRequest
-from natterjack_contracts.messages import (
-    FilePart,
-    ImagePart,
-    Message,
-    OutputFormat,
-    ReasoningPart,
-    TextPart,
-    Tool,
-    ToolCallPart,
-    ToolChoice,
-    ToolResultPart,
-)
+from natterjack_contracts.messages import OutputFormat, ToolChoice
 
-_SAME_NAME = ("max_tokens", "temperature", "top_p", "top_k", "stop", "seed", "parallel_tool_calls", "reasoning_effort")
+_SAME_NAME = ("temperature", "top_p", "top_k", "stop", "seed")
 
 
-def build_body(request: ChatRequest, model: str, *, stream: bool) -> dict[str, Any]:
-    body = dict(request.extra) if request.extra else {}
+def build_body(request: ChatRequest, model: str, profile: Profile, *, stream: bool) -> dict[str, Any]:
+    body: dict[str, Any] = {}
+    if request.extra and request.dialect == "openai":
+        body = {
+            name: value
+            for name, value in request.extra.items()
+            if value is not None and not (profile.refuses_hints and name in HINTS)
+        }
+    elif request.extra:
+        request = with_thinking_read(request)
+        body = known_extras(request.extra)
+    writer = MessageWriter(profile, same_dialect=request.dialect == "openai")
     body["model"] = model
-    body["messages"] = [entry for message in request.messages for entry in _messages(message)]
+    body["messages"] = writer.messages(request.messages)
     for name in _SAME_NAME:
         if (value := getattr(request, name)) is not None:
-            body[name] = value
+            if name in profile.lacks:
+                raise Unsupported(name)
+            body[profile.renamed.get(name, name)] = value
+    if request.max_tokens:
+        body[profile.max_tokens_field] = request.max_tokens
     if stream:
         body["stream"] = True
-        body["stream_options"] = {"include_usage": True}
+        if profile.takes_stream_options:
+            body["stream_options"] = {"include_usage": True}
     if request.tools:
-        body["tools"] = [_tool(tool) for tool in request.tools]
-    if request.tool_choice:
-        body["tool_choice"] = _tool_choice(request.tool_choice)
+        body["tools"] = [writer.tool(tool) for tool in request.tools]
+        body |= present(parallel_tool_calls=request.parallel_tool_calls)
+    if (choice := request.tool_choice) and (request.tools or choice.mode not in ("auto", "none")):
+        body["tool_choice"] = _tool_choice(choice)
     if request.output_format:
         body["response_format"] = _response_format(request.output_format)
+    if request.reasoning_effort or request.thinking_budget is not None:
+        body = _thinking(request.reasoning_effort, request.thinking_budget, profile) | body
     return body
 
 
-def present(**fields: Any) -> dict[str, Any]:
-    """Some servers refuse an explicit null."""
-    return {name: value for name, value in fields.items() if value is not None}
-
-
-def _messages(message: Message) -> Iterator[dict[str, Any]]:
-    shared = present(name=message.name) | (message.extra or {})
-    if message.role == "tool":
-        for part in message.parts:
-            if isinstance(part, ToolResultPart):
-                yield shared | {"role": "tool", "tool_call_id": part.call_id, "content": _content(part.parts)}
-        return
-    content = [part for part in message.parts if isinstance(part, TextPart | ImagePart | FilePart)]
-    entry = shared | {"role": message.role, "content": _content(content)}
-    if message.role == "assistant":
-        if calls := [_tool_call(part) for part in message.parts if isinstance(part, ToolCallPart)]:
-            entry["tool_calls"] = calls
-            entry["content"] = entry["content"] or None
-        if reasoning := "".join(part.text for part in message.parts if isinstance(part, ReasoningPart)):
-            entry["reasoning_content"] = reasoning
-    yield entry
-
-
-def _content(parts: Sequence[TextPart | ImagePart | FilePart]) -> str | list[dict[str, Any]]:
-    if not parts:
-        return ""
-    if len(parts) == 1 and isinstance(parts[0], TextPart) and not parts[0].extra:
-        return parts[0].text
-    return [_part(part) | (part.extra or {}) for part in parts]
-
-
-def _part(part: TextPart | ImagePart | FilePart) -> dict[str, Any]:
-    if isinstance(part, TextPart):
-        return {"type": "text", "text": part.text}
-    if isinstance(part, ImagePart):
-        return {"type": "image_url", "image_url": present(url=part.url, detail=part.detail)}
-    data = base64.b64encode(part.data).decode()
-    if part.media_type.startswith("audio/"):
-        audio_format = "mp3" if part.media_type == "audio/mpeg" else part.media_type.removeprefix("audio/")
-        return {"type": "input_audio", "input_audio": {"data": data, "format": audio_format}}
-    url = f"data:{part.media_type};base64,{data}"
-    if part.media_type.startswith("image/"):
-        return {"type": "image_url", "image_url": {"url": url}}
-    return {"type": "file", "file": {"filename": part.name, "file_data": url}}
-
-
-def _tool_call(call: ToolCallPart) -> dict[str, Any]:
-    entry = {"id": call.id, "type": "function", "function": {"name": call.name, "arguments": call.arguments}}
-    signed = {"extra_content": {"google": {"thought_signature": call.signature}}} if call.signature else {}
-    return entry | signed | (call.extra or {})
-
-
-def _tool(tool: Tool) -> dict[str, Any]:
-    function = present(name=tool.name, description=tool.description, parameters=tool.parameters, strict=tool.strict)
-    return {"type": "function", "function": function} | (tool.extra or {})
+def _thinking(effort: str | None, budget: int | None, profile: Profile) -> dict[str, Any]:
+    if budget is None:
+        return {"reasoning": {"effort": effort}} if profile.thinking == "reasoning" else {"reasoning_effort": effort}
+    match profile.thinking:
+        case "reasoning" if budget > 0:
+            return {"reasoning": {"max_tokens": budget}}
+        case "reasoning":
+            return {"reasoning": {"effort": effort} if effort and budget else {"enabled": budget != 0}}
+        case "thinking":
+            switch: dict[str, Any] = {"thinking": {"type": "enabled" if budget else "disabled"}}
+        case "chat_template_kwargs":
+            switch = {"chat_template_kwargs": {"enable_thinking": budget != 0}}
+        case _:
+            return present(reasoning_effort=effort or (effort_of(budget) if budget >= 0 else None))
+    return switch | present(reasoning_effort=effort or (effort_of(budget) if budget > 0 else None))
 
 
 def _tool_choice(choice: ToolChoice) -> str | dict[str, Any]:

@@ -1,0 +1,85 @@
+"""Google's Gemini API."""
+
+import re
+from urllib.parse import quote
+
+from msgspec import Struct, field
+
+from natterjack_chat.answer import Answer
+from natterjack_chat.providers.base import PDF, Listed, Provider, Vectors, pack, task_by_name
+from natterjack_chat.providers.gemini.reply import CandidateReader
+from natterjack_chat.providers.gemini.request import build_body
+from natterjack_chat.providers.options import known_extras, present
+from natterjack_chat.tokens import as_texts
+from natterjack_contracts.chat import ChatRequest, EmbeddingRequest
+
+EMBEDDING_BATCH = 100
+
+
+class Embedding(Struct):
+    values: list[float]
+
+
+class EmbeddingList(Struct):
+    embeddings: list[Embedding]
+
+
+class ListedModel(Struct, rename="camel"):
+    name: str
+    input_token_limit: int | None = None
+    output_token_limit: int | None = None
+    supported_generation_methods: list[str] = field(default_factory=list)
+
+    @property
+    def task(self) -> str | None:
+        if "embedContent" in self.supported_generation_methods:
+            return "embedding"
+        return task_by_name(self.name) if "generateContent" in self.supported_generation_methods else None
+
+
+class ModelList(Struct):
+    models: list[ListedModel] = field(default_factory=list)
+
+
+class GeminiProvider(Provider):
+    accepts = ("image/png", "image/jpeg", "image/webp", "image/heic", "image/heif", PDF, "audio/*", "video/*")
+    key_header = "x-goog-api-key"
+    price_list = "google"
+
+    def api_root(self, base_url: str) -> str:
+        return base_url if re.search(r"/v1\w*(/|$)", base_url) else f"{base_url}/v1beta"
+
+    async def complete(self, request: ChatRequest, model: str, answer: Answer) -> None:
+        stream = request.stream or self.settings.always_stream
+        path = _path(model)
+        url = self.url(f"{path}:streamGenerateContent", "alt=sse") if stream else self.url(f"{path}:generateContent")
+        body = build_body(request, model)
+        await self.http.chat(url, self.headers(request.credential), body, CandidateReader(answer), stream=stream)
+
+    async def embed(self, request: EmbeddingRequest, model: str) -> Vectors:
+        extra = known_extras(request.extra, ("task_type", "title"))
+        shared = present(
+            model=_path(model),
+            outputDimensionality=request.dimensions,
+            taskType=extra.get("task_type"),
+            title=extra.get("title"),
+        )
+        requests = [shared | {"content": {"parts": [{"text": text}]}} for text in await as_texts(request.inputs)]
+        url = self.url(f"{_path(model)}:batchEmbedContents")
+        vectors: list[bytes] = []
+        for start in range(0, len(requests), EMBEDDING_BATCH):
+            body = {"requests": requests[start : start + EMBEDDING_BATCH]}
+            reply = await self.http.fetch(url, self.headers(), body, EmbeddingList)
+            vectors += [pack(embedding.values) for embedding in reply.embeddings]
+        return Vectors(vectors, None)
+
+    async def list_models(self) -> list[Listed]:
+        reply = await self.http.fetch(self.url("models", "pageSize=1000"), self.headers(), None, ModelList)
+        return [
+            Listed(model.name.removeprefix("models/"), model.task, model.input_token_limit, model.output_token_limit)
+            for model in reply.models
+        ]
+
+
+def _path(model: str) -> str:
+    return quote(model if model.startswith(("models/", "tunedModels/")) else f"models/{model}")

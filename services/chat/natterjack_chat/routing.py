@@ -1,0 +1,87 @@
+"""The worker's one retry loop: each route in turn, then again those whose failure may pass."""
+
+import asyncio
+import random
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from typing import TypeVar
+
+from natterjack_chat.catalog import Route
+from natterjack_chat.cooldown import Cooldown
+from natterjack_chat.providers.options import Unsupported
+from natterjack_contracts.errors import Failure
+from natterjack_runtime.logs import log
+from natterjack_runtime.metrics import Counter
+from natterjack_runtime.settings.chat import ChatSettings
+from natterjack_runtime.upstream import ProviderFailure
+
+T = TypeVar("T")
+
+BACKOFF_SECONDS = 0.2
+CLIENT_FAULTS = (400, 413, 415)
+FAILURES = Counter("provider_failures", "Attempts that a provider failed.", "provider", "code")
+
+
+class Router:
+    def __init__(self, limits: ChatSettings) -> None:
+        self._limits = limits
+        self.cooldown = Cooldown(limits)
+
+    async def run(
+        self,
+        routes: Sequence[Route],
+        attempt: Callable[[Route], Awaitable[T]],
+        *,
+        has_sent: Callable[[], bool] = bool,
+        own_account: bool = False,
+    ) -> T:
+        """What goes wrong with a user's `own_account` says nothing about the route."""
+        cooldown = Cooldown(self._limits) if own_account else self.cooldown
+        queue = [(0.0, 0, route) for route in self.order(routes)]  # not before when, and which retry
+        reported: Failure | None = None
+        while queue:
+            due, retry, route = queue.pop(min(range(len(queue)), key=lambda place: queue[place][0]))
+            if due:
+                await asyncio.sleep(due - time.monotonic())
+            cooldown.trying(route)
+            try:
+                result = await attempt(route)
+            except Unsupported as failure:
+                reported = reported or failure
+            except ProviderFailure as failure:
+                if failure.problem.status in CLIENT_FAULTS:
+                    cooldown.answered(route)
+                    raise
+                _report(route, failure)
+                cooldown.failed(route, failure)
+                if has_sent():
+                    raise
+                reported = failure
+                if (pause := self._pause(failure, retry)) is not None:
+                    queue.append((time.monotonic() + pause, retry + 1, route))
+            else:
+                cooldown.answered(route)
+                return result
+        assert reported is not None
+        raise reported
+
+    def order(self, routes: Sequence[Route]) -> Sequence[Route]:
+        """Weighted routes by lot, then the fallbacks, and last any that are cooling down."""
+        if len(routes) == 1:
+            return routes
+
+        def place(route: Route) -> tuple[bool, float]:
+            return self.cooldown.is_cooling(route), random.expovariate(route.weight) if route.weight else float("inf")
+
+        return sorted(routes, key=place)
+
+    def _pause(self, failure: ProviderFailure, retry: int) -> float | None:
+        asked = failure.problem.retry_after or 0
+        if not failure.transient or retry >= self._limits.retries or asked > self._limits.max_retry_wait_seconds:
+            return None
+        return asked + min(BACKOFF_SECONDS * (1 << retry), 5) * random.uniform(0.5, 1)
+
+
+def _report(route: Route, failure: ProviderFailure) -> None:
+    FAILURES.add(1, route.provider.name, failure.problem.code)
+    log.warning("route.failed", route=route.name, code=failure.problem.code, status=failure.provider_status)
