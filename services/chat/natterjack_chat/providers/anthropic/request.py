@@ -101,7 +101,10 @@ def _thinking(request: ChatRequest, model: str) -> tuple[dict[str, Any] | None, 
         adaptive = version > BUDGETS_UNTIL if has_budget else version >= ADAPTIVE_FROM
     if adaptive:
         effort = effort_of(budget) if budget and has_budget and not effort else effort
-        return {"type": "adaptive", "display": "summarized"}, "low" if effort == "minimal" else effort
+        shown = None if own and not has_budget else "summarized"  # newer models hide their thinking by default
+        return present(type="adaptive", display=shown), "low" if effort == "minimal" else effort
+    if own and has_budget:
+        return {"type": "enabled", "budget_tokens": budget}, effort
     if budget == -1 and effort is None and request.lenient:
         return None, None
     tokens = budget if budget and has_budget else budget_of(effort or "medium")

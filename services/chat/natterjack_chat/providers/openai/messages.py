@@ -67,7 +67,7 @@ class MessageWriter:
 
     def _message(self, message: Message) -> dict[str, Any] | None:
         content = self._content([part for part in message.parts if isinstance(part, Content)])
-        if message.role == "developer" and not (self._same_dialect and self._profile.takes_developer_role):
+        if message.role == "developer" and not self._profile.takes_developer_role:
             return {"role": "system", "content": content}
         entry: dict[str, Any] = {"role": message.role, "content": content}
         if message.role != "assistant":

@@ -44,7 +44,7 @@ _OPENAI = Profile(
 )
 LLAMA_CPP = Profile(thinking="chat_template_kwargs")
 PROFILES: dict[str | None, Profile] = {
-    None: Profile(takes_developer_role=True, takes_extra_content=True),
+    None: Profile(takes_extra_content=True),
     "openai": _OPENAI,
     # Its list holds every model on offer, not the deployments that can be called.
     "azure": replace(_OPENAI, key_header="api-key", price_list="azure", lists_models=False),

@@ -9,16 +9,14 @@ from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.messages import OutputFormat, ToolChoice
 
 _SAME_NAME = ("temperature", "top_p", "top_k", "stop", "seed")
+_ONLY_IN_RESPONSES = frozenset({"client_metadata"})
 
 
 def build_body(request: ChatRequest, model: str, profile: Profile, *, stream: bool) -> dict[str, Any]:
     body: dict[str, Any] = {}
     if request.extra and request.dialect == "openai":
-        body = {
-            name: value
-            for name, value in request.extra.items()
-            if value is not None and not (profile.refuses_hints and name in HINTS)
-        }
+        left_out = HINTS if profile.refuses_hints else _ONLY_IN_RESPONSES
+        body = {name: value for name, value in request.extra.items() if value is not None and name not in left_out}
     elif request.extra:
         request = with_thinking_read(request)
         body = known_extras(request.extra)
