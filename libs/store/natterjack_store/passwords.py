@@ -5,12 +5,16 @@ from functools import cache
 from typing import Annotated
 
 import argon2
-from msgspec import Meta
+from msgspec import Meta, Struct
 
 MAX_PASSWORD_LENGTH = 1024
 NewPassword = Annotated[str, Meta(min_length=8, max_length=MAX_PASSWORD_LENGTH)]
 
 _hasher = argon2.PasswordHasher(time_cost=2, memory_cost=19 * 1024, parallelism=1)  # as OWASP advises
+
+
+class PasswordReset(Struct, forbid_unknown_fields=True):
+    password: NewPassword
 
 
 def hash_password(password: str) -> str:

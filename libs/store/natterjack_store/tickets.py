@@ -11,6 +11,7 @@ from natterjack_store.access import Principal, principal_of
 from natterjack_store.keys import hash_secret
 from natterjack_store.sql import table_of
 from natterjack_store.tables.access import ApiKey, Login, Ticket, User
+from natterjack_store.users import find_user
 
 TICKET_PREFIX = "njt-"
 Purpose = Literal["sign-in", "live"]
@@ -18,6 +19,7 @@ tickets = table_of(Ticket)
 
 
 def issue_ticket(session: Session, purpose: Purpose, holder: Principal, seconds: float) -> str:
+    find_user(session, holder.user_id)  # a gateway may know a deleted user's token for a moment
     session.execute(sa.delete(Ticket).where(col(Ticket.expires) < time.time()))
     secret = TICKET_PREFIX + secrets.token_hex(20)
     session.add(

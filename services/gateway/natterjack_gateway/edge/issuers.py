@@ -1,7 +1,6 @@
 """JWTs of outside issuers, such as Supabase or any OpenID Connect provider."""
 
 import asyncio
-import importlib
 import math
 import time
 from typing import Any
@@ -12,6 +11,7 @@ import msgspec
 from natterjack_contracts.errors import Code, Failure
 from natterjack_runtime.logs import log
 from natterjack_runtime.settings.auth import IssuerSettings
+from natterjack_runtime.upstream import NETWORK_ERRORS, open_session, read_body
 
 KEYS_FRESH_SECONDS = 600
 FETCH_PAUSE_SECONDS = 2  # tokens with made-up key ids must not flood the issuer
@@ -62,10 +62,6 @@ class PublicKeys:
                 self._fetched = self._tried
 
     async def _fetch(self) -> list[dict[str, Any]] | None:
-        # aiohttp is slow to load, and most gateways never need it.
-        await asyncio.to_thread(importlib.import_module, "aiohttp")
-        from natterjack_runtime.upstream import NETWORK_ERRORS, open_session, read_body
-
         try:
             async with (
                 asyncio.timeout(FETCH_SECONDS),

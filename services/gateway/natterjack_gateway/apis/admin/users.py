@@ -10,14 +10,11 @@ from natterjack_gateway.edge.credentials import ADMIN
 from natterjack_gateway.edge.decoding import convert, parse_json
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.sign_in import SMALL_BODY, hash_password
+from natterjack_gateway.pipeline.files import purge_user_files
 from natterjack_store import users
-from natterjack_store.passwords import NewPassword
+from natterjack_store.passwords import PasswordReset
 from natterjack_store.tickets import issue_ticket
 from natterjack_store.users import UserCreate, UserFilter, UserState, UserUpdate
-
-
-class PasswordReset(Struct, forbid_unknown_fields=True):
-    password: NewPassword
 
 
 class CreditGrant(Struct, forbid_unknown_fields=True):
@@ -63,7 +60,9 @@ async def update_user(request: Call, user: str) -> UserState:
 @route("DELETE", "/admin/users/{user:str}", access="admin", reply=UserState)
 async def delete_user(request: Call, user: str) -> UserState:
     """Delete a user, their keys and all that they stored. Their usage stays on the books."""
-    return _at_once(request, await request.gateway.database.write(users.delete_user, user))
+    deleted = _at_once(request, await request.gateway.database.write(users.delete_user, user))
+    await purge_user_files(request.gateway, deleted.id)
+    return deleted
 
 
 @route("POST", "/admin/users/{user:str}/password", access="admin", body=PasswordReset, reply=UserState)

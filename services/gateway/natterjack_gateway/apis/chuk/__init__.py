@@ -8,4 +8,4 @@ def error_body(problem: Problem) -> dict[str, str]:
     return {"detail": problem.message}
 
 
-API = Api("chuk.chat", error_body, prefixes=("/v1/ai/", "/v1/user/", "/protected/"))
+API = Api("chuk.chat", error_body, prefixes=("/v1/ai/", "/v1/user/", "/v1/models_info", "/protected/"))

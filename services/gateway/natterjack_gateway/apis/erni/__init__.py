@@ -22,4 +22,4 @@ def error_body(problem: Problem) -> dict[str, Any]:
     return {"error": openai.error_body(problem)["error"] | {"code": code, "details": details}}
 
 
-API = Api("ERNI-KI", error_body, prefixes=("/api/searxng/", "/api/process-document", "/webhook"))
+API = Api("ERNI-KI", error_body, prefixes=("/api/searxng/", "/api/process-document", "/webhook", "/api/auth/refresh"))

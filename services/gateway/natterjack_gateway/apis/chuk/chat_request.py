@@ -1,0 +1,100 @@
+"""chuk's chat request, from a form or a WebSocket's first message, as a ChatRequest."""
+
+import base64
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+from natterjack_contracts.chat import ChatRequest
+from natterjack_contracts.errors import invalid
+from natterjack_contracts.messages import ImagePart, Message, Part, TextPart, text_message
+from natterjack_gateway.apis.openai.chat_request import Temperature, TokenLimit
+from natterjack_gateway.edge.decoding import convert, decode_data_url, parse_any_json
+from natterjack_gateway.edge.forms import Upload
+from natterjack_gateway.pipeline.jobs import Pipeline
+
+MAX_IMAGES = 100
+_SIGNATURES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg", b"GIF8": "image/gif"}
+
+
+class ChukText(Struct, tag="text"):
+    text: str
+
+
+class ChukImageUrl(Struct):
+    url: str
+
+
+class ChukImage(Struct, tag="image_url"):
+    image_url: ChukImageUrl | str
+
+
+class ChukTurn(Struct):
+    role: Literal["user", "assistant", "system"]
+    content: str | list[ChukText | ChukImage] | None = None
+
+
+class ChukChat(Struct):
+    """`provider`, `provider_slug` and `metadata` are accepted and ignored: a model's routes choose its provider."""
+
+    message: str = ""
+    model_id: str | None = None
+    max_tokens: TokenLimit | None = None
+    temperature: Temperature | None = None
+    history: Annotated[Any, Meta(description="A list of `role` and `content`; in a form, as JSON text.")] = None
+    system_prompt: str | None = None
+    images: Annotated[list[Upload | str], Meta(max_length=MAX_IMAGES)] | None = None
+
+
+def translate_chat(pipeline: Pipeline, body: ChukChat) -> ChatRequest:
+    parts: list[Part] = [TextPart(body.message)] if body.message.strip() else []
+    parts += [_image(image, f"images[{index}]") for index, image in enumerate(body.images or ())]
+    if not parts:
+        raise invalid("message", "it is required, unless there are images.")
+    messages = [text_message("system", body.system_prompt)] if body.system_prompt else []
+    messages += _history(body.history)
+    return ChatRequest(
+        model=body.model_id or "",
+        messages=[*messages, Message("user", parts)],
+        max_tokens=_max_tokens(pipeline, body),
+        temperature=body.temperature,
+        lenient=True,
+    )
+
+
+def _max_tokens(pipeline: Pipeline, body: ChukChat) -> int | None:
+    longest = pipeline.model("chat", body.model_id).max_output_tokens
+    if body.max_tokens is None or longest is None or body.max_tokens < longest:
+        return body.max_tokens
+    # The app asks for the model's longest answer by itself, which must not lock out a user with little credit left.
+    return None if pipeline.has_budget else longest
+
+
+def _history(history: Any) -> list[Message]:
+    if isinstance(history, str):
+        history = parse_any_json(history or "[]", "'history'")
+    messages = []
+    for index, turn in enumerate(convert(history or [], list[ChukTurn], at="history")):
+        parts: list[Part] = []
+        for piece in turn.content if isinstance(turn.content, list) else [ChukText(turn.content or "")]:
+            if isinstance(piece, ChukImage):
+                url = piece.image_url if isinstance(piece.image_url, str) else piece.image_url.url
+                parts.append(_image(url, f"history[{index}].content"))
+            elif piece.text:
+                parts.append(TextPart(piece.text))
+        if parts:
+            messages.append(Message(turn.role, parts))
+    return messages
+
+
+def _image(image: Upload | str, at: str) -> ImagePart:
+    """The app labels every stored picture a JPEG, and providers refuse a wrong label, so the bytes decide."""
+    if isinstance(image, str) and image.startswith(("http:", "https:")):
+        raise invalid(at, "expected a data URL, not an address.")
+    claimed, data = (image.media_type, image.data) if isinstance(image, Upload) else decode_data_url(image, at)
+    media_type = next((kind for start, kind in _SIGNATURES.items() if data.startswith(start)), None)
+    if data[:4] == b"RIFF" and data[8:12] == b"WEBP":
+        media_type = "image/webp"
+    if media_type is None and not (data and claimed.startswith("image/")):
+        raise invalid(at, "it is not an image.")
+    return ImagePart(f"data:{media_type or claimed};base64,{base64.b64encode(data).decode()}")

@@ -1,0 +1,121 @@
+"""QuantaGem's chat, whose route is shared with ERNI-KI and so is in that package, and its token count."""
+
+from typing import Annotated, ClassVar, Literal
+
+from litestar.types import ASGIApp
+from msgspec import Meta, Struct
+
+from natterjack_contracts.chat import (
+    COUNT_TOKENS,
+    ChatEvent,
+    ChatRequest,
+    ChatResult,
+    Grounding,
+    Notice,
+    Reasoning,
+    Refusal,
+    Text,
+)
+from natterjack_contracts.errors import Problem, invalid
+from natterjack_contracts.messages import Message, TextPart, text_message
+from natterjack_gateway.apis.openai.chat_request import Probability, Temperature
+from natterjack_gateway.apis.quantagem.conversation import (
+    Conversation,
+    PromptParts,
+    PromptTurn,
+    load_messages,
+    model_name,
+)
+from natterjack_gateway.edge.call import Call
+from natterjack_gateway.edge.chat import Renderer, stream_chat
+from natterjack_gateway.edge.replies import encode_json
+from natterjack_gateway.edge.routes import route
+from natterjack_gateway.pipeline.chat import prepare_chat
+
+JSON_LINES = "application/jsonl"
+_VERBOSITY = {"low": "Keep your answers brief.", "high": "Give thorough, detailed answers."}
+_CUT_SHORT = {
+    "length": "The answer stopped at its token limit.",
+    "content_filter": "The provider's content filter stopped the answer.",
+}
+
+
+class QuantaGemChat(Conversation, kw_only=True):
+    message_parts: PromptParts
+    is_search_active: bool | None = None
+    thinking_budget: Annotated[int, Meta(ge=-1, le=1_000_000)] | None = None
+    verbosity: Literal["low", "medium", "high"] | None = None
+    temperature: Temperature | None = None
+    top_p: Probability | None = None
+    top_k: Annotated[int, Meta(ge=0, le=1_000_000)] | None = None
+
+
+class TotalTokens(Struct, rename="camel"):
+    total_tokens: int
+
+
+class JsonLines(Renderer):
+    media_type: ClassVar[str] = JSON_LINES
+    keep_alive: ClassVar[bytes] = b" "  # it begins the next line, so that no reader meets a blank one
+
+    def event(self, event: ChatEvent) -> list[bytes]:
+        match event:
+            case Text() | Refusal():
+                return [_line("text", value=event.text)]
+            case Reasoning():
+                return [_line("thought", value=event.text)]
+            case Notice():
+                return [_line("warning", value=event.text)]
+            case Grounding():
+                return [_line("grounding", sources=[{"title": s.title, "uri": s.url} for s in event.sources])]
+        return []
+
+    def finish(self, result: ChatResult) -> list[bytes]:
+        """The format has no last event, so only a warning can tell that the answer is not whole."""
+        return [_line("warning", value=why)] if (why := _CUT_SHORT.get(result.finish_reason)) else []
+
+    def fail(self, problem: Problem) -> list[bytes]:
+        return [_line("error", value=problem.message)]
+
+
+async def stream_lines(call: Call, body: QuantaGemChat) -> ASGIApp:
+    """Stores nothing: the client retries a failed answer, and saves the turn by itself."""
+    messages = await load_messages(call.pipeline, body, [*(body.history or ()), PromptTurn("user", body.message_parts)])
+    if not messages or messages[-1].role != "user":
+        raise invalid("messageParts", "there must be some text or a file.")
+    if body.verbosity in _VERBOSITY:
+        _add_instruction(messages, _VERBOSITY[body.verbosity])
+    request = ChatRequest(
+        model=model_name(call.pipeline, body.model),
+        messages=messages,
+        temperature=body.temperature,
+        top_p=body.top_p,
+        top_k=body.top_k or None,
+        thinking_budget=None if body.thinking_budget == -1 else body.thinking_budget,  # -1 is the client's "not set"
+        lenient=True,
+    )
+    return await stream_chat(call, request, JsonLines(), search=bool(body.is_search_active))
+
+
+@route("POST", "/api/count-tokens", body=Conversation, reply=TotalTokens)
+async def count_history_tokens(request: Call) -> TotalTokens:
+    """Estimate the tokens of `history` and of the system prompt that applies."""
+    body, pipeline = await request.read_json(Conversation), request.pipeline
+    if body.history is None:
+        raise invalid("history", "it is required.")
+    with request.while_connected():
+        if not (messages := await load_messages(pipeline, body, body.history)):
+            return TotalTokens(0)
+        chat = await prepare_chat(pipeline, ChatRequest(model_name(pipeline, body.model), messages, lenient=True))
+        return TotalTokens((await pipeline.run(COUNT_TOKENS, chat.request)).tokens)
+
+
+def _add_instruction(messages: list[Message], instruction: str) -> None:
+    if messages[0].role == "system":
+        messages[0].parts.append(TextPart(f"\n\n{instruction}"))
+    else:
+        messages.insert(0, text_message("system", instruction))
+
+
+def _line(kind: str, **fields: object) -> bytes:
+    return encode_json({"type": kind, **fields}) + b"\n"
