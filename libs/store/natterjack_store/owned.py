@@ -12,7 +12,13 @@ from natterjack_store.tables.chats import Owned
 RowId: TypeAlias = int | str  # clients send either
 OwnedT = TypeVar("OwnedT", bound=Owned)
 
-_NOUNS = {"chats": "Chat session", "projects": "Project", "files": "File", "provider_accounts": "Account"}
+_NOUNS = {
+    "chats": "Chat",
+    "projects": "Project",
+    "files": "File",
+    "provider_accounts": "Account",
+    "suggestions": "Suggestion",
+}
 
 
 def row_number(given: RowId) -> int:

@@ -84,3 +84,15 @@ class Preferences(SQLModel, table=True):
     tts_voice: str | None = Field(default=None, sa_type=AnyText)
     tts_model: str | None = Field(default=None, sa_type=AnyText)
     updated_at: datetime = Field(default_factory=now, sa_type=UtcTime)
+
+
+class Suggestion(Owned, table=True):
+    """A prompt that a user saved for new chats."""
+
+    __tablename__ = "suggestions"
+    __table_args__ = (IDS_NEVER_REUSED,)
+
+    title: str = Field(sa_type=AnyText)
+    prompt: str = Field(sa_type=AnyText)
+    icon: str = Field(sa_type=AnyText)
+    sort_order: int = 0

@@ -18,14 +18,6 @@ from natterjack_store.tables.files import StoredFile
 FIRST_SWEEP_SECONDS = 30
 
 
-class FileSummary(Struct, rename="camel"):
-    id: int
-    object_name: str
-    file_name: str
-    mime_type: str
-    size: int
-
-
 class FileUploaded(Struct, rename="camel", kw_only=True):
     type: Literal["file"] = "file"
     success: bool = True
