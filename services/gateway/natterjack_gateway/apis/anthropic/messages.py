@@ -1,3 +1,5 @@
+from typing import Any
+
 from litestar.types import ASGIApp
 from msgspec import Struct
 
@@ -10,6 +12,7 @@ from natterjack_gateway.edge.decoding import convert
 from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
+from natterjack_runtime.logs import request_id
 
 
 class MessageTokenCount(Struct):
@@ -20,7 +23,7 @@ class MessageTokenCount(Struct):
 @route("POST", "/v1/messages", body=MessagesRequest, reply=AnthropicReply, produces=(EVENT_STREAM,))
 async def create_message(request: Call) -> ASGIApp:
     """Answer a conversation."""
-    given = await request.read_object()
+    given = await _read(request)
     body = convert(given, MessagesRequest)
     chat = translate_request(body, given, request.header(b"anthropic-beta"))
     if body.stream:
@@ -31,9 +34,14 @@ async def create_message(request: Call) -> ASGIApp:
 @route("POST", "/v1/messages/count_tokens", body=MessagesPrompt, reply=MessageTokenCount)
 async def count_message_tokens(request: Call) -> MessageTokenCount:
     """Count a conversation's tokens, free of charge."""
-    given = await request.read_object()
+    given = await _read(request)
     chat = translate_request(convert(given, MessagesPrompt), given, request.header(b"anthropic-beta"))
     chat.model = request.pipeline.model("chat", chat.model).name
     with request.while_connected():
         count = await request.pipeline.run(COUNT_TOKENS, chat)
     return MessageTokenCount(count.tokens, count.estimated)
+
+
+async def _read(request: Call) -> dict[str, Any]:
+    request.add_headers({"request-id": request_id.get()})  # where Anthropic's SDKs look for it
+    return await request.read_object()
