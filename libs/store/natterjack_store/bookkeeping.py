@@ -126,4 +126,5 @@ def _add(session: Session, model: type[SQLModel], entries: list[dict[str, Any]])
     changes = {name: table.c[name] + statement.excluded[name] for name in AMOUNTS}
     if "last_used" in table.c:
         changes["last_used"] = statement.excluded.last_used
-    session.connection().execute(statement.on_conflict_do_update(table.primary_key.columns, set_=changes), entries)
+    statement = statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=changes)
+    session.connection().execute(statement, entries)

@@ -58,6 +58,8 @@ class Envelope:
                 route = scope.get("path_template", "unmatched")
                 _account(scope["method"], route, status, state.get("code"), time.monotonic() - began)
                 if traced:
+                    if status >= 500 or (status < 400 and "code" in state):
+                        traced.set_attributes({"error.type": state.get("code") or str(status)})
                     traced.update_name(f"{scope['method']} {route}")
                     traced.set_attributes(
                         {
