@@ -7,9 +7,9 @@ from tests.harness.stack import ADMIN_KEY, NATTERJACK, SECRET_KEY, Endpoint
 
 
 class Gateway(Endpoint):
-    def __init__(self, cluster, env):
+    def __init__(self, cluster, env, command):
         super().__init__()
-        self.process = cluster.run(f"gateway-{self.port}", ["gateway", "--port", self.port], env)
+        self.process = cluster.run(f"gateway-{self.port}", ["gateway", "--port", self.port], env, command or NATTERJACK)
 
     def wait_ready(self, **workers):
         """Such as `wait_ready(chat=2)`."""
@@ -41,8 +41,8 @@ class Cluster(contextlib.ExitStack):
         self.processes.append(self.enter_context(process))
         return process
 
-    def gateway(self, env=None):
-        return Gateway(self, env)
+    def gateway(self, env=None, command=None):
+        return Gateway(self, env, command)
 
     def worker(self, kind, env=None):
         return self.run(f"{kind}-{len(self.processes)}", ["worker", kind], env)

@@ -44,8 +44,11 @@ class Endpoint:
         return self.admin.get(f"/admin/keys/{key['id']}").json()
 
     def is_ready(self):
+        return self.stranger_gets("/health/ready")
+
+    def stranger_gets(self, path):
         try:
-            return self.stranger.get("/health/ready", timeout=5).status_code == 200
+            return self.stranger.get(path, timeout=5).status_code == 200
         except httpx.TransportError:
             return False
 

@@ -1,0 +1,142 @@
+"""Budgets and limits over two gateways and PostgreSQL."""
+
+import threading
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import pytest
+
+from tests.harness.cluster import Cluster
+from tests.harness.processes import wait_until
+from tests.harness.provider import acme_config, error_reply, openai_answer
+from tests.harness.servers import NatsServers, Postgres
+
+TEN_CENTS = {"model": "dear", "max_tokens": 10, "messages": [{"role": "user", "content": "Hi"}]}
+
+
+@pytest.fixture(scope="module")
+def replicas(tmp_path_factory, shared_provider):
+    folder = tmp_path_factory.mktemp("replicas")
+    config = acme_config(shared_provider) + "[limits]\nhold_seconds = 3"
+    with (
+        Postgres() as postgres,
+        NatsServers(folder) as nats,
+        Cluster(folder, nats.url, config, {"NATTERJACK_DATABASE_URL": postgres.new_database()}) as cluster,
+    ):
+        gateways = [cluster.gateway(), cluster.gateway()]
+        chat, _ = cluster.worker("chat"), cluster.worker("ledger")
+        for gateway in gateways:
+            gateway.wait_ready(chat=1, ledger=1)
+        yield SimpleNamespace(gateways=gateways, postgres=postgres, chat=chat)
+
+
+@pytest.fixture
+def ask(replicas, provider):
+    provider.script = openai_answer(["word "] * 100)
+
+    def ask(key, turn=0, **changes):
+        with replicas.gateways[turn % 2].client(key["key"]) as client:
+            return client.post("/v1/chat/completions", json=TEN_CENTS | changes)
+
+    return ask
+
+
+def statuses(ask, key, count, **changes):
+    with ThreadPoolExecutor(count) as pool:
+        return Counter(pool.map(lambda turn: ask(key, turn, **changes).status_code, range(count)))
+
+
+def spent(replicas, key, requests):
+    wait_until(lambda: replicas.gateways[0].key_state(key)["requests"] == requests)
+    return replicas.gateways[1].key_state(key)["spent_eur"]
+
+
+@pytest.mark.parametrize("stream", [False, True])
+def test_of_forty_at_ten_cents_exactly_ten_fit_a_budget_of_one_euro_five(replicas, ask, provider, stream):
+    provider.script = openai_answer(["word "] * 100, pause=0.02)
+    key = replicas.gateways[0].new_key(budget_eur=1.05)
+    assert statuses(ask, key, 40, stream=stream) == {200: 10, 402: 30}
+    assert (spent(replicas, key, 10), len(provider.seen)) == (1.0, 10)
+
+    capped = ask(key, max_tokens=None).json()
+    assert (capped["usage"]["completion_tokens"], capped["choices"][0]["finish_reason"]) == (5, "length")
+    assert ask(key, 1, max_tokens=None).status_code == 402
+    assert spent(replicas, key, 11) == 1.05
+
+
+def test_what_is_not_used_is_free_again_at_once(replicas, ask, provider):
+    key = replicas.gateways[0].new_key(budget_eur=0.2)
+    provider.script = error_reply(400, "No.")
+    assert [ask(key, turn, max_tokens=20).status_code for turn in range(3)] == [400] * 3
+    provider.script = openai_answer(["one"])
+    assert [ask(key, turn, max_tokens=None).status_code for turn in range(21)] == [200] * 20 + [402]
+
+
+def test_a_users_budget_covers_all_their_keys(replicas, ask):
+    gateway = replicas.gateways[0]
+    first = gateway.new_key()
+    second = gateway.new_key(user_id=first["user_id"])
+    gateway.admin.patch(f"/admin/users/{first['user_id']}", json={"budget_eur": 0.25}).raise_for_status()
+    assert [ask(key, turn).status_code for turn, key in enumerate([first, second, first, second])] == [
+        200,
+        200,
+        402,
+        402,
+    ]
+
+
+def test_requests_and_tokens_a_minute_are_shared(replicas, ask):
+    key = replicas.gateways[0].new_key(rpm=5)
+    assert statuses(ask, key, 12) == {200: 5, 429: 7}
+    assert 1 <= int(ask(key).headers["retry-after"]) <= 60
+    key = replicas.gateways[0].new_key(tpm=75)  # each request uses 20
+    assert [ask(key, turn).status_code for turn in range(5)] == [200, 200, 200, 429, 429]
+
+
+def test_concurrency_is_shared(replicas, ask, provider):
+    provider.script = openai_answer(gate=(gate := threading.Event()))
+    key = replicas.gateways[0].new_key(concurrency=2)
+    with ThreadPoolExecutor() as pool:
+        held = [pool.submit(ask, key, turn) for turn in range(2)]
+        wait_until(lambda: len(provider.seen) == 2)
+        refused = statuses(ask, key, 4)
+        gate.set()
+    assert (refused, [call.result().status_code for call in held]) == ({429: 4}, [200, 200])
+    assert statuses(ask, key, 2) == {200: 2}
+
+
+def test_a_key_revoked_on_one_gateway_stops_on_the_other(replicas, ask):
+    key = replicas.gateways[0].new_key()
+    assert ask(key, 1).status_code == 200
+    replicas.gateways[0].admin.delete(f"/admin/keys/{key['id']}")
+    wait_until(lambda: ask(key, 1).status_code == 401)
+
+
+def test_a_known_key_without_limits_needs_no_database(replicas, ask):
+    key = replicas.gateways[0].new_key()
+    for _ in range(30):  # past any drop of the cache that an earlier test caused
+        assert ask(key).status_code == 200
+        threading.Event().wait(0.04)
+    replicas.postgres.process.pause()
+    try:
+        assert [ask(key).status_code for _ in range(5)] == [200] * 5
+        assert replicas.gateways[0].stranger.get("/health/ready").status_code == 503
+    finally:
+        replicas.postgres.process.resume()
+    assert spent(replicas, key, 35) == 3.5
+
+
+def test_a_dead_gateways_reservation_expires(replicas, ask, provider):
+    provider.script = openai_answer(gate=(gate := threading.Event()))
+    key = replicas.gateways[0].new_key(budget_eur=0.1)
+    with ThreadPoolExecutor() as pool:
+        pool.submit(ask, key, 1)
+        wait_until(lambda: provider.seen)
+        threading.Event().wait(4)
+        assert ask(key).status_code == 402, "a living gateway renews its hold"
+        replicas.gateways[1].process.kill()
+    provider.script = openai_answer()
+    wait_until(lambda: ask(key).status_code == 200)
+    assert provider.seen[0].closed_early.wait(30), "the worker drops a dead gateway's job"
+    gate.set()
