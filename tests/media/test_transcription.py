@@ -10,8 +10,8 @@ import openai
 import psutil
 import pytest
 
-from tests.harness.processes import wait_until
 from tests.harness.provider import ScriptedServer, json_reply
+from tests.media.bills import bill_of
 from tests.media.sounds import FORMATS, SENTENCE, encoded, silence, spoken, words
 
 OPENAI = "/v1/audio/transcriptions"
@@ -37,7 +37,7 @@ def test_quantagem_gets_plain_text_and_nothing_is_kept(stack):
     reply = stack.client(key["key"]).post("/api/stt/transcribe", files={"audio_file": ("a.webm", encoded(spoken()))})
     assert reply.headers["content-type"] == "text/plain; charset=utf-8"
     assert words(reply.text) == words(SENTENCE)
-    (row,) = wait_until(lambda: stack.sql("select * from usage_records where key_id = ?", key["id"]))
+    row = bill_of(stack, key)
     assert (row["model"], row["units"], row["cost"]) == ("starter-transcription", 4, 0)
     assert stack.files_holding("playing in the garden") == []
 

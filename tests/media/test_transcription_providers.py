@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from natterjack_transcription.recording import windows
 from tests.harness.processes import wait_until
 from tests.harness.provider import error_reply, json_reply
+from tests.media.bills import bill_of
 from tests.media.sounds import encoded, probe, silence, tone
 
 HEARD = {
@@ -94,7 +95,7 @@ def test_a_stream_that_breaks_ends_in_an_error_and_is_free(media, remote, spare)
         for event in transcribe(media, encoded(tone(70)), key["key"], stream=True):
             deltas.append(event.delta)
     assert (deltas, spare.seen) == (["Part."], [])
-    (row,) = wait_until(lambda: media.sql("select * from usage_records where key_id = ?", key["id"]))
+    row = bill_of(media, key)
     assert (row["outcome"], row["cost"]) == ("failed", 0)
 
 

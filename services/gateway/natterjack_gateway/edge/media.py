@@ -1,5 +1,6 @@
 """What the APIs share in taking a recording and in answering with media."""
 
+from collections.abc import AsyncGenerator
 from typing import Annotated, Any, TypeVar
 from urllib.parse import quote
 
@@ -8,14 +9,17 @@ from msgspec import Meta, Struct
 from natterjack_bus import Run
 from natterjack_contracts.errors import invalid
 from natterjack_contracts.jobs import EventT
+from natterjack_contracts.speech import Sound, SpeechRequest, Spoken
 from natterjack_contracts.transcription import Transcript, TranscriptionRequest
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.forms import Upload
-from natterjack_gateway.pipeline.media import transcribe
+from natterjack_gateway.pipeline.media import start_speech, transcribe
+
+Name = Annotated[str, Meta(max_length=200)]
 
 
 class RecordingOptions(Struct, kw_only=True):
-    model: Annotated[str, Meta(max_length=200)] = ""
+    model: Name = ""
     language: Annotated[str, Meta(max_length=35)] | None = None
     prompt: Annotated[str, Meta(max_length=10_000)] | None = None
     temperature: Annotated[float, Meta(ge=0, le=1)] | None = None
@@ -43,6 +47,29 @@ async def transcribe_form(call: Call) -> Transcript:
         transcript = await transcribe(call.pipeline, form.request_for(form.audio_file, "audio_file"))
     name_route(call, transcript.route)
     return transcript
+
+
+async def begin_speech(
+    call: Call, request: SpeechRequest, param: str
+) -> tuple[Run[Sound, Spoken], AsyncGenerator[bytes, None]]:
+    """Waits for the first sound, and names its voice in a header. `param` is the API's name for the text."""
+    if not request.text.strip():
+        raise invalid(param, "it is empty.")
+    if len(request.text) > (most := call.gateway.settings.speech.max_characters):
+        raise invalid(param, f"it is longer than {most} characters.")
+    with call.while_connected():
+        run = await start_speech(call.pipeline, request)
+    first = await first_events(call, run)
+    if first:
+        call.add_headers({"X-Natterjack-Voice": quote(first[0].voice, safe="#+()")})
+        name_route(call, first[0].route)
+
+    async def file(sounds: list[Sound] | None) -> AsyncGenerator[bytes, None]:
+        while sounds is not None:
+            yield b"".join(sound.data for sound in sounds)
+            sounds = await run.next()
+
+    return run, file(first)
 
 
 def name_route(call: Call, route: str) -> None:

@@ -5,7 +5,8 @@ import re
 from natterjack_bus import Run
 from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.errors import invalid
-from natterjack_contracts.media import TRANSCRIPTION, MediaTask
+from natterjack_contracts.media import SPEECH, TRANSCRIPTION, MediaTask
+from natterjack_contracts.speech import SPEAK, Sound, SpeechRequest, Spoken
 from natterjack_contracts.transcription import (
     MEASURE,
     TRANSCRIBE,
@@ -16,6 +17,7 @@ from natterjack_contracts.transcription import (
 )
 from natterjack_gateway.pipeline.jobs import FREE, Pipeline
 from natterjack_store.holds import Quote
+from natterjack_store.preferences import get_preferences
 
 _LANGUAGE_TAG = re.compile(r"([a-z]{2,3})([-_][a-z0-9]{1,8})*")
 
@@ -44,6 +46,19 @@ async def start_transcription(pipeline: Pipeline, request: TranscriptionRequest)
 async def transcribe(pipeline: Pipeline, request: TranscriptionRequest) -> Transcript:
     with await start_transcription(pipeline, request) as run:
         return await run.result()
+
+
+async def start_speech(pipeline: Pipeline, request: SpeechRequest) -> Run[Sound, Spoken]:
+    """The user's stored voice and model are the defaults, the model only while they may use it."""
+    if not (request.voice and request.model):
+        stored = await pipeline.gateway.database.read(get_preferences, pipeline.principal.user_id)
+        usable = {name for model in pipeline.models(SPEECH.name) for name in (model.name, *model.aliases)}
+        request.voice = request.voice or stored.tts_voice or ""
+        if not request.model and stored.tts_model and stored.tts_model in usable:
+            request.model = stored.tts_model
+    model = choose_model(pipeline, SPEECH, request.model)
+    request.model = model.name
+    return await pipeline.start(SPEAK, request, quote(pipeline, SPEECH, model, len(request.text)), live=True)
 
 
 def _language_code(tag: str | None) -> str | None:

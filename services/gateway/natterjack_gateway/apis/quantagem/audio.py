@@ -1,9 +1,30 @@
 from litestar.types import ASGIApp
+from msgspec import Struct
 
+from natterjack_contracts.speech import SpeechRequest
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.media import RecordingForm, transcribe_form
+from natterjack_gateway.edge.media import Name, RecordingForm, begin_speech, transcribe_form
 from natterjack_gateway.edge.replies import bytes_reply
 from natterjack_gateway.edge.routes import route
+
+
+class TtsBody(Struct):
+    text: str
+    voice: Name | None = None
+    model: Name | None = None
+
+
+class TtsReply(Struct, rename="camel"):
+    audio_content: bytes
+
+
+@route("POST", "/api/tts", body=TtsBody, reply=TtsReply)
+async def text_to_speech(request: Call) -> TtsReply:
+    """Speak a text, as base64 of 16-bit mono PCM at 24 kHz. `X-Natterjack-Voice` names the voice."""
+    body = await request.read_json(TtsBody)
+    run, sound = await begin_speech(request, SpeechRequest(body.text, body.model or "", body.voice or ""), "text")
+    with run, request.while_connected():
+        return TtsReply(b"".join([data async for data in sound]))
 
 
 @route("POST", "/api/stt/transcribe", form=RecordingForm, produces=("text/plain",))

@@ -1,0 +1,55 @@
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import partial
+
+from natterjack_bus import Job, Worker
+from natterjack_contracts.media import SPEECH
+from natterjack_contracts.speech import SPEAK, Sound, SpeechRequest, Spoken
+from natterjack_runtime.media.children import Children
+from natterjack_runtime.media.models import Attempt, Models
+from natterjack_runtime.settings import Settings
+from natterjack_runtime.upstream import open_session
+from natterjack_speech.encoding import Encoder
+from natterjack_speech.engine import Engine
+from natterjack_speech.local import LocalEngine, starter_weights
+from natterjack_speech.remote import GeminiEngine, OpenAiEngine
+
+
+async def speak(models: Models[Engine], job: Job[Sound], request: SpeechRequest) -> Spoken:
+    return await models.run(job, request.model, partial(_read_aloud, job, request))
+
+
+async def _read_aloud(job: Job[Sound], request: SpeechRequest, attempt: Attempt[Engine]) -> Spoken:
+    passages = [passage for passage in attempt.engine.passages(request.text) if passage.strip()]
+    encoder, voice = Encoder(request.format), request.voice
+    for number, passage in enumerate(passages, 1):
+        samples, voice = await attempt.engine.say(passage.strip(), voice, request)
+        attempt.units += len(passage)
+        if data := await asyncio.to_thread(encoder.add, samples, last=number == len(passages)):
+            attempt.sent = True
+            await job.emit(Sound(data, voice, attempt.route))
+    attempt.units = len(request.text)
+    return Spoken(attempt.units)
+
+
+@asynccontextmanager
+async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
+    own = settings.speech
+    async with open_session() as session, Children("speech engine", own.local_processes) as children:
+        models = Models[Engine](
+            SPEECH,
+            settings,
+            session,
+            {
+                "local": partial(LocalEngine, own, children),
+                "openai": partial(OpenAiEngine, own),
+                "gemini": partial(GeminiEngine, own),
+            },
+            provider_seconds=own.provider_seconds,
+            has_starter=starter_weights() is not None,
+        )
+        worker.concurrency = own.concurrency
+        worker.announce(models.infos)
+        worker.handle(SPEAK, partial(speak, models))
+        yield
