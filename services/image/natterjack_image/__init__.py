@@ -1,1 +1,3 @@
 """Image generation."""
+
+REQUIRES = ("PIL",)

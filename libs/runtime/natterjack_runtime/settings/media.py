@@ -30,6 +30,7 @@ class SpeechSettings(Section):
 class ImageSettings(Section):
     concurrency: Annotated[int, doc("Jobs that one worker runs at once.", ge=1)] = 32
     provider_seconds: Annotated[float, doc("How long a provider may take, its queue included.", gt=0)] = 300
+    keep_hours: Annotated[float, doc("How long a picture stays among its user's files.", gt=0, le=876_000)] = 168
     allowed_networks: Annotated[
         list[str], doc("Private networks, such as `10.1.0.0/16`, from which a provider's picture may be fetched.")
     ] = field(default_factory=list)

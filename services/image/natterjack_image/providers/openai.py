@@ -1,0 +1,41 @@
+"""OpenAI's /images/generations. It has no seed."""
+
+from msgspec import Struct
+
+from natterjack_contracts.image import ImageRequest
+from natterjack_image.providers.base import Painted, Painter, nearest_shape
+from natterjack_runtime.upstream import ProviderFailure
+
+_STANDARD_SIZES = ((1024, 1024), (1536, 1024), (1024, 1536))
+_SIZES_OF_MODEL = {"dall-e-2": ((1024, 1024),), "dall-e-3": ((1024, 1024), (1792, 1024), (1024, 1792))}
+
+
+class _Image(Struct):
+    b64_json: str | None = None
+    url: str | None = None
+    revised_prompt: str | None = None
+
+
+class _Reply(Struct):
+    data: list[_Image]
+
+
+class OpenAiPainter(Painter):
+    async def paint(self, request: ImageRequest, count: int, seed: int) -> list[Painted]:
+        try:
+            return await self._post(request, count, request.size)
+        except ProviderFailure as failure:
+            about_size = failure.problem.param == "size" or "size" in failure.problem.message.lower()
+            if not (request.lenient and request.size and failure.problem.status == 400 and about_size):
+                raise
+            sizes = _SIZES_OF_MODEL.get(self.model, _STANDARD_SIZES)
+            return await self._post(request, count, nearest_shape(request.size, sizes))
+
+    async def _post(self, request: ImageRequest, count: int, size: tuple[int, int] | None) -> list[Painted]:
+        # No response_format: GPT image models refuse it, and either kind of reply is read.
+        body = request.extra | {"model": self.model, "prompt": request.prompt}
+        body["n"] = 1 if self.model == "dall-e-3" else count
+        if size:
+            body["size"] = f"{size[0]}x{size[1]}"
+        reply = await self.provider.ask("POST", "/images/generations", _Reply, body)
+        return [Painted(image.b64_json or image.url or "", None, image.revised_prompt) for image in reply.data]

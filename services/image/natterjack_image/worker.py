@@ -1,0 +1,45 @@
+import secrets
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import partial
+
+from natterjack_bus import Job, Worker
+from natterjack_contracts.image import GENERATE_IMAGE, ImageRequest, Picture, Pictures
+from natterjack_contracts.media import IMAGE
+from natterjack_image.pictures import picture_of
+from natterjack_image.providers import KINDS
+from natterjack_image.providers.base import Painter
+from natterjack_runtime.media.fetch import Fetcher
+from natterjack_runtime.media.models import Attempt, Models
+from natterjack_runtime.settings import Settings
+from natterjack_runtime.upstream import broken, open_session
+
+
+async def generate(models: Models[Painter], fetcher: Fetcher, job: Job[None], request: ImageRequest) -> Pictures:
+    pictures = await models.run(job, request.model, partial(_paint_all, fetcher, request))
+    assert job.charge
+    return Pictures(pictures, job.charge.route, job.charge.cost)
+
+
+async def _paint_all(fetcher: Fetcher, request: ImageRequest, attempt: Attempt[Painter]) -> list[Picture]:
+    painter = attempt.engine
+    # Chosen here, so that the reply can name it.
+    seed = secrets.randbelow(2**30) if request.seed is None else request.seed
+    pictures: list[Picture] = []
+    while missing := request.count - len(pictures):
+        if not (batch := await painter.paint(request, missing, seed + len(pictures))):
+            raise broken(painter.provider.name, "sent no picture")
+        pictures += [await picture_of(painted, painter.provider, fetcher) for painted in batch[:missing]]
+    attempt.units = len(pictures)
+    return pictures
+
+
+@asynccontextmanager
+async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
+    own = settings.image
+    async with open_session() as session, Fetcher(own.allowed_networks) as fetcher:
+        models = Models[Painter](IMAGE, settings, session, KINDS, provider_seconds=own.provider_seconds)
+        worker.concurrency = own.concurrency
+        worker.announce(models.infos)
+        worker.handle(GENERATE_IMAGE, partial(generate, models, fetcher))
+        yield
