@@ -22,6 +22,60 @@ minute_price = 0.6
 task = "transcription"
 routes = ["groq/gpt-transcribe"]
 
+[providers.google]
+kind = "gemini"
+base_url = "{remote.url}"
+api_key = "google-secret"
+
+[providers.fal]
+kind = "fal"
+base_url = "{remote.url}"
+api_key = "fal-secret"
+
+[providers.forge]
+kind = "sdapi"
+base_url = "{remote.url}"
+api_key = "user:password"
+
+[models.chatty]
+routes = ["spare/chat"]
+
+[models.mouth]
+task = "speech"
+routes = ["groq/tts-1", "spare/tts-1"]
+character_price = 10
+
+[models.google-mouth]
+task = "speech"
+routes = ["google/gemini-2.5-flash-preview-tts"]
+
+[models.painter]
+task = "image"
+routes = ["groq/gpt-image-1", "spare/gpt-image-1"]
+image_price = 0.05
+
+[models.google-painter]
+task = "image"
+routes = ["google/gemini-2.5-flash-image"]
+
+[models.fal-painter]
+task = "image"
+routes = ["fal/fal-ai/flux/schnell"]
+
+[models.own-painter]
+task = "image"
+routes = ["forge/dreamshaper"]
+
+[files]
+max_megabytes = 1
+
+[search]
+searxng_url = "{remote.url}"
+sources = 3
+source_characters = 300
+page_seconds = 3
+allowed_networks = ["127.0.0.1/32"]
+
 [transcription]
 max_megabytes = 4
 max_minutes = 2
@@ -34,7 +88,7 @@ def media_world(tmp_path_factory):
     unscripted = error_reply(500, "no script")
     with ScriptedServer(unscripted) as remote, ScriptedServer(unscripted) as spare:
         folder = tmp_path_factory.mktemp("media")
-        with Stack(folder, settings(remote, spare), workers="ledger,transcription") as stack:
+        with Stack(folder, settings(remote, spare), workers="chat,ledger,transcription,speech,image,search") as stack:
             yield stack, remote, spare
 
 

@@ -50,7 +50,8 @@ class Names(AbstractResolver):
             raise OSError("no such name")
         hosts = self.answers[host].pop(0) if len(self.answers[host]) > 1 else self.answers[host][0]
         assert all(ip_address(found).is_loopback for found in hosts)
-        return [dict(hostname=host, host=found, port=port, family=socket.AF_INET, proto=0, flags=0) for found in hosts]
+        rest = {"hostname": host, "port": port, "family": socket.AF_INET, "proto": 0, "flags": 0}
+        return [{"host": found} | rest for found in hosts]
 
     async def close(self):
         pass

@@ -1,8 +1,24 @@
 from typing import Annotated
 
+from msgspec import field
+
+from natterjack_runtime.settings.media import check_networks
 from natterjack_runtime.settings.section import Section, doc
 
 
 class SearchSettings(Section):
-    searxng_url: Annotated[str, doc("A SearXNG server, for web search.")] | None = None
+    searxng_url: Annotated[str, doc("A SearXNG server, for web search.", pattern=r"^https?://[^/\s]+\S*$")] | None = (
+        None
+    )
+    searxng_seconds: Annotated[float, doc("How long SearXNG may take over one page of results.", gt=0)] = 15
+    sources: Annotated[int, doc("Results that a grounded chat reads.", ge=1, le=20)] = 5
+    source_characters: Annotated[int, doc("The most text that the model gets from each of them.", ge=100)] = 2000
+    page_megabytes: Annotated[float, doc("How much of a web page is fetched.", gt=0)] = 2
+    page_seconds: Annotated[float, doc("How long a web page may take, with its redirects.", gt=0, le=90)] = 6
+    allowed_networks: Annotated[list[str], doc("Private networks, such as `10.1.0.0/16`, whose pages may be read.")] = (
+        field(default_factory=list)
+    )
     concurrency: Annotated[int, doc("Jobs that one worker runs at once.", ge=1)] = 64
+
+    def __post_init__(self) -> None:
+        check_networks(self.allowed_networks)

@@ -1,0 +1,58 @@
+"""The jobs that search the web and read a page."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+
+from natterjack_bus import Job, Worker
+from natterjack_contracts.errors import Failure
+from natterjack_contracts.usage import Charge, Usage
+from natterjack_contracts.web import READ_PAGE, SEARCH_WEB, PageRequest, PageText, WebQuery, WebResult, WebResults
+from natterjack_runtime.logs import log
+from natterjack_runtime.media.children import Children
+from natterjack_runtime.media.fetch import Fetcher
+from natterjack_runtime.settings import Settings
+from natterjack_runtime.upstream import open_session
+from natterjack_search.web.pages import Pages
+from natterjack_search.web.searxng import Searxng
+
+READER_PROCESSES = 2
+
+
+@dataclass(frozen=True)
+class Web:
+    searxng: Searxng
+    pages: Pages
+
+    async def search(self, job: Job[None], query: WebQuery) -> WebResults:
+        found = await self.searxng.search(query)
+        if query.excerpt_characters:
+            await asyncio.gather(*(self._add_excerpt(result, query) for result in found.results))
+        job.charge = Charge("web-search", "searxng", Usage(units=1))
+        return found
+
+    async def read(self, job: Job[None], request: PageRequest) -> PageText:
+        page = await self.pages.read(request.url, request.max_characters)
+        job.charge = Charge("web-page", usage=Usage(units=1))
+        return page
+
+    async def _add_excerpt(self, result: WebResult, query: WebQuery) -> None:
+        try:
+            result.excerpt = (await self.pages.read(result.url, query.excerpt_characters, about=query.text)).text
+        except Failure as failure:  # its snippet still serves
+            log.info("page.not_read", code=failure.problem.code)
+
+
+@contextlib.asynccontextmanager
+async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
+    own = settings.search
+    async with (
+        open_session() as session,
+        Fetcher(own.allowed_networks) as fetcher,
+        Children("page reader", READER_PROCESSES) as children,
+    ):
+        web = Web(Searxng(own, session), Pages(own, fetcher, children))
+        worker.handle(SEARCH_WEB, web.search)
+        worker.handle(READ_PAGE, web.read)
+        yield
