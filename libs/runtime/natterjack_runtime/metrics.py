@@ -4,9 +4,13 @@ Label values come from settings and code, never from a request, so their number 
 """
 
 import asyncio
+import contextlib
+import mmap
+import time
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 from msgspec import Struct
 
@@ -74,10 +78,16 @@ class Histogram(Metric):
 
 REGISTRY: list[Metric] = []
 TASKS = Gauge("tasks", "Asyncio tasks in the process.")
+# The usual process_* metrics can't tell apart the processes that one scrape of `up` holds.
+CPU = Counter("cpu_seconds", "CPU time of the process, without its children.")
+MEMORY = Gauge("memory_bytes", "Resident memory of the process, on Linux.")
 
 
 def snapshot(service: str) -> list[Family]:
     TASKS.set(len(asyncio.all_tasks()))
+    CPU.values[()] = time.process_time()
+    with contextlib.suppress(OSError):
+        MEMORY.set(int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE)
     return [
         Family(
             metric.name,

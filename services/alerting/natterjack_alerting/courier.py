@@ -33,6 +33,9 @@ class Courier:
         self._rounds: dict[str, asyncio.Task[None]] = {}
         self._called_again: set[str] = set()
         self._closing = False
+        for channel in channels:
+            for outcome in ("sent", "retry", "failed"):
+                ATTEMPTS.add(0, channel.destination.name, outcome)  # or Prometheus would miss the first
 
     @contextlib.asynccontextmanager
     async def open(self) -> AsyncIterator[None]:

@@ -10,6 +10,7 @@ from natterjack_gateway.state import Gateway
 from natterjack_runtime.metrics import Gauge, render_metrics, snapshot
 
 WORKERS = Gauge("workers_alive", "Workers that can take a job.", "kind")
+EXPECTED = Gauge("worker_expected", "1 for a kind that `up` runs, or that a scrape of this gateway has found.", "kind")
 SLOTS = Gauge("worker_slots", "Jobs that the workers can run at once.", "kind")
 BUSY = Gauge("worker_busy", "Jobs that the workers are running.", "kind")
 QUEUE_DEPTH = Gauge("queue_depth", "Jobs or log entries that wait for a worker.", "kind")
@@ -52,10 +53,11 @@ async def system_status(gateway: Gateway) -> SystemStatus:
         return WorkerStatus(kind, len(own), slots, busy, done, failed, depth, oldest)
 
     reports = sorted((report for beat in beats for report in beat.providers), key=lambda report: not report.healthy)
+    checks, workers = await asyncio.gather(gateway.checks(), asyncio.gather(*map(of_kind, WORKER_KINDS)))
     return SystemStatus(
-        await gateway.checks(),
+        checks,
         len(gateway.jobs.runs) + len(gateway.jobs.followers),
-        list(await asyncio.gather(*map(of_kind, WORKER_KINDS))),
+        list(workers),
         sorted({report.name: report for report in reports}.values(), key=lambda report: report.name),
     )
 
@@ -64,6 +66,8 @@ async def scrape(gateway: Gateway) -> bytes:
     status = await system_status(gateway)
     for worker in status.workers:
         WORKERS.set(worker.alive, worker.kind)
+        if worker.alive or worker.kind in gateway.supervised:
+            EXPECTED.set(1, worker.kind)
         SLOTS.set(worker.slots, worker.kind)
         BUSY.set(worker.busy, worker.kind)
         QUEUE_DEPTH.set(worker.queue_depth, worker.kind)
