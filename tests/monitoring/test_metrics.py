@@ -109,7 +109,9 @@ def test_each_metric_and_label_that_the_rules_and_the_dashboard_name_exists(watc
     found = samples(stack)
     for query in queries:
         labels = {label for s in found if s.name in re.findall(r"\w+", query) for label in s.labels}
-        used = re.findall(r'(\w+)(?:=|=~|!~)"', query) + re.findall(r"\w+", " ".join(re.findall(r"by \((.*?)\)", query)))
+        used = re.findall(r'(\w+)(?:=|=~|!~)"', query) + re.findall(
+            r"\w+", " ".join(re.findall(r"by \((.*?)\)", query))
+        )
         assert set(used) <= labels | {"namespace", "instance"}, query
 
 

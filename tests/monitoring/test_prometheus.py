@@ -70,7 +70,9 @@ def test_a_stopped_worker_is_reported_through_our_own_webhook_and_then_resolves(
             port = start_prometheus(cluster, [gateway.port, worker_port], start_alertmanager(cluster, gateway))
 
             def query(expression):
-                reply = httpx.get(f"http://127.0.0.1:{port}/api/v1/query", params={"query": expression}, trust_env=False)
+                reply = httpx.get(
+                    f"http://127.0.0.1:{port}/api/v1/query", params={"query": expression}, trust_env=False
+                )
                 return reply.is_success and reply.json()["data"]["result"]
 
             wait_until(lambda: query('natterjack_workers_alive{kind="ledger"} == 1'), 60)

@@ -39,8 +39,7 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
         stack.push_async_callback(intake.finish, seconds=2)
         await _keep_up(database, alerts)
         await stack.enter_async_context(running(every(UPKEEP_SECONDS, partial(_keep_up, database, alerts))))
-        # With no routes only the history waits for an entry, so the log is read less often.
-        reading = worker.bus.logs.consume(subjects.ALERTS, intake.take, gather_seconds=0.25 if channels else 1)
+        reading = worker.bus.logs.consume(subjects.ALERTS, intake.take, gather_seconds=0)
         await stack.enter_async_context(running(reading))
         yield
 
