@@ -18,7 +18,8 @@ from natterjack_runtime.settings.alerts import Destination
 
 READ_SECONDS = 20  # giving up on a slow receiver that has the message would send it twice
 # These show text as it is, or Apprise escapes it for them. Any other is taken for a chat with markup of its own.
-_LITERAL = {"NotifyJSON", "NotifyXML", "NotifyForm", "NotifyEmail", "NotifyNtfy", "NotifyPagerDuty", "NotifyTelegram"}
+# So is Telegram: Apprise escapes its tags, but then parses them again.
+_LITERAL = {"NotifyJSON", "NotifyXML", "NotifyForm", "NotifyEmail", "NotifyNtfy", "NotifyPagerDuty"}
 # Apprise allows these more than they show: Slack's blocks hold 3,000 characters, and ntfy makes a file of the rest.
 _BODY_LIMITS = {"NotifySlack": 3000, "NotifyNtfy": 4000}
 _TITLE_JOINT = 32  # what Apprise may put between a title and a body that travel as one
@@ -26,8 +27,7 @@ _URGENT = {"critical", "error", "fatal", "page", "emergency", "high"}
 _CALM = {"info", "debug", "none", "low"}
 
 # Apprise's messages quote URLs, and with them their secrets.
-logging.getLogger("apprise").propagate = False
-logging.getLogger("apprise").addHandler(logging.NullHandler())
+logging.getLogger("apprise").disabled = True
 
 
 class Message(NamedTuple):

@@ -12,7 +12,7 @@ _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f-\x9f\u202a-\u202e\u2066-\u2069]
 _MENTION = re.compile(r"(?<!\w)@(?=\S)|@(?=everyone|here|channel|room|all\b)|<(?=[!@#])", re.IGNORECASE)
 _EMPHASIS = re.compile(r"(?<![^\W_])_|_(?![^\W_])")  # an underscore inside a word means nothing
 _TAG = re.compile(r"<(?![\s=\d])")
-_ENTITY = re.compile(r"&(?=#?\w+;)")
+_ENTITY = re.compile(r"&(?=#|lt|gt|\w+;)", re.IGNORECASE)
 _LOOK_ALIKES = str.maketrans(
     {"*": "∗", "~": "∼", "`": "ˋ", "\\": "⧵", "[": "［", "]": "］", "|": "∣", "@": f"@{_BREAK}"}
 )

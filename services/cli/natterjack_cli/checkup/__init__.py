@@ -1,0 +1,1 @@
+"""The checks behind `natterjack doctor`. They call only the addresses that the services would call."""

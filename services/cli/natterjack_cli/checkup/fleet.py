@@ -1,0 +1,72 @@
+"""NATS, the workers on it, and the gateway."""
+
+import asyncio
+from collections.abc import AsyncIterator
+
+from natterjack_bus import Bus, Client
+from natterjack_bus.link import NoReply
+from natterjack_cli.checkup.finding import Finding
+from natterjack_cli.gateway_client import fetch_json
+from natterjack_cli.options import gateway_url
+from natterjack_cli.workers import is_installed
+from natterjack_contracts.catalog import WORKER_FOR_TASK, WORKER_KINDS
+from natterjack_contracts.errors import Failure
+from natterjack_runtime.settings import Settings
+
+CONNECT_SECONDS = 5
+LISTEN_SECONDS = 1.5  # workers beat every second
+
+
+async def check_bus(settings: Settings) -> AsyncIterator[Finding]:
+    async with Bus.open(settings, "doctor") as bus, Client.open(bus) as client:
+        try:
+            await asyncio.wait_for(bus.link.wait_connected(), CONNECT_SECONDS)
+        except TimeoutError:
+            fix = "Check that it is up, and the address and credentials in NATTERJACK_NATS_URL."
+            detail = f"No connection: {bus.link.last_error or 'no answer'}."
+            yield Finding("nats", "fail", detail, fix if settings.nats_url else "Run `natterjack up`.")
+            yield Finding("workers", "warn", "They can't be checked without NATS.")
+            return
+        try:
+            await bus.jetstream.call("INFO")
+            yield Finding("nats", "ok", "Connected, with JetStream.")
+        except NoReply:
+            fix = "Start NATS with `--jetstream`. In a cluster, most of its servers must be up."
+            yield Finding("nats", "fail", "Connected, but JetStream does not answer.", fix)
+        await asyncio.sleep(LISTEN_SECONDS)
+        beats = client.fleet.available()
+    needed = _needed_kinds(settings)
+    for kind in WORKER_KINDS:
+        if alive := sum(beat.kind == kind for beat in beats):
+            yield Finding(f"worker {kind}", "ok", f"{alive} running.")
+            continue
+        start = f"natterjack worker {kind}"
+        fix = f"Run `{start}`." if is_installed(kind) else f"Install the `{kind}` extra, and run `{start}`."
+        detail = f"None is running, {needed.get(kind, 'so its routes are not served')}."
+        yield Finding(f"worker {kind}", "fail" if kind in needed else "warn", detail, fix)
+    for report in {report.name: report for beat in beats for report in beat.providers if not report.healthy}.values():
+        fix = "See the workers' log, and the provider's own status."
+        yield Finding(f"provider {report.name}", "warn", f"A worker finds it failing: {report.detail}", fix)
+
+
+async def check_gateway(settings: Settings) -> AsyncIterator[Finding]:
+    url = gateway_url(settings)
+    try:
+        await asyncio.to_thread(fetch_json, f"{url}/health/ready", seconds=CONNECT_SECONDS)
+    except (Failure, ValueError):
+        fix = "If it runs elsewhere, give --host and --port. Else run `natterjack up`, or mend the other findings."
+        yield Finding("gateway", "warn", f"None is ready at {url}.", fix)
+    else:
+        yield Finding("gateway", "ok", f"Ready at {url}.")
+
+
+def _needed_kinds(settings: Settings) -> dict[str, str]:
+    """With what is amiss when there is none."""
+    needed = {"chat": "so no chat is answered", "ledger": "so usage does not reach the books"}
+    for name, model in settings.models.items():
+        needed.setdefault(WORKER_FOR_TASK[model.task], f"but the model '{name}' needs one")
+    if settings.search.searxng_url:
+        needed["search"] = "but searxng_url is set"
+    if settings.alerts.routes:
+        needed["alerting"] = "so alerts wait unsent"
+    return needed

@@ -1,0 +1,69 @@
+"""The providers and the other servers in the settings. No check costs money."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import aclosing
+from urllib.parse import urlsplit
+
+from natterjack_chat.catalog import Catalog
+from natterjack_chat.providers.base import Provider
+from natterjack_chat.providers.http import open_network
+from natterjack_cli.checkup.finding import Finding
+from natterjack_runtime.settings import Settings
+from natterjack_runtime.tracing import traces_url
+from natterjack_runtime.upstream import ProviderFailure
+
+ANSWER_SECONDS = 10
+
+
+async def check_providers(settings: Settings) -> AsyncIterator[Finding]:
+    async with open_network(settings.chat) as network, aclosing(Catalog(settings, network)) as catalog:
+        await catalog.load()
+        checks = [_ask_for_models(provider) for provider in catalog.providers.values()]
+        others = {name: p.base_url for name, p in settings.providers.items() if name not in catalog.providers}
+        checks += [_connect(f"provider {name}", url, f"providers.{name}.base_url") for name, url in others.items()]
+        for finding in await asyncio.gather(*checks):
+            yield finding
+        if not checks:
+            fix = "Set OPENAI_API_KEY, ANTHROPIC_API_KEY, GEMINI_API_KEY or OLLAMA_HOST, or see docs/providers.md."
+            yield Finding("providers", "warn", "None is configured.", fix)
+
+
+async def check_other_servers(settings: Settings) -> AsyncIterator[Finding]:
+    if url := settings.search.searxng_url:
+        yield await _connect("searxng", url, "search.searxng_url")
+    if url := traces_url(settings):
+        yield await _connect("tracing", url, "tracing.endpoint")
+
+
+async def _ask_for_models(provider: Provider) -> Finding:
+    check, section = f"provider {provider.name}", f"providers.{provider.name}"
+    try:
+        listed = await asyncio.wait_for(provider.list_models(), ANSWER_SECONDS)
+    except TimeoutError:
+        return Finding(check, "fail", f"No answer in {ANSWER_SECONDS} s.", f"Check {section}.base_url and the network.")
+    except ProviderFailure as failure:
+        if failure.provider_status in (404, 405):
+            fix = f"If its models fail too, check {section}.base_url, which often ends in /v1."
+            return Finding(check, "warn", "It answers, but has no list of models.", fix)
+        refused = failure.provider_status in (400, 401, 403)  # Gemini's answer to a wrong key is 400
+        fix = f"Check {section}.api_key." if refused else f"Check that it is up, and {section}.base_url."
+        return Finding(check, "fail", str(failure), fix)
+    if listed:
+        return Finding(check, "ok", f"It answers. Models listed: {len(listed)}.")
+    return await _connect(check, provider.settings.base_url, f"{section}.base_url")
+
+
+async def _connect(check: str, url: str | None, setting: str) -> Finding:
+    if url is None:
+        return Finding(check, "ok", "It has no address in the settings, so nothing was called.")
+    try:
+        address = urlsplit(url)
+        port = address.port or (443 if address.scheme == "https" else 80)
+        if not address.hostname:
+            raise ValueError
+        _, writer = await asyncio.wait_for(asyncio.open_connection(address.hostname, port), ANSWER_SECONDS)
+    except (OSError, TimeoutError, ValueError):
+        return Finding(check, "fail", "It can't be reached.", f"Check that it is up, and {setting}.")
+    writer.close()
+    return Finding(check, "ok", f"{address.hostname}:{port} accepts connections. Nothing more was tried.")
