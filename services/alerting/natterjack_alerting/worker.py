@@ -36,7 +36,7 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
         courier = Courier(database, channels, alerts.retry_seconds)
         await stack.enter_async_context(courier.open())
         intake = AlertIntake(alerts, worker.bus, database, courier, chat)
-        stack.push_async_callback(intake.finish, seconds=2)
+        stack.push_async_callback(intake.finish, seconds=5)
         await _keep_up(database, alerts)
         await stack.enter_async_context(running(every(UPKEEP_SECONDS, partial(_keep_up, database, alerts))))
         reading = worker.bus.logs.consume(subjects.ALERTS, intake.take, gather_seconds=0)

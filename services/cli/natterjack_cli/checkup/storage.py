@@ -24,7 +24,7 @@ async def check_database(settings: Settings) -> AsyncIterator[Finding]:
     with closing(Database(settings)) as database:
         url = database.engine.url
         place = f"SQLite at {url.database}" if database.is_sqlite else f"PostgreSQL at {url.host}/{url.database}"
-        if database.is_sqlite and not Path(url.database or "").exists():  # noqa: ASYNC240
+        if database.is_sqlite and not Path(url.database or "").exists():
             yield Finding("database", "warn", f"There is no {place} yet.", "Run `natterjack up`, or check --data.")
             return
         try:
