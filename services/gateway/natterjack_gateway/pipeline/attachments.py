@@ -1,10 +1,135 @@
-"""Makes a request's files readable for its model."""
+"""Makes a request's files readable for its model: those that it can't take as they are become text."""
+
+import base64
+import contextlib
+import html
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from natterjack_contracts.catalog import ModelInfo
-from natterjack_contracts.chat import ChatEvent, ChatRequest
+from natterjack_contracts.chat import ChatEvent, ChatRequest, Notice
+from natterjack_contracts.conversion import CONVERT, Conversion, ConversionRequest
+from natterjack_contracts.errors import Code, Failure, invalid
+from natterjack_contracts.messages import FilePart, ImagePart, TextPart, ToolResultPart
+from natterjack_contracts.signatures import media_type_of
+from natterjack_gateway.edge.decoding import decode_data_url
+from natterjack_gateway.pipeline.conversion import convert_file
+from natterjack_gateway.pipeline.fitting import fit, free_tokens
 from natterjack_gateway.pipeline.jobs import Pipeline
+from natterjack_store.conversions import get_conversion, keep_conversion
+
+# These are no fault of the file, and the client can do something about them, so they end the request.
+_REFUSALS = (Code.OUT_OF_BUDGET, Code.RATE_LIMITED, Code.OVERLOADED, Code.CANCELLED)
+_CUT = "[The rest of the file was cut to fit.]"
+_MAX_NOTES = 3
+
+
+class Slot(NamedTuple):
+    """Where a file stands in a request."""
+
+    parts: list[Any]
+    place: int
+    file: FilePart
 
 
 async def prepare_attachments(pipeline: Pipeline, request: ChatRequest, model: ModelInfo) -> list[ChatEvent]:
-    """Changes `request`, and gives the warnings. Files go to the provider as they are."""
-    return []
+    """Changes `request`, and gives the warnings."""
+    slots: list[Slot] = []
+    for message in request.messages:
+        for part in message.parts:
+            if type(part) is not TextPart:
+                slots += _unreadable_by(model, message.parts)
+                break
+    return await _convert_all(pipeline, request, model, slots) if slots else []
+
+
+def _unreadable_by(model: ModelInfo, parts: list[Any]) -> Iterator[Slot]:
+    for place, part in enumerate(parts):
+        if isinstance(part, ToolResultPart):
+            yield from _unreadable_by(model, part.parts)
+        elif isinstance(part, FilePart):
+            part.media_type = _true_type(part)
+            if not model.reads(part.media_type):
+                yield Slot(parts, place, part)
+        elif isinstance(part, ImagePart) and part.url.startswith("data:"):
+            if not model.reads(part.url[5:100].partition(";")[0].lower()):
+                media_type, data = decode_data_url(part.url, "messages")
+                file = FilePart("image", media_type_of(data) or media_type, data, extra=part.extra)
+                if model.reads(file.media_type):  # it was only labelled wrongly
+                    part.url = f"data:{file.media_type};base64,{base64.b64encode(file.data).decode()}"
+                else:
+                    yield Slot(parts, place, file)
+
+
+def _true_type(file: FilePart) -> str:
+    found = media_type_of(file.data)
+    if found in ("audio/mp4", "audio/webm") and file.media_type.startswith("video/"):
+        return file.media_type  # the container does not say which it is
+    if (
+        found is None
+        and file.media_type.startswith(("image/", "application/pdf"))
+        and file.data[:2] in (b"PK", b"\xd0\xcf")
+    ):
+        return "application/octet-stream"  # an Office file under a wrong name
+    return found or file.media_type
+
+
+async def _convert_all(
+    pipeline: Pipeline, request: ChatRequest, model: ModelInfo, slots: list[Slot]
+) -> list[ChatEvent]:
+    settings = pipeline.gateway.settings.conversion
+    if len(slots) > settings.max_attachments:
+        raise invalid("messages", f"{len(slots)} attachments need converting; the limit is {settings.max_attachments}.")
+    # One at a time, so that a key which may run one job at once can still attach several files.
+    conversions = [await _convert(pipeline, slot.file) for slot in slots]
+    for slot, conversion in zip(slots, conversions, strict=True):
+        slot.parts[slot.place] = _as_text(slot.file, conversion, _CUT)  # all but the text, to be measured
+    room = free_tokens(request, model)
+    texts = fit([each.markdown for each in conversions], settings.attachment_tokens if room is None else room)
+    notices: list[ChatEvent] = []
+    for slot, conversion, text in zip(slots, conversions, texts, strict=True):
+        name = _name(slot.file)
+        notices += [Notice(f"{name}: {warning}") for warning in conversion.warnings]
+        if len(text) < len(conversion.markdown):
+            share = f"the first {len(text):,} of its {len(conversion.markdown):,} characters"
+            notices.append(Notice(f"{name} was cut to fit the model's context, which got {share}."))
+            text = f"{text}\n{_CUT}"
+        slot.parts[slot.place] = _as_text(slot.file, conversion, text)
+    return notices
+
+
+async def _convert(pipeline: Pipeline, file: FilePart) -> Conversion:
+    database, user_id = pipeline.gateway.database, pipeline.principal.user_id
+    if file.stored_id is not None and (kept := await database.read(get_conversion, user_id, file.stored_id)):
+        return kept
+    try:
+        conversion = await convert_file(pipeline, ConversionRequest(file.data))
+    except Failure as failure:
+        if failure.problem.code in _REFUSALS:
+            raise
+        if CONVERT.worker not in pipeline.gateway.jobs.fleet.serving and (text := _plain_text(file.data)):
+            return Conversion(text)
+        return Conversion("", warnings=[f"It could not be read. {failure}"])
+    if file.stored_id is not None:
+        await database.write(keep_conversion, user_id, file.stored_id, conversion)
+    return conversion
+
+
+def _plain_text(data: bytes) -> str | None:
+    """All that can be done with no conversion worker."""
+    if b"\0" not in data and media_type_of(data) is None:
+        with contextlib.suppress(UnicodeDecodeError):
+            return data.decode("utf-8-sig")
+    return None
+
+
+def _name(file: FilePart) -> str:
+    return " ".join(file.name.split())[:200] or "attachment"
+
+
+def _as_text(file: FilePart, conversion: Conversion, text: str) -> TextPart:
+    notes = "".join(f"[{warning}]\n" for warning in conversion.warnings[:_MAX_NOTES])
+    body = f"{notes}{text}".replace("</attachment>", "<\\/attachment>").rstrip()
+    # Other fields belong to a file part, and a provider would refuse them on text.
+    extra = {name: value for name, value in (file.extra or {}).items() if name == "cache_control"}
+    return TextPart(f'<attachment name="{html.escape(_name(file))}">\n{body}\n</attachment>\n', extra=extra or None)

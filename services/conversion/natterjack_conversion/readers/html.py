@@ -1,0 +1,71 @@
+import html
+import re
+from dataclasses import dataclass, field
+
+from html_to_markdown import ConversionOptions, PreprocessingOptions, convert
+
+from natterjack_conversion.document import Document
+from natterjack_conversion.markdown import promote_headers
+
+_TITLE = re.compile(r"<title\b[^>]{0,200}>([^<]*)", re.IGNORECASE)
+_IMAGE = re.compile(r"<img\s", re.IGNORECASE)
+_TABLE_TAG = re.compile(r"<(/?)(table|caption|thead|tbody|tfoot|tr|td|th)\b([^<>]*)>", re.IGNORECASE)
+_OPTIONS = ConversionOptions(
+    extract_metadata=False,
+    escape_asterisks=True,
+    br_in_tables=True,
+    compact_tables=True,
+    inline_data_media="alt_text_only",
+    max_depth=1000,
+    preprocessing=PreprocessingOptions(enabled=False),  # it drops forms, which may wrap a whole page
+)
+
+
+def read_html(text: str) -> Document:
+    result = convert(_settle_tables(text), _OPTIONS)
+    markdown = promote_headers(result.content or "").strip()
+    title = " ".join(html.unescape(found[1]).split()) if (found := _TITLE.search(text)) else ""
+    if title and title not in markdown and not re.search(r"^# ", markdown, re.MULTILINE):
+        markdown = f"# {title}\n\n{markdown}"
+    document = Document.of(markdown, title)
+    document.images = len(_IMAGE.findall(text))
+    if any(re.search("depth|truncated", str(warning.kind), re.IGNORECASE) for warning in result.warnings):
+        document.warnings.append("Part of the page is nested too deeply to be read, and was left out.")
+    return document
+
+
+@dataclass
+class _Table:
+    tags: list[re.Match[str]] = field(default_factory=list)
+    holds_table: bool = False
+
+
+def _settle_tables(text: str) -> str:
+    """The library turns a borderless or ragged table into a list, and a page's frame into a table. Decide for it."""
+    edits: list[tuple[int, int, str]] = []
+    open_tables: list[_Table] = []
+    for tag in _TABLE_TAG.finditer(text):
+        is_table = tag[2].lower() == "table"
+        if is_table and not tag[1]:
+            if open_tables:
+                open_tables[-1].holds_table = True
+            open_tables.append(_Table())
+        if open_tables:
+            open_tables[-1].tags.append(tag)
+            if is_table and tag[1]:
+                edits += _edits(open_tables.pop())
+    pieces, position = [], 0
+    for start, end, replacement in sorted(edits):
+        pieces += [text[position:start], replacement]
+        position = end
+    return "".join(pieces) + text[position:]
+
+
+def _edits(table: _Table) -> list[tuple[int, int, str]]:
+    opened = " ".join(tag[2].lower() for tag in table.tags if not tag[1]) + " "
+    if "th " in opened or "caption" in opened:
+        return []
+    if "td td" in opened and not table.holds_table and "presentation" not in table.tags[0][3]:
+        after_opening = table.tags[0].end()
+        return [(after_opening, after_opening, "<caption></caption>")]
+    return [(tag.start(), tag.end(), f"<{tag[1]}div{tag[3]}>") for tag in table.tags]
