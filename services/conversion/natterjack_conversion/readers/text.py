@@ -62,7 +62,8 @@ def _read_markup(text: str) -> Document | None:
         return None
     tag = first[2].lower()
     is_markdown = re.search(r"^#{1,6} \w|^```", text, re.M)  # a README often opens with a centred logo
-    if tag in _HTML_DOCUMENT or (_HTML_FRAGMENT.fullmatch(tag) and _HTML_CONTENT.search(text) and not is_markdown):
+    is_fragment = _HTML_FRAGMENT.fullmatch(tag) and _HTML_CONTENT.search(text) and "<?xml" not in first[0]
+    if tag in _HTML_DOCUMENT or (is_fragment and not is_markdown):
         from natterjack_conversion.readers.html import read_html
 
         return read_html(text)
