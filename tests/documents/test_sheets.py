@@ -43,7 +43,7 @@ NAMES = {
     "mac-roman": ["Müller wohnt in Köln, schöne Grüße"],
     "cp932": ["佐藤太郎 東京", "これは日本語の文章です"],
     "euc_jp": ["これは日本語の文章です"],
-    "gbk": ["张伟 北京 上海", "这是一个中文句子"],
+    "gbk": ["张伟 北京 上海", "北京 广东", "这是一个中文句子"],
     "big5": ["這是一個中文句子", "陳大文 台北 高雄"],
     "euc_kr": ["김철수 서울", "안녕하세요 반갑습니다"],
     "utf-16": ["Kröte 🐸"],
@@ -101,6 +101,11 @@ def test_pipes_and_line_breaks_stay_in_their_cell():
     result = read(text.encode())
     assert result.markdown.endswith("| x\\|y | one<br>two |")
     assert result.tables == [Table(1, 'a,b\nx|y,"one\ntwo"\n')]
+    assert read(xlsx(A=[["a", "b"], ["x|y", "one\ntwo"]])).tables == result.tables
+
+
+def test_a_stray_nul_and_colour_codes_are_dropped():
+    assert read(CSV.replace("North", "\x1b[32mNorth\x1b[0m\0").encode()).markdown == TABLE
 
 
 def test_a_formula_stays_text_and_a_negative_number_a_number():

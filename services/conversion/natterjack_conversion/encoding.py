@@ -41,6 +41,11 @@ _FREQUENT = {
     "cp866": "оеаинтсрвл",
     "cp874": "านรอกเงมยลวัี่้",
 }
+# Chinese read as Korean gives valid syllables, but seldom these.
+_FREQUENT_HANGUL = (
+    "이다는의에을를하고가지한로기서사은도리자대어인나시수정아그있으일해들상부주전적구제장보게만라것스원과성국"
+    "소면여동경우화내연신문요니습입세안위학무비조공유모마중계미생개관회영실방진분선치용산명름김박최민현울번호"
+)
 _SAMPLE_BYTES = 16_384
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
@@ -64,7 +69,8 @@ def decode(data: bytes, declared: str | None = None) -> str:
 
 def is_text(text: str) -> bool:
     sample = text[:_SAMPLE_BYTES]
-    return len(_CONTROL.findall(sample)) <= len(sample) // 100 and sample.count("\ufffd") <= 1 + len(sample) // 20
+    controls, strays = len(_CONTROL.findall(sample)), 2 if len(sample) > 30 else 0
+    return controls <= strays + len(sample) // 100 and sample.count("\ufffd") <= 1 + len(sample) // 20
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -74,7 +80,7 @@ def _wide_encoding(data: bytes) -> str | None:
     # With no mark, the high bytes of spaces, digits and line ends give UTF-16 away.
     sample = data[:_SAMPLE_BYTES]
     even, odd = sample[::2].count(0), sample[1::2].count(0)
-    if max(even, odd) > max(len(sample) // 50, 4 * min(even, odd)):
+    if max(even, odd) > max(len(sample) // 50, 4 * min(even, odd), 1):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
 
@@ -116,8 +122,9 @@ def _score(sample: bytes, name: str) -> float:
         return apart * min(frequent / 0.7, 0.97) * max(1 - 4 * (miscased + inverted) / len(foreign), 0)
     codec, everyday = _EVERYDAY[name]
     common = sum(bool(re.fullmatch(everyday, letter.encode(codec, "ignore"), re.DOTALL)) for letter in foreign)
-    has_kana = name != "euc_jp" or re.search("[ぁ-ヶ]", text)
-    return apart * common / len(foreign) * (1 if has_kana else 0.6)
+    lacks_kana = name == "euc_jp" and not re.search("[ぁ-ヶ]", text)
+    odd_hangul = name == "cp949" and sum(letter in _FREQUENT_HANGUL for letter in foreign) < 0.3 * len(foreign)
+    return apart * common / len(foreign) * (0.6 if lacks_kana else 0.95 if odd_hangul else 1)
 
 
 def _latin_score(text: str, foreign: list[str], name: str) -> float:

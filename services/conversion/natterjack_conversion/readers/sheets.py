@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 
 # Libraries write formulas with no result, which would read as empty cells.
 _UNCALCULATED = re.compile(r'<c (r="\w+")[^<>]*><f>([^<]+)</f>(?:<v ?/>|<v></v>)?</c>')
+# anydoc would turn a line break in a cell into a space.
+_BROKEN_TEXT = re.compile(r"(<t(?: [^<>]*)?>)((?=[^<]*?(?:\n|&#10;))[^<]*)")
+_LINE_BREAK = "\ue003"
 _HIDDEN = re.compile(r'state="(?:hidden|veryHidden)"|<(?:row|col) [^<>]*hidden="(?:1|true)"')
 _HIDDEN_WARNING = "Hidden sheets, rows or columns were left out."
 
@@ -37,7 +40,11 @@ def read_zipped_sheets(data: bytes, archive: ZipFile, kind: anydoc.Format) -> Do
         if "<f>" in xml:
             xml, count = _UNCALCULATED.subn(r'<c \1 t="inlineStr"><is><t>=\2</t></is></c>', xml)
             changed |= {name: xml} if count else {}
+    strings = part(archive, "xl/sharedStrings.xml")
+    if (marked := _BROKEN_TEXT.sub(_mark_line_breaks, strings)) != strings:
+        changed["xl/sharedStrings.xml"] = marked
     markdown = dates.show(to_markdown(repack(archive, changed) if changed else data, kind))
+    markdown = markdown.replace(_LINE_BREAK, "<br>")
     document = _tidy(markdown, [attribute(tag, "name") for tag in re.findall(r"<(?:\w+:)?sheet [^<>]*>", workbook)])
     document.warnings += [_HIDDEN_WARNING] * has_hidden
     return document
@@ -54,6 +61,10 @@ def read_xls(data: bytes, container: "OleFileIO") -> Document:
     )
     document.warnings += [_HIDDEN_WARNING] * workbook.has_hidden
     return document
+
+
+def _mark_line_breaks(match: re.Match[str]) -> str:
+    return match[1] + re.sub(r"(?<=\S)(?:(?:_x000D_|\r)?(?:\n|&#10;))+(?=\S)", _LINE_BREAK, match[2])
 
 
 def _mark_dates(styles: str, dates: DateFormats) -> dict[str, str]:

@@ -13,6 +13,7 @@ _DECLARED = re.compile(rb"""(?:<meta\s[^>]{0,200}?charset|<\?xml\s[^>]{0,50}?enc
 _FIRST_TAG = re.compile(
     r"\s*+(?:(?:<\?.*?\?>|<!--.*?-->)\s*+)*+<(!doctype\s+)?([A-Za-z_][\w:.-]*)[\s/>\[]", re.S | re.I
 )
+_COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 _HTML_DOCUMENT = {"html", "head", "body", "meta"}
 _HTML_FRAGMENT = re.compile(
     r"a|article|b|blockquote|br|center|div|em|font|form|h[1-6]|header|i|img|link|main|nav|ol|p|pre|section|span"
@@ -31,7 +32,8 @@ _CODE_LINE = re.compile(
 
 def read_text(data: bytes, reading: Reading) -> Document:
     declared = _DECLARED.search(data, 0, 4096)
-    text = decode(data, declared[1].decode() if declared else None).rstrip("\x1a")
+    text = decode(data, declared[1].decode() if declared else None)
+    text = _COLOUR.sub("", text).rstrip("\x1a\0") or text
     if text.lstrip().startswith("{\\rtf"):
         from natterjack_conversion.readers.office import read_rtf
 
@@ -106,7 +108,7 @@ def _read_notebook(notebook: dict[str, Any]) -> Document:
             if any(kind.startswith("image/") for kind in shown):
                 images += 1
             elif (printed := "".join(output.get("text") or shown.get("text/plain") or error)).strip():
-                blocks.append(fenced(re.sub(r"\x1b\[[\d;]*m", "", printed)))
+                blocks.append(fenced(_COLOUR.sub("", printed)))
     document = Document.of("\n\n".join(blocks), str(metadata.get("title", "")))
     document.images = images
     return document

@@ -52,13 +52,14 @@ def _unreadable_by(model: ModelInfo, parts: list[Any]) -> Iterator[Slot]:
             if not model.reads(part.media_type):
                 yield Slot(parts, place, part)
         elif isinstance(part, ImagePart) and part.url.startswith("data:"):
-            if not model.reads(part.url[5:100].partition(";")[0].lower()):
-                media_type, data = decode_data_url(part.url, "messages")
-                file = FilePart("image", media_type_of(data) or media_type, data, extra=part.extra)
-                if model.reads(file.media_type):  # it was only labelled wrongly
-                    part.url = f"data:{file.media_type};base64,{base64.b64encode(file.data).decode()}"
-                else:
-                    yield Slot(parts, place, file)
+            if model.reads(part.url[5:100].partition(";")[0].lower()):
+                continue
+            claimed, data = decode_data_url(part.url, "messages")
+            media_type = media_type_of(data) or claimed
+            if model.reads(media_type):  # it was only labelled wrongly
+                part.url = f"data:{media_type};base64,{base64.b64encode(data).decode()}"
+            else:
+                yield Slot(parts, place, FilePart("image", media_type, data, extra=part.extra))
 
 
 def _true_type(file: FilePart) -> str:
