@@ -114,7 +114,8 @@ async def logout(request: Call) -> LoggedOut:
         credentials.tokens.read("refresh", body.refresh_token or "", even_expired=True),
     ]
     login_ids = [claims["sid"] for claims in found if claims]
-    if login_ids and await request.gateway.database.write(end_logins, login_ids):
+    ended = await request.gateway.database.write(end_logins, login_ids) if login_ids else False
+    if ended:
         credentials.drop()
     set_session_cookie(request, "", 0)
     return LoggedOut("Logout successful")
