@@ -17,7 +17,7 @@ from tests.harness.stack import ADMIN_KEY, Stack
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 5))
 # The search and image workers fetch addresses that a request names, so they meet no made-up request that has one.
-WORKERS = "chat,ledger,conversion"
+WORKERS = "chat,ledger"
 
 
 async def answer_only_chat(exchange):

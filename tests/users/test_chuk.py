@@ -109,8 +109,11 @@ def test_the_socket_answers_and_labels_images_by_their_bytes(stack, provider):
     assert sent["max_tokens"] == 100
 
 
-def test_the_form_takes_an_image_as_a_file(stack, provider):
-    stack.new_client().post("/v1/ai/chat", data={"model_id": "seeing"}, files={"images": ("a.jpg", PNG)})
+@pytest.mark.parametrize(
+    "part", [("a.jpg", PNG), (None, data_url("image/png")), (None, json.dumps([data_url("image/png")]))], ids=range(3)
+)
+def test_the_form_takes_an_image_as_a_file_a_url_or_a_list(stack, provider, part):
+    stack.new_client().post("/v1/ai/chat", data={"model_id": "seeing"}, files={"images": part})
     assert provider.seen[0].body["messages"][0]["content"][0]["image_url"]["url"] == data_url("image/png")
 
 

@@ -40,7 +40,7 @@ def is_from_own_page(call: Call) -> bool:
     settings = call.gateway.settings
     if origin != "*" and origin in settings.auth.cors_origins:
         return True
-    if origin == "/".join((settings.public_url or "").lower().split("/")[:3]) and origin:
+    if settings.public_url and origin.split("/") == settings.public_url.lower().split("/")[:3]:
         return True
     # The browser's own verdict holds behind a proxy that rewrites Host. Over plain HTTP it sends none.
     if site is not None:

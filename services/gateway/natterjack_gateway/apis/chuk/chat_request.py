@@ -1,6 +1,7 @@
 """chuk's chat request, from a form or a WebSocket's first message, as a ChatRequest."""
 
 import base64
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
@@ -48,7 +49,7 @@ class ChukChat(Struct):
 
 def translate_chat(pipeline: Pipeline, body: ChukChat) -> ChatRequest:
     parts: list[Part] = [TextPart(body.message)] if body.message.strip() else []
-    parts += [_image(image, f"images[{index}]") for index, image in enumerate(body.images or ())]
+    parts += [_image(image, f"images[{index}]") for index, image in enumerate(_images(body.images or []))]
     if not parts:
         raise invalid("message", "it is required, unless there are images.")
     messages = [text_message("system", body.system_prompt)] if body.system_prompt else []
@@ -85,6 +86,16 @@ def _history(history: Any) -> list[Message]:
         if parts:
             messages.append(Message(turn.role, parts))
     return messages
+
+
+def _images(given: list[Upload | str]) -> Sequence[Upload | str]:
+    """A form may hold the whole list as JSON text, as it does the history."""
+    if len(given) != 1 or not (isinstance(text := given[0], str) and text.startswith("[")):
+        return given
+    listed = convert(parse_any_json(text, "'images'"), list[str], at="images")
+    if len(listed) > MAX_IMAGES:
+        raise invalid("images", f"there may be {MAX_IMAGES} at most.")
+    return listed
 
 
 def _image(image: Upload | str, at: str) -> ImagePart:
