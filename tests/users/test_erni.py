@@ -6,7 +6,7 @@ import pytest
 
 from tests.harness.accounts import Account, change_database, post_as_stranger
 from tests.harness.processes import wait_until
-from tests.harness.provider import chunk, raw_stream, sse
+from tests.harness.provider import acme_config, chunk, error_reply, raw_stream, sse
 from tests.harness.stack import Stack, sse_data
 
 CHAT = {"message": "What is a natterjack?", "model": "fast"}
@@ -113,6 +113,24 @@ def test_health_follows_what_is_really_up(tmp_path):
         stack.child("nats").kill()
         wait_until(lambda: stack.stranger.get("/health").status_code == 503)
         assert stack.stranger.get("/health").json()["dependencies"]["nats"] == "disconnected"
+
+
+def test_a_failing_provider_shows_in_health(provider, tmp_path):
+    provider.script = error_reply(500, "down")
+    with Stack(tmp_path, acme_config(provider), workers="chat") as stack:
+        client = stack.new_client()
+
+        def shows_as_down():
+            assert client.post("/api/chat", json=CHAT).json()["error"]["code"] == "SERVICE_UNAVAILABLE"
+            return stack.stranger.get("/health").json()["dependencies"]["acme"] == "disconnected"
+
+        wait_until(shows_as_down)
+        health = stack.stranger.get("/api/v1/health").json()
+        assert health["status"] == "degraded"
+        assert {model["name"]: model["status"] for model in health["models"]}.items() >= {
+            "fast": "unavailable",
+            "dear": "loaded",
+        }.items()
 
 
 def test_one_model_list_serves_erni_and_privatai(stack):

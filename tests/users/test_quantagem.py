@@ -65,6 +65,25 @@ def test_chat_streams_json_lines_and_stores_nothing(stack, provider):
     assert not stack.files_holding("Unkept words")
 
 
+def test_usage_comes_last_on_request(stack):
+    *answer, usage = lines(chat(stack.new_client(), model="dear", includeUsage=True))
+    assert (answer, usage.pop("seconds") > 0) == (HELLO, True)
+    counts = {"inputTokens": 10, "outputTokens": 3, "estimated": False, "costEur": 0.03}
+    assert usage == {"type": "usage", "model": "dear", "finishReason": "stop", **counts}
+
+
+def test_an_option_that_the_model_refuses_is_dropped_with_a_warning(stack, provider):
+    async def refuse_temperature(exchange):
+        refusing = "temperature" in exchange.body
+        return await (error_reply(400, "temperature is not supported") if refusing else openai_answer())(exchange)
+
+    provider.script = refuse_temperature
+    warning, *answer = lines(chat(stack.new_client(), temperature=0.2))
+    assert (warning["type"], "temperature" in warning["value"], answer) == ("warning", True, HELLO)
+    ernis = stack.new_client().post("/api/chat", json={"message": "Hi", "model": "fast"})
+    assert (ernis.status_code, "temperature" in ernis.headers["x-natterjack-warning"]) == (200, True)
+
+
 def test_a_pause_leaves_no_blank_line(stack, provider):
     provider.script = openai_answer(gate=(gate := threading.Event()))
     body, received = {"messageParts": [text("Hi")]}, ""

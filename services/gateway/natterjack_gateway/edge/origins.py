@@ -13,6 +13,7 @@ EXPOSED_HEADERS = [
     "Content-Range",
     "Retry-After",
     "X-Natterjack-Route",
+    "X-Natterjack-Voice",
     "X-Natterjack-Warning",
     "X-RateLimit-Limit",
     "X-RateLimit-Remaining",

@@ -18,6 +18,7 @@ from natterjack_contracts.chat import (
 )
 from natterjack_contracts.errors import Problem, invalid
 from natterjack_contracts.messages import Message, TextPart, text_message
+from natterjack_contracts.money import to_eur
 from natterjack_gateway.apis.openai.chat_request import Probability, Temperature
 from natterjack_gateway.apis.quantagem.conversation import (
     Conversation,
@@ -48,6 +49,7 @@ class QuantaGemChat(Conversation, kw_only=True):
     temperature: Temperature | None = None
     top_p: Probability | None = None
     top_k: Annotated[int, Meta(ge=0, le=1_000_000)] | None = None
+    include_usage: bool | None = None  # our own addition: a last line of type `usage`
 
 
 class TotalTokens(Struct, rename="camel"):
@@ -57,6 +59,8 @@ class TotalTokens(Struct, rename="camel"):
 class JsonLines(Renderer):
     media_type: ClassVar[str] = JSON_LINES
     keep_alive: ClassVar[bytes] = b" "  # it begins the next line, so that no reader meets a blank one
+
+    include_usage: bool = False
 
     def event(self, event: ChatEvent) -> list[bytes]:
         match event:
@@ -71,8 +75,21 @@ class JsonLines(Renderer):
         return []
 
     def finish(self, result: ChatResult) -> list[bytes]:
-        """The format has no last event, so only a warning can tell that the answer is not whole."""
-        return [_line("warning", value=why)] if (why := _CUT_SHORT.get(result.finish_reason)) else []
+        """QuantaGem's format has no last event, so only a warning can tell that the answer is not whole."""
+        lines = [_line("warning", value=why)] if (why := _CUT_SHORT.get(result.finish_reason)) else []
+        if not self.include_usage:
+            return lines
+        usage = _line(
+            "usage",
+            model=self.model,
+            finishReason=result.finish_reason,
+            inputTokens=result.usage.input_tokens,
+            outputTokens=result.usage.output_tokens,
+            estimated=result.usage.estimated,
+            costEur=to_eur(result.cost),
+            seconds=result.seconds,
+        )
+        return [*lines, usage]
 
     def fail(self, problem: Problem) -> list[bytes]:
         return [_line("error", value=problem.message)]
@@ -94,7 +111,8 @@ async def stream_lines(call: Call, body: QuantaGemChat) -> ASGIApp:
         thinking_budget=None if body.thinking_budget == -1 else body.thinking_budget,  # -1 is the client's "not set"
         lenient=True,
     )
-    return await stream_chat(call, request, JsonLines(), search=bool(body.is_search_active))
+    lines = JsonLines(include_usage=bool(body.include_usage))
+    return await stream_chat(call, request, lines, search=bool(body.is_search_active))
 
 
 @route("POST", "/api/count-tokens", body=Conversation, reply=TotalTokens)
@@ -111,8 +129,8 @@ async def count_history_tokens(request: Call) -> TotalTokens:
 
 
 def _add_instruction(messages: list[Message], instruction: str) -> None:
-    if messages[0].role == "system":
-        messages[0].parts.append(TextPart(f"\n\n{instruction}"))
+    if messages[0].role == "system" and isinstance(prompt := messages[0].parts[0], TextPart):
+        prompt.text += f"\n\n{instruction}"
     else:
         messages.insert(0, text_message("system", instruction))
 
