@@ -1,0 +1,57 @@
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import IO
+
+import click
+
+from natterjack_cli.options import with_settings
+from natterjack_runtime.settings import Settings
+from natterjack_store.backup import BackupError, write_backup
+
+
+@click.command()
+@click.argument("file", type=click.Path(dir_okay=False, allow_dash=True))
+@click.option("--skip-missing", is_flag=True, help="Go on when the blob store has lost a stored file.")
+@with_settings
+def backup(settings: Settings, file: str, skip_missing: bool) -> None:
+    """Write every row and stored file to FILE, or to standard output for -. The system may be running."""
+    try:
+        with _standard_output() if file == "-" else _new_file(Path(file)) as output:
+            summary = write_backup(settings, output, skip_missing=skip_missing)
+    except BackupError as error:
+        raise click.ClickException(str(error)) from None
+    except OSError as error:
+        raise click.ClickException(f"Can't write the backup to {file}: {error.strerror}.") from None
+    place = "its setting" if settings.secret_key else settings.data_folder / "secret_key"
+    click.echo(f"Backed up {summary}.", err=True)
+    click.echo(f"The backup does not hold the secret key, which stored credentials need: keep {place} too.", err=True)
+
+
+@contextmanager
+def _standard_output() -> Iterator[IO[bytes]]:
+    output = sys.stdout.buffer
+    if output.isatty():
+        raise BackupError("Standard output is a terminal. Redirect it, and give Docker -T and kubectl no -t.")
+    with redirect_stdout(sys.stderr):  # a log line must not get into the archive
+        yield output
+    output.flush()
+
+
+@contextmanager
+def _new_file(path: Path) -> Iterator[IO[bytes]]:
+    """It appears whole or not at all, and only its owner can read it."""
+    if path.exists():
+        raise BackupError(f"{path} exists already. Choose another name.")
+    descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f"{path.name}.", suffix=".part")
+    try:
+        with open(descriptor, "wb") as output:
+            yield output
+            output.flush()
+            os.fsync(descriptor)
+        os.rename(draft, path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
