@@ -2,13 +2,14 @@ import os
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
 import click
 
 from natterjack_cli.options import with_settings
+from natterjack_runtime.logs import configure_logs
 from natterjack_runtime.settings import Settings
 from natterjack_store.backup import BackupError, write_backup
 
@@ -19,6 +20,7 @@ from natterjack_store.backup import BackupError, write_backup
 @with_settings
 def backup(settings: Settings, file: str, skip_missing: bool) -> None:
     """Write every row and stored file to FILE, or to standard output for -. The system may be running."""
+    configure_logs(settings, "backup")
     try:
         with _standard_output() if file == "-" else _new_file(Path(file)) as output:
             summary = write_backup(settings, output, skip_missing=skip_missing)
@@ -33,12 +35,10 @@ def backup(settings: Settings, file: str, skip_missing: bool) -> None:
 
 @contextmanager
 def _standard_output() -> Iterator[IO[bytes]]:
-    output = sys.stdout.buffer
-    if output.isatty():
+    if sys.stdout.isatty():
         raise BackupError("Standard output is a terminal. Redirect it, and give Docker -T and kubectl no -t.")
-    with redirect_stdout(sys.stderr):  # a log line must not get into the archive
-        yield output
-    output.flush()
+    yield sys.stdout.buffer
+    sys.stdout.buffer.flush()
 
 
 @contextmanager

@@ -3,6 +3,7 @@ from typing import IO
 import click
 
 from natterjack_cli.options import with_settings
+from natterjack_runtime.logs import configure_logs
 from natterjack_runtime.settings import Settings
 from natterjack_store.backup import BackupError, restore_backup
 
@@ -17,6 +18,7 @@ signed links fail, and stored provider credentials can't be read. Put the old ke
 @with_settings
 def restore(settings: Settings, file: IO[bytes]) -> None:
     """Fill an empty database and its blob store from the backup FILE, or from standard input for -."""
+    configure_logs(settings, "restore")
     try:
         restored = restore_backup(settings, file)
     except BackupError as error:
