@@ -14,5 +14,5 @@ spec:
     initdb:
       database: natterjack
       owner: natterjack
-      # With the default, C, search would not fold the case of letters outside ASCII.
+      # With the default, C, pg_trgm would see no letters outside ASCII, and search would miss typos in them.
       localeCType: C.UTF-8

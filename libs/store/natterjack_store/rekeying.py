@@ -1,0 +1,56 @@
+"""Moves what the database holds under an old secret key to the current one. Doing it twice does no harm."""
+
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+from sqlmodel import Session, col, select
+
+from natterjack_runtime.secrets import derive_key
+from natterjack_store.access import access_changed
+from natterjack_store.accounts import seal, unseal
+from natterjack_store.keys import KEY_PREFIX, KeyCreate, create_key, hash_secret
+from natterjack_store.tables.access import ApiKey, Limited
+from natterjack_store.tables.chats import ProviderAccount
+
+
+@dataclass
+class Rekeyed:
+    moved: int = 0
+    current: int = 0
+    unreadable: int = 0
+    old_first_key: str | None = None  # its id, while it still works
+
+
+def first_api_key(secret_key: str) -> str:
+    """The key that `up` prints."""
+    return KEY_PREFIX + derive_key(secret_key, "first API key").hex()[:40]
+
+
+def move_to_key(session: Session, old: str, new: str) -> Rekeyed:
+    done = Rekeyed(old_first_key=_succeed_first_key(session, old, new))
+    for account_id, sealed in session.exec(select(ProviderAccount.id, ProviderAccount.sealed_credential)).all():
+        if unseal(new, sealed) is not None:
+            done.current += 1
+        elif (credential := unseal(old, sealed)) is None:
+            done.unreadable += 1
+        else:
+            account = sa.update(ProviderAccount).where(col(ProviderAccount.id) == account_id)
+            session.execute(account.values(sealed_credential=seal(new, credential)))
+            done.moved += 1
+    return done
+
+
+def _succeed_first_key(session: Session, old: str, new: str) -> str | None:
+    """The key that `up` prints next must see the same chats and files, and have the same limits."""
+
+    def first_key_of(secret_key: str) -> ApiKey | None:
+        return session.exec(select(ApiKey).where(ApiKey.secret_hash == hash_secret(first_api_key(secret_key)))).first()
+
+    if (before := first_key_of(old)) is None:
+        return None
+    if first_key_of(new) is None:
+        made = create_key(session, KeyCreate(name=before.name, user_id=before.user_id), first_api_key(new))
+        kept = {name: getattr(before, name) for name in (*Limited.model_fields, "models", "revoked_at")}
+        session.get_one(ApiKey, made.id).sqlmodel_update(kept)
+        access_changed(session)
+    return None if before.revoked_at else before.id
