@@ -117,7 +117,8 @@ def test_the_monitoring_profile_is_wired(project, services, secrets):
 
 
 @pytest.mark.parametrize(
-    ("service", "check"), [("prometheus", ["promtool", "check", "config"]), ("alertmanager", ["amtool", "check-config"])]
+    ("service", "check"),
+    [("prometheus", ["promtool", "check", "config"]), ("alertmanager", ["amtool", "check-config"])],
 )
 def test_the_monitoring_tools_accept_their_files(services, service, check, tmp_path):
     if not shutil.which(check[0]):

@@ -28,6 +28,9 @@ def test_it_carries_over_the_keys_of_an_embedded_install(tmp_path):
     (tmp_path / "admin_key").write_text("old-admin\n")
     (tmp_path / "secret_key").write_text("old-secret\n")
     write_env(path, "--keys-from", tmp_path).check_returncode()
-    assert (read_env(path)["NATTERJACK_ADMIN_KEY"], read_env(path)["NATTERJACK_SECRET_KEY"]) == ("old-admin", "old-secret")
+    assert (read_env(path)["NATTERJACK_ADMIN_KEY"], read_env(path)["NATTERJACK_SECRET_KEY"]) == (
+        "old-admin",
+        "old-secret",
+    )
     (tmp_path / "secret_key").write_text("other\n")
     assert "has another NATTERJACK_SECRET_KEY" in write_env(path, "--keys-from", tmp_path).stderr

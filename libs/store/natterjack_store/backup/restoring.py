@@ -18,7 +18,8 @@ from natterjack_store.backup import archive, rows
 from natterjack_store.backup.archive import BackupError, Entry, Manifest, Summary, Versioned, damaged
 from natterjack_store.blobs import Blobs, open_blobs
 from natterjack_store.blobs.base import PIECE_BYTES
-from natterjack_store.files import blob_key, blob_namespace
+from natterjack_store.database import Database
+from natterjack_store.files import blob_key, blob_namespace, orphans_among
 from natterjack_store.migrate import open_database
 from natterjack_store.sql import is_sqlite, table_of
 from natterjack_store.tables import usage
@@ -42,7 +43,7 @@ def restore_backup(settings: Settings, source: IO[bytes]) -> Restored:
         with closing(open_blobs(settings, database.write_now(blob_namespace))) as blobs:
             written: set[str] = set()
 
-            def load(session: Session, rest: Iterable[Entry]) -> tuple[Summary, set[str]]:
+            def load(session: Session, rest: Iterable[Entry]) -> Summary:
                 summary = _load_rows(session, rest)
                 needed = {blob_key(*file) for file in session.exec(select(StoredFile.user_id, StoredFile.token))}
                 if gone := needed - set(summary.missing_blobs) - runner.run(_keys_in(blobs)):
@@ -50,14 +51,12 @@ def restore_backup(settings: Settings, source: IO[bytes]) -> Restored:
                         f"The blob {min(gone)} is not in the store. A running gateway sweeps blobs that have no row "
                         "yet: stop the services, and restore again."
                     )
-                return summary, needed
+                return summary
 
             try:
-                summary, needed = database.write_now(load, _write_blobs(entries, blobs, runner, written))
-            except BackupError:  # after any other error the rows may be committed, so the sweep decides
-                runner.run(_remove(blobs, written))
-                raise
-            runner.run(_remove(blobs, written - needed))  # deleted while the backup ran
+                summary = database.write_now(load, _write_blobs(entries, blobs, runner, written))
+            finally:
+                runner.run(_remove_orphans(database, blobs, written))
     return Restored(summary, manifest.key_fingerprint in (None, archive.key_fingerprint(settings)))
 
 
@@ -94,8 +93,8 @@ def _write_blobs(entries: Iterator[Entry], blobs: Blobs, runner: asyncio.Runner,
     for entry in entries:
         if not (name := _BLOB_NAME.fullmatch(entry.name)):
             return itertools.chain([entry], entries)
-        runner.run(blobs.write(name[1], pieces(entry)))
         written.add(name[1])
+        runner.run(blobs.write(name[1], pieces(entry)))
     return ()
 
 
@@ -129,7 +128,10 @@ async def _keys_in(blobs: Blobs) -> set[str]:
     return {blob.key async for page in blobs.pages() for blob in page}
 
 
-async def _remove(blobs: Blobs, keys: set[str]) -> None:
+async def _remove_orphans(database: Database, blobs: Blobs, written: set[str]) -> None:
+    """After a failure that is all of them, with their drafts; else those that were deleted while the backup ran."""
     with suppress(Failure):  # the sweep takes what an outage leaves
-        for key in keys:
-            await blobs.remove(key)
+        async for page in blobs.pages():
+            ours = [blob.key for blob in page if blob.key.partition(".")[0] in written]
+            for key in await database.read(orphans_among, ours):
+                await blobs.remove(key)
