@@ -125,6 +125,9 @@ def test_compose(tmp_path, postgres, provider):
         alert = {"status": "firing", "labels": {"alertname": "Test"}, "startsAt": "2026-01-01T00:00:00Z"}
         alertmanager = containers["gateway"].endpoint.client(dot_env["ALERT_TOKEN"])
         alertmanager.post(webhook, json={"version": "4", "status": "firing", "alerts": [alert]}).raise_for_status()
+
+        with Container(replace(workloads["chat"], name="chat-2"), tmp_path, hosts) as replica:
+            replica.wait_for(lambda: containers["gateway"].endpoint.workers_alive("chat") == 2)
         stop_cleanly(containers)
 
 
