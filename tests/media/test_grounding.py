@@ -55,7 +55,6 @@ def test_the_model_gets_numbered_sources_and_the_client_their_addresses(media, s
     assert prompt.index("[1] T1") < prompt.index("heard 2 km away") < prompt.index("[2] T2") < prompt.index("S3")
     assert (prompt.count("2 km"), prompt.count("</source>")) == (1, 3)
     assert QUESTION in prompt and "track()" not in prompt and len(prompt) < 1500
-    assert media.files_holding("natterjack be heard") == []
 
 
 def test_an_attachment_is_not_sent_to_the_search_engine(media, remote, spare):
@@ -78,6 +77,17 @@ def test_the_chat_goes_on_when_search_fails(media, remote, spare):
     warning, *rest = ask(media.new_client())
     assert warning["type"] == "warning" and "turned off" in warning["value"]
     assert "".join(event["value"] for event in rest) == "Hello there!"
+
+
+def test_elaras_search_grounds_the_answer_and_stores_the_message_as_written(media, spare, web_of_toads):
+    client = media.new_client()
+    account = {"provider_id": "spare", "email": "a@example.org", "credential": {"api_key": "own-key"}}
+    client.post("/v1/accounts/import", json={"accounts": [account]}).raise_for_status()
+    path = f"/v1/chat/accounts/{client.get('/v1/accounts').json()['data'][0]['id']}"
+    body = {"model": "chatty", "messages": [{"role": "user", "content": QUESTION}], "search": True}
+    assert web_of_toads[1][0] in client.post(f"{path}/messages", json=body).raise_for_status().text
+    assert "2 km away" in spare.seen[0].raw.decode()
+    assert media.files_holding("2 km away") == []
 
 
 def test_chuks_tools(media, stack, remote, web_of_toads):

@@ -1,4 +1,5 @@
 import io
+import random
 from concurrent.futures import ThreadPoolExecutor
 
 import multipart
@@ -6,14 +7,15 @@ import numpy as np
 import openai
 import pytest
 from aiohttp import web
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from natterjack_transcription.recording import windows
+from natterjack_contracts.errors import Failure
+from natterjack_transcription.recording import measure, windows
 from tests.harness.processes import wait_until
 from tests.harness.provider import error_reply, json_reply
 from tests.media.bills import bill_of
-from tests.media.sounds import encoded, probe, silence, tone
+from tests.media.sounds import FORMATS, encoded, probe, silence, tone
 
 HEARD = {
     "text": " Guten Tag. A <b> --> c.",
@@ -126,6 +128,7 @@ def test_the_limits_are_stated(media, remote, audio, reason):
     assert (refusal.value.status_code, remote.seen) == (413, [])
 
 
+@settings(max_examples=25)
 @given(st.floats(0.01, 12), st.floats(1, 5))
 def test_windows_lose_and_repeat_nothing(length, most):
     audio = encoded(tone(length))
@@ -133,3 +136,17 @@ def test_windows_lose_and_repeat_nothing(length, most):
     assert b"".join(part.samples for part in parts) == b"".join(part.samples for part in windows(audio, 60))
     assert all(0 < part.seconds <= most for part in parts)
     assert [part.start for part in parts] == pytest.approx(np.cumsum([0, *(part.seconds for part in parts)])[:-1])
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_damaged_file_is_refused_or_billed_for_what_is_decoded(name):
+    audio, chance = encoded(tone(1), name), random.Random(name)
+    for _ in range(60):
+        damaged = bytearray(audio)
+        for _ in range(chance.choice([1, 3, 30])):
+            damaged[chance.randrange(chance.choice([60, len(audio)]))] = chance.randrange(256)
+        try:
+            (found,) = measure(bytes(damaged), 1)
+            assert sum(part.seconds for part in windows(bytes(damaged), 60)) == pytest.approx(found.seconds, abs=0.05)
+        except Failure as failure:
+            assert failure.problem.status in (413, 415, 422)

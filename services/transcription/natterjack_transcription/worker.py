@@ -59,10 +59,18 @@ async def _listen(
     return Transcript(text, language, recording.seconds, attempt.model, tuple(segments), attempt.route)
 
 
+def _usual_concurrency(settings: Settings) -> int:
+    """A local job takes whole cores and its own copy of the model. A provider's mostly waits."""
+    routes = [route for model in settings.models_for(TRANSCRIPTION.name).values() for route in model.routes]
+    kinds = {settings.providers[route.partition("/")[0]].kind for route in routes}
+    return 8 if kinds and "local" not in kinds else 2
+
+
 @asynccontextmanager
 async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
     own = settings.transcription
-    async with open_session() as session, Children("transcription engine", own.concurrency) as children:
+    concurrency = own.concurrency or _usual_concurrency(settings)
+    async with open_session() as session, Children("transcription engine", concurrency) as children:
         models = Models[Engine](
             TRANSCRIPTION,
             settings,
@@ -72,7 +80,7 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
             has_starter=starter_weights() is not None,
         )
         transcriber = Transcriber(models, children, own.max_minutes)
-        worker.concurrency = own.concurrency
+        worker.concurrency = concurrency
         worker.announce(models.infos)
         worker.handle(TRANSCRIBE, transcriber.transcribe)
         worker.handle(MEASURE, transcriber.measure)

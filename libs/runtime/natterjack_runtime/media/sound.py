@@ -42,7 +42,10 @@ def decode(data: bytes, rate: int) -> Iterator[bytes]:
             resampler = av.AudioResampler("s16", "mono", rate)
         assert resampler
         frame.pts = None
-        yield from map(samples_of, resampler.resample(frame))
+        try:
+            yield from map(samples_of, resampler.resample(frame))
+        except av.FFmpegError:  # its header names a rate or channels that no sound has
+            raise _damaged() from None
     if resampler:
         yield from map(samples_of, resampler.resample(None))
 

@@ -7,7 +7,9 @@ from natterjack_runtime.settings.section import Section, doc
 
 
 class TranscriptionSettings(Section):
-    concurrency: Annotated[int, doc("Jobs that one worker runs at once. Each loads its own local model.", ge=1)] = 2
+    concurrency: (
+        Annotated[int, doc("Jobs that one worker runs at once. Default: 2 with a local model, else 8.", ge=1)] | None
+    ) = None
     max_megabytes: Annotated[int, doc("The largest recording.", ge=1)] = 256
     max_minutes: Annotated[float, doc("The longest recording.", gt=0)] = 240
     device: Annotated[str, doc("Where a local model runs: `auto`, `cpu` or `cuda`.")] = "auto"
