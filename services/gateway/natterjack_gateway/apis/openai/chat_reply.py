@@ -167,7 +167,9 @@ class CompletionChunks(Renderer):
             case ToolArguments():
                 return {"tool_calls": [{"index": event.index, "function": {"arguments": event.text}}]}
             case ToolSignature():
-                return {"tool_calls": [{"index": event.index, "extra_content": _signed(event.signature)}]}
+                # OpenAI's SDK needs a function in every piece of a call.
+                signed = {"function": {"arguments": ""}, "extra_content": _signed(event.signature)}
+                return {"tool_calls": [{"index": event.index, **signed}]}
             case Refusal():
                 return {"refusal": event.text}
             case Extra():
