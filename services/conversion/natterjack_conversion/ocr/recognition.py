@@ -7,7 +7,7 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from faster_paddle import OcrEngine
-from PIL import Image, ImageStat
+from PIL import Image, ImageChops, ImageStat
 
 from natterjack_conversion.document import name_pages
 from natterjack_conversion.ocr.layout import Line, lay_out
@@ -20,7 +20,8 @@ LONGEST_SIDE = 4000
 # The size at which lines are looked for. They are read at the image's own.
 COARSE, FINE = 960, 1920
 LEAST_LINE_PIXELS = 11
-MARGIN = 16  # the detector misses letters that touch the edge
+LEAST_CONTRAST = 12
+MARGIN = 32  # the detector misses letters that touch the edge
 
 
 class Scan(NamedTuple):
@@ -29,7 +30,9 @@ class Scan(NamedTuple):
 
 
 def recognise(image: Image.Image, threads: int) -> Scan:
-    lines = [line for strip in _strips(image, threads) for line in strip]
+    if (inked := _inked_area(image)) is None:
+        return Scan("", is_doubtful=False)
+    lines = [line for strip in _strips(image.crop(inked), threads) for line in strip]
     confidence = _confidence(lines)
     # On a page that is mostly misread, a middling score is luck.
     least = LEGIBLE if confidence >= SURE - 0.05 else 0.95
@@ -41,8 +44,14 @@ def recognise(image: Image.Image, threads: int) -> Scan:
 
 def doubt_warnings(doubted: list[int], pages: int) -> list[str]:
     where = f" on {name_pages(doubted)}" if pages > 1 else ""
-    cause = "it is unclear, or in an unsupported script (Latin, Chinese and Japanese are read)"
-    return [f"OCR has low confidence in some text{where}, and left it out: {cause}."] if doubted else []
+    cause = "the print is unclear, or in an unsupported script"
+    return [f"OCR has low confidence{where}, so text is missing or may be wrong: {cause}."] if doubted else []
+
+
+def _inked_area(image: Image.Image) -> tuple[int, int, int, int] | None:
+    """Without its empty margins, a page is quicker to read and its print is larger."""
+    contrast = ImageChops.difference(image, Image.new("RGB", image.size, _paper(image)))
+    return contrast.point(lambda value: 255 * (value > LEAST_CONTRAST)).getbbox()
 
 
 @cache

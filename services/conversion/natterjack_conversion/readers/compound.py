@@ -2,7 +2,7 @@
 
 import io
 
-from olefile import OleFileIO
+from olefile import MAXREGSECT, OleFileIO
 
 from natterjack_conversion.document import Document, Reading, damaged, locked, unsupported
 
@@ -30,6 +30,8 @@ def read_compound(data: bytes, reading: Reading) -> Document:
 
 def _check_whole(container: OleFileIO) -> None:
     """The parsers give what is left of a truncated file as if it were all."""
-    for entry in container.root.kids:
-        if entry.size >= container.minisectorcutoff and len(container.openstream(entry.name).read()) < entry.size:
+    if any(container.nb_sect <= sector <= MAXREGSECT for sector in container.fat):
+        raise damaged()
+    for path in container.listdir():
+        if container.openstream(path).size < container.get_size(path):
             raise damaged()

@@ -34,15 +34,12 @@ def read_zipped_sheets(data: bytes, archive: ZipFile, kind: anydoc.Format) -> Do
     dates = DateFormats(from_1904=bool(re.search(r'date1904="(1|true)"', workbook)))
     changed = _mark_dates(part(archive, "xl/styles.xml"), dates)
     has_hidden = bool(_HIDDEN.search(workbook))
-    for name in names(archive, r"xl/worksheets/[^/]+\.xml"):
+    for name in names(archive, r"xl/(worksheets/[^/]+|sharedStrings)\.xml"):
         xml = part(archive, name)
         has_hidden |= "hidden=" in xml and bool(_HIDDEN.search(xml))
-        if "<f>" in xml:
-            xml, count = _UNCALCULATED.subn(r'<c \1 t="inlineStr"><is><t>=\2</t></is></c>', xml)
-            changed |= {name: xml} if count else {}
-    strings = part(archive, "xl/sharedStrings.xml")
-    if (marked := _BROKEN_TEXT.sub(_mark_line_breaks, strings)) != strings:
-        changed["xl/sharedStrings.xml"] = marked
+        edited = _UNCALCULATED.sub(r'<c \1 t="inlineStr"><is><t>=\2</t></is></c>', xml) if "<f>" in xml else xml
+        if (edited := _BROKEN_TEXT.sub(_mark_line_breaks, edited)) != xml:
+            changed[name] = edited
     markdown = dates.show(to_markdown(repack(archive, changed) if changed else data, kind))
     markdown = markdown.replace(_LINE_BREAK, "<br>")
     document = _tidy(markdown, [attribute(tag, "name") for tag in re.findall(r"<(?:\w+:)?sheet [^<>]*>", workbook)])
