@@ -4,6 +4,7 @@ DIR/expected.json lists {"file", "contains": [text, ...], "table_row"?: [cell, .
 """
 
 import asyncio
+import io
 import json
 import shutil
 import subprocess
@@ -16,6 +17,7 @@ from typing import NamedTuple
 import click
 import msgspec
 import psutil
+from reportlab.pdfgen.canvas import Canvas  # type: ignore[import-untyped]
 
 from benchmarks.processes import RIVALS
 from natterjack_cli.terminal import print_table
@@ -78,14 +80,14 @@ class Meter:
         return self._seconds - before
 
 
-async def run_natterjack(paths: list[Path]) -> list[Result]:
+async def run_natterjack(files: list[bytes]) -> list[Result]:
     results = []
     meter = Meter(psutil.Process())
     meter.lap()
     async with ParserPool(ConversionSettings()) as pool:
-        for path in paths:
+        for data in files:
             try:
-                markdown = (await pool.convert(ConversionRequest(path.read_bytes()))).markdown
+                markdown = (await pool.convert(ConversionRequest(data))).markdown
             except Failure:
                 markdown = ""
             results.append(Result(markdown, meter.lap()))
@@ -148,6 +150,25 @@ def report(cases: list[Expected], runs: dict[str, list[Result]]) -> None:
             click.echo(f"Natterjack missed in {case.file}: {text}")
 
 
+def text_pdf(pages: int) -> bytes:
+    buffer = io.BytesIO()
+    canvas = Canvas(buffer)
+    for page in range(pages):
+        for line in range(45):
+            canvas.drawString(
+                50, 800 - 16 * line, f"On page {page}, line {line} tells of toads that sing in the dunes."
+            )
+        canvas.showPage()
+    canvas.save()
+    return buffer.getvalue()
+
+
+def report_growth() -> None:
+    short = text_pdf(50)
+    _, few, many = (result.cpu_seconds for result in asyncio.run(run_natterjack([short, short, text_pdf(500)])))
+    click.echo(f"\nA text PDF of 50 pages takes {few:.2f} s of CPU, and one of 500 pages {many:.2f} s.")
+
+
 @click.command()
 @click.argument("folder", metavar="DIR", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.option("--alone", is_flag=True, help="Leave markitdown out.")
@@ -160,13 +181,14 @@ def main(folder: Path, alone: bool) -> None:
     paths = [folder / case.file for case in cases]
     if absent := [path.name for path in paths if not path.is_file()]:
         raise click.ClickException(f"{folder} lacks {', '.join(absent)}.")
-    runs = {"natterjack": asyncio.run(run_natterjack(paths * 2))}
+    runs = {"natterjack": asyncio.run(run_natterjack([path.read_bytes() for path in paths] * 2))}
     if not alone:
         try:
             runs["markitdown"] = run_markitdown(install_markitdown(), paths * 2)
         except subprocess.CalledProcessError:
             click.echo("markitdown could not be installed, so Natterjack is scored alone.", err=True)
     report(cases, runs)
+    report_growth()
 
 
 if __name__ == "__main__":

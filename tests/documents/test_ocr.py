@@ -5,7 +5,7 @@ import docx
 import pytest
 from PIL import Image, ImageDraw, ImageFont
 
-from natterjack_conversion.ocr.layout import Line, lay_out
+from natterjack_conversion.layout import Line, lay_out
 from tests.documents.samples import PROSE, ROWS, TABLE, pdf, picture, read, saved
 
 LINES = ("Toads live in the dunes", "and sing at night")

@@ -4,8 +4,6 @@ from msgspec import Struct
 
 from natterjack_contracts.jobs import Operation
 
-DEADLINE_SECONDS = 7200
-
 
 class ConversionRequest(Struct, omit_defaults=True):
     data: bytes  # no name comes with it: the bytes alone say what it is
@@ -37,6 +35,6 @@ CONVERT: Operation[ConversionRequest, None, Conversion] = Operation(
     "convert",
     request=ConversionRequest,
     result=Conversion,
-    deadline_seconds=DEADLINE_SECONDS,
+    deadline_seconds=7200,
     queue_seconds=300,
 )

@@ -100,7 +100,7 @@ async def _follow(parser: Process, task: Task, deadline: float, on_progress: OnP
             left = deadline - time.monotonic()
             async with asyncio.timeout(min(left, limits.page_seconds)):
                 (size,) = LENGTH.unpack(await parser.stdout.readexactly(LENGTH.size))
-                report = decode_report(await parser.stdout.readexactly(size))
+                report: Progress | Done | Failed = decode_report(await parser.stdout.readexactly(size))
             if not isinstance(report, Progress):
                 return report
             entry = report.entry

@@ -8,7 +8,7 @@ from PIL import Image, ImageOps, ImageStat
 
 from natterjack_contracts.errors import Code, Failure
 from natterjack_conversion.document import Document, Reading, Section, damaged
-from natterjack_conversion.ocr.recognition import doubt_warnings, recognise
+from natterjack_conversion.ocr import doubt_warnings, recognise
 
 FORMATS = ("PNG", "JPEG", "GIF", "WEBP", "BMP", "TIFF", "HEIF", "AVIF")
 

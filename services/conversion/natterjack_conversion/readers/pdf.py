@@ -11,11 +11,14 @@ import pypdfium2.raw as raw
 
 from natterjack_contracts.errors import Code, Failure
 from natterjack_conversion.document import Document, Reading, Section, damaged, empty, locked
+from natterjack_conversion.readers.pdf_tables import correct_tables
 
 SCAN_DPI = 200
 SCAN_PIXELS = 8_000_000
 FEW_LETTERS = 200  # a stamp or a page number on a scan, and not its text
 _NOT_LETTER = re.compile(r"[\W_]+")
+# pdf-inspector takes any short line that stands alone for a heading.
+_SENTENCE_AS_HEADING = re.compile(r"^##+ (?=.* [a-z]+\.$)", re.MULTILINE)
 _GARBAGE = re.compile("[\x00\x01\x03-\x08\x0e-\x1f\ue000-\uf8ff\ufffd]")
 
 
@@ -78,16 +81,19 @@ def _lay_out(data: bytes) -> dict[int, Any]:
 
 
 def _inspect(page: Any, laid_out: Any) -> Page:
-    with closing(page.get_textpage()) as text_page:
-        text = text_page.get_text_range()
-    images = list(page.get_objects([raw.FPDF_PAGEOBJ_IMAGE]))
+    text_page = page.get_textpage()  # closed with its page
+    text = text_page.get_text_range()
+    objects = list(page.get_objects([raw.FPDF_PAGEOBJ_IMAGE, raw.FPDF_PAGEOBJ_PATH]))
+    images = [each for each in objects if each.type == raw.FPDF_PAGEOBJ_IMAGE]
+    paths = [each for each in objects if each.type == raw.FPDF_PAGEOBJ_PATH and each.level == 0]
     letters = _letters(text)
     is_garbled = len(_GARBAGE.findall(text)) > len(text) / 5 or (
         laid_out is not None and "garbled" in (laid_out.ocr_reason or "")
     )
-    markdown = laid_out.markdown if laid_out and not laid_out.needs_ocr else ""
+    markdown = _SENTENCE_AS_HEADING.sub("", laid_out.markdown) if laid_out and not laid_out.needs_ocr else ""
     if _letters(markdown) < 0.9 * letters - 10 or not markdown.strip():
         markdown = re.sub("[\x02\ufffe]", "", text).replace("\r\n", "\n")
+    markdown = correct_tables(markdown, text_page, paths)
     if letters >= FEW_LETTERS:
         return Page(markdown, len(images), is_garbled)
     width, height = page.get_size()
@@ -99,7 +105,7 @@ def _inspect(page: Any, laid_out: Any) -> Page:
 
 
 def _read_scans(pdf: Any, scans: list[int], document: Document, reading: Reading) -> None:
-    from natterjack_conversion.ocr.recognition import doubt_warnings, recognise
+    from natterjack_conversion.ocr import doubt_warnings, recognise
 
     reading.scan(len(scans))
     doubted = []

@@ -1,4 +1,4 @@
-"""Puts recognised lines in reading order: columns one after the other, and aligned rows as tables."""
+"""Puts lines of text in reading order: columns one after the other, and aligned rows as tables."""
 
 from collections.abc import Iterator
 from itertools import groupby, pairwise
@@ -38,7 +38,7 @@ class Line(NamedTuple):
 
 
 def lay_out(lines: list[Line]) -> str:
-    return "\n\n".join(block for column in _columns(lines) for block in _blocks(_rows(column)))
+    return "\n\n".join(block for column in _columns(lines) for block in _blocks(rows_of(column)))
 
 
 def _columns(lines: list[Line]) -> Iterator[list[Line]]:
@@ -80,7 +80,7 @@ def _is_prose(lines: list[Line]) -> bool:
     return bool(lines) and median(line.length for line in lines) >= PROSE_LENGTH
 
 
-def _rows(lines: list[Line]) -> list[list[Line]]:
+def rows_of(lines: list[Line]) -> list[list[Line]]:
     rows: list[list[Line]] = []
     for line in sorted(lines, key=lambda line: line.middle):
         if rows and all(_side_by_side(line, other) for other in rows[-1]):

@@ -10,7 +10,7 @@ from faster_paddle import OcrEngine
 from PIL import Image, ImageChops, ImageStat
 
 from natterjack_conversion.document import name_pages
-from natterjack_conversion.ocr.layout import Line, lay_out
+from natterjack_conversion.layout import Line, lay_out
 
 # Clean print scores over 0.95. Upside-down text and scripts that the model lacks score from 0.5 to 0.85.
 SURE = 0.9
@@ -56,7 +56,7 @@ def _inked_area(image: Image.Image) -> tuple[int, int, int, int] | None:
 
 @cache
 def _engine(threads: int, side: int) -> Any:
-    return OcrEngine(model_size="tiny", threads=threads, det_max_side=side)
+    return OcrEngine(model_size="tiny", threads=threads, det_max_side=side, det_min_side=0)
 
 
 def _strips(image: Image.Image, threads: int) -> Iterator[list[Line]]:
@@ -80,7 +80,7 @@ def _ink(image: Image.Image, y: int) -> float:
 
 def _read_any_way_up(image: Image.Image, threads: int) -> list[Line]:
     image.thumbnail((LONGEST_SIDE, LONGEST_SIDE))
-    if max(image.size) < COARSE:  # the engine's own enlargement blurs small print
+    if max(image.size) < COARSE:  # small print is read better enlarged
         image = image.resize((2 * image.width, 2 * image.height), Image.Resampling.LANCZOS)
     lines = _read(image, threads)
     upright = sum(line.length for line in lines if line.height > 1.5 * line.width)
