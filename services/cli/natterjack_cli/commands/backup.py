@@ -28,9 +28,9 @@ def backup(settings: Settings, file: str, skip_missing: bool) -> None:
         raise click.ClickException(str(error)) from None
     except OSError as error:
         raise click.ClickException(f"Can't write the backup to {file}: {error.strerror}.") from None
-    place = "its setting" if settings.secret_key else settings.data_folder / "secret_key"
+    place = "the secret_key setting" if settings.secret_key else settings.data_folder / "secret_key"
     click.echo(f"Backed up {summary}.", err=True)
-    click.echo(f"The backup does not hold the secret key, which stored credentials need: keep {place} too.", err=True)
+    click.echo(f"It does not hold the secret key, which stored credentials need. Keep {place} too.", err=True)
 
 
 @contextmanager
