@@ -40,6 +40,15 @@ api_key = "user:password"
 [models.chatty]
 routes = ["spare/chat"]
 
+[models.forgetful]
+routes = ["spare/chat"]
+context_tokens = 400
+
+[providers.azure]
+preset = "azure"
+base_url = "{remote.url}?api-version=preview"
+api_key = "azure-secret"
+
 [models.mouth]
 task = "speech"
 routes = ["groq/tts-1", "spare/tts-1"]
@@ -48,6 +57,11 @@ character_price = 10
 [models.google-mouth]
 task = "speech"
 routes = ["google/gemini-2.5-flash-preview-tts"]
+
+[models.weighted-mouth]
+task = "speech"
+routes = ["spare/tts-1", "azure/tts-1"]
+weights = [0, 1]
 
 [models.painter]
 task = "image"

@@ -36,12 +36,12 @@ def web_of_toads(remote, spare):
     return queries, [url for _, url in found]
 
 
-def ask(client, *parts):
+def ask(client, *parts, model="chatty"):
     history = [
         {"role": "user", "parts": [{"type": "text", "text": "Earlier"}]},
         {"role": "model", "parts": [{"type": "text", "text": "Yes"}]},
     ]
-    body = {"history": history, "messageParts": [*parts, {"type": "text", "text": QUESTION}], "model": "chatty"}
+    body = {"history": history, "messageParts": [*parts, {"type": "text", "text": QUESTION}], "model": model}
     return [json.loads(line) for line in client.post("/api/chat", json=body | {"isSearchActive": True}).iter_lines()]
 
 
@@ -67,7 +67,7 @@ def test_an_attachment_is_not_sent_to_the_search_engine(media, remote, spare):
     remote.on_get, spare.script, client = on_get, openai_answer(), media.new_client()
     file = client.post("/api/files/upload", files={"file": ("diary.txt", b"My secret.", "text/plain")}).json()
     events = ask(client, {name: file[name] for name in ("type", "fileName", "objectName", "mimeType")})
-    assert "diary.txt" in spare.seen[0].raw.decode()
+    assert "My secret." in spare.seen[0].raw.decode()
     assert queries == [QUESTION]
     assert any("found nothing" in event["value"] for event in events if event["type"] == "warning")
 
@@ -77,6 +77,12 @@ def test_the_chat_goes_on_when_search_fails(media, remote, spare):
     warning, *rest = ask(media.new_client())
     assert warning["type"] == "warning" and "turned off" in warning["value"]
     assert "".join(event["value"] for event in rest) == "Hello there!"
+
+
+def test_sources_never_overflow_the_context(media, web_of_toads):
+    warning, *rest = ask(media.new_client(), model="forgetful")
+    assert "no room" in warning["value"] and rest[0]["type"] == "text"
+    assert web_of_toads[0] == []
 
 
 def test_elaras_search_grounds_the_answer_and_stores_the_message_as_written(media, spare, web_of_toads):

@@ -81,6 +81,13 @@ def test_what_is_not_audio_goes_to_the_next_route(media, remote, spare):
     assert media.new_client().post(SPEECH, json={"input": "Hi."}).headers["X-Natterjack-Route"] == "spare/tts-1"
 
 
+def test_weights_choose_the_route_and_azure_gets_its_own_address_and_header(media, remote, spare):
+    remote.script = one_second
+    media.new_client().post(SPEECH, json={"input": "Hi.", "model": "weighted-mouth"}).raise_for_status()
+    assert remote.seen[0].request.path_qs == "/openai/v1/audio/speech?api-version=preview"
+    assert (remote.seen[0].headers["api-key"], spare.seen) == ("azure-secret", [])
+
+
 def test_the_stored_voice_and_model_are_the_defaults(media, remote):
     remote.script, client = gemini_sound(24_000), media.new_client()
     client.post("/api/settings", json={"ttsVoice": "charon", "ttsModel": "google-mouth"}).raise_for_status()

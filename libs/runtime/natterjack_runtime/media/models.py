@@ -1,6 +1,8 @@
 """A worker's models of one task: what it announces, the order in which routes are tried, and the bill."""
 
 import asyncio
+import math
+import random
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
@@ -45,6 +47,12 @@ class Attempt(Generic[EngineT]):
 class _Model(Generic[EngineT]):
     info: ModelInfo
     engines: dict[str, EngineT]  # by route
+    weights: dict[str, int]
+
+    def routes_in_turn(self) -> list[str]:
+        """Those with a weight come first, each by its share."""
+        draws = {route: random.expovariate(weight) for route, weight in self.weights.items() if weight}
+        return sorted(self.engines, key=lambda route: draws.get(route, math.inf))
 
 
 class Models(Generic[EngineT]):
@@ -79,7 +87,7 @@ class Models(Generic[EngineT]):
     async def run(self, job: Billed, name: str, work: Callable[[Attempt[EngineT]], Awaitable[T]]) -> T:
         """Does `work` on each route until one succeeds, and sets the job's charge. A failure is free."""
         model = self._find(name)
-        *earlier, last = (Attempt(model.info.name, route, engine) for route, engine in model.engines.items())
+        *earlier, last = (Attempt(model.info.name, route, model.engines[route]) for route in model.routes_in_turn())
         for attempt in earlier:
             try:
                 return await self._try(job, model, attempt, work)
@@ -145,4 +153,4 @@ class Models(Generic[EngineT]):
             aliases=(*settings.aliases, *stock_names),
             starter=settings.routes[0].endswith(f"/{STARTER}"),
         )
-        return _Model(info, engines)
+        return _Model(info, engines, dict(zip(settings.routes, settings.weights, strict=False)))

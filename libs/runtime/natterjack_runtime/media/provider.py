@@ -4,6 +4,7 @@ import asyncio
 import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
+from urllib.parse import urlsplit
 
 import aiohttp
 import msgspec
@@ -14,19 +15,7 @@ from natterjack_runtime.upstream import NETWORK_ERRORS, broken, read_body, refus
 
 T = TypeVar("T")
 
-
-class _Dialect(NamedTuple):
-    address: str
-    key_header: str
-    key_prefix: str
-
-
-_DIALECTS = {
-    "openai": _Dialect("https://api.openai.com/v1", "Authorization", "Bearer "),
-    "gemini": _Dialect("https://generativelanguage.googleapis.com", "x-goog-api-key", ""),
-    "fal": _Dialect("https://queue.fal.run", "Authorization", "Key "),
-    "sdapi": _Dialect("http://127.0.0.1:7860", "Authorization", "Bearer "),
-}
+_USUAL_ADDRESSES = {"fal": "https://queue.fal.run", "sdapi": "http://127.0.0.1:7860"}
 
 
 class Reply(NamedTuple):
@@ -43,13 +32,17 @@ class Provider:
 
     @property
     def address(self) -> str:
-        address = (self.settings.base_url or _DIALECTS[self.settings.kind].address).rstrip("/")
-        if self.settings.kind == "gemini" and not re.search(r"/v\d\w*$", address):
+        """With no query, and no slash at its end."""
+        address = (self.settings.base_url or _USUAL_ADDRESSES[self.settings.kind]).partition("?")[0].rstrip("/")
+        if self.settings.kind == "gemini" and not re.search(r"/v1\w*(/|$)", address):
             return f"{address}/v1beta"
+        if self.settings.preset == "azure" and not urlsplit(address).path:
+            return f"{address}/openai/v1"
         return address
 
     async def exchange(self, method: str, path: str, body: dict[str, Any] | aiohttp.FormData | None = None) -> Reply:
         """Raises a ProviderFailure for anything but a whole 2xx reply."""
+        url = self.address + path + "".join((self.settings.base_url or "").partition("?")[1:])
         headers = self._credentials() | self.settings.headers
         data = msgspec.json.encode(body) if isinstance(body, dict) else body
         if isinstance(body, dict):
@@ -57,12 +50,10 @@ class Provider:
         try:
             async with (
                 asyncio.timeout(self.seconds) as patience,
-                self.session.request(
-                    method, self.address + path, data=data, headers=headers, allow_redirects=False
-                ) as response,
+                self.session.request(method, url, data=data, headers=headers, allow_redirects=False) as response,
             ):
                 if not 200 <= response.status < 300:
-                    raise await refusal(response, self.name, [self.settings.api_key, *self.settings.headers.values()])
+                    raise await refusal(response, self.name, self.settings.secrets)
                 return Reply(await read_body(response, self.name), response.headers.get("Content-Type", ""))
         except NETWORK_ERRORS as error:
             if patience.expired():
@@ -79,9 +70,15 @@ class Provider:
             raise broken(self.name, "sent a reply that can't be read") from None
 
     def _credentials(self) -> dict[str, str]:
-        key, dialect = self.settings.api_key, _DIALECTS[self.settings.kind]
-        if not key:
+        if not (key := self.settings.api_key):
             return {}
-        if self.settings.kind == "sdapi" and ":" in key:  # as given to its --api-auth
-            return {"Authorization": aiohttp.encode_basic_auth(*key.split(":", 1))}
-        return {dialect.key_header: dialect.key_prefix + key}
+        match self.settings.preset or self.settings.kind:
+            case "gemini":
+                return {"x-goog-api-key": key}
+            case "azure":
+                return {"api-key": key}
+            case "fal":
+                return {"Authorization": f"Key {key}"}
+            case "sdapi" if ":" in key:  # as given to its --api-auth
+                return {"Authorization": aiohttp.encode_basic_auth(*key.split(":", 1))}
+        return {"Authorization": f"Bearer {key}"}
