@@ -1,11 +1,12 @@
 """Processes die with alerts pending, and each alert still arrives, once and in order."""
 
+import asyncio
 import threading
 
 import pytest
 from aiohttp import web
 
-from tests.alerts.payloads import TOKEN, WEBHOOK, alert, counts, json_url, payload, post, wait_until_sent
+from tests.alerts.payloads import TOKEN, WEBHOOK, alert, counts, json_url, notifications, payload, post, wait_until_sent
 from tests.harness.cluster import Cluster
 from tests.harness.processes import wait_until
 from tests.harness.provider import ScriptedServer
@@ -67,6 +68,24 @@ def test_all_arrive_after_the_worker_is_killed_and_nats_restarts(tmp_path, nats,
         wait_until_sent(gateway, "Outage", 2 * len(names))
     receiver.assert_each_fired_and_then_resolved(names)
     assert len(receiver.titles) == 2 * len(names)
+
+
+def test_a_worker_that_is_stopped_records_the_message_under_way(tmp_path, nats, receiver):
+    async def answer_when_up(exchange):
+        while not receiver.is_up.is_set():
+            await asyncio.sleep(0.02)
+        return await receiver.answer(exchange)
+
+    receiver.script = answer_when_up
+    with Cluster(tmp_path, nats.url, config(receiver, 0)) as cluster:
+        gateway, worker = cluster.gateway(), cluster.worker("alerting")
+        post(gateway.wait_ready(alerting=1), payload(alert("Slow")))
+        wait_until(lambda: receiver.seen)
+        worker.popen.terminate()
+        wait_until(lambda: gateway.workers_alive("alerting") == 0)
+        receiver.is_up.set()
+        assert worker.popen.wait(60) == 0
+        assert [(each["state"], each["attempts"]) for each in notifications(gateway, "Slow")] == [("sent", 1)]
 
 
 def test_two_workers_share_postgresql_and_an_entry_that_one_dies_with_keeps_its_place(

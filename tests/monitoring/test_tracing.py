@@ -61,6 +61,12 @@ def test_a_failed_call_is_marked_by_its_kind_and_not_by_its_words(watched):
         assert (span.status.code, attributes(span)["error.type"]) == (Status.STATUS_CODE_ERROR, "invalid_request")
 
 
+def test_a_providers_fault_marks_the_requests_span_too(watched):
+    watched.model.script = error_reply(404, "no such model")
+    http, _, _ = traced_chat(watched)
+    assert (http.status.code, attributes(http)["error.type"]) == (Status.STATUS_CODE_ERROR, "provider_error")
+
+
 def test_tracing_is_off_and_loads_nothing_by_default():
     program = """
 import sys

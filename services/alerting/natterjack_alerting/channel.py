@@ -83,7 +83,8 @@ class Channel:
 
     def _size(self, text: str) -> int:
         """Once escaped, and in bytes, which is the strictest way that a service counts."""
-        sent = self._plugin.dialect_convert(convert_between(NotifyFormat.TEXT, self._format, text), self._format)
+        converted = convert_between(NotifyFormat.TEXT, self._format, text)  # type: ignore[no-untyped-call]
+        sent = self._plugin.dialect_convert(converted, self._format)
         return len(json.dumps(sent) if self._service == "NotifyNtfy" else sent.encode())
 
 

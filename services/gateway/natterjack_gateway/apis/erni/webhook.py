@@ -62,5 +62,6 @@ async def _watch(gateway: Gateway, batches: list[AlertBatch]) -> Progress:
             while not progress.settled:
                 await asyncio.sleep(pause)
                 pause = min(pause * 1.5, 0.2)
-                progress = await gateway.database.read(progress_of, [batch.id for batch in batches]) or progress
+                if found := await gateway.database.read(progress_of, [batch.id for batch in batches]):
+                    progress = found
     return progress
