@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import textwrap
 
 import click
 
@@ -9,6 +10,8 @@ from natterjack_cli.gateway_client import fetch_json
 from natterjack_cli.options import gateway_url
 from natterjack_runtime import secrets
 from natterjack_runtime.settings import Settings
+
+LINK_MINUTES = 15
 
 
 def print_welcome(settings: Settings, kinds: list[str]) -> None:
@@ -24,6 +27,8 @@ def print_welcome(settings: Settings, kinds: list[str]) -> None:
         f"  Admin key  {admin_key_place}",
         f"  Workers    {', '.join(kinds)}",
         f"  Routes     {url}/docs",
+        f"  Console    {_console_link(url, admin_key)}",
+        f"             (signs you in as the admin, once, within {LINK_MINUTES} minutes)",
         "",
     ]
     if models:
@@ -42,3 +47,9 @@ def print_welcome(settings: Settings, kinds: list[str]) -> None:
             "",
         ]
     click.echo("\n".join(lines))
+
+
+def _console_link(url: str, admin_key: str) -> str:
+    """A browser sends no fragment, so no proxy logs the token. It is cut up so that nobody takes it for the key."""
+    token = fetch_json(f"{url}/admin/sign-in-token", admin_key, {"expires_in": LINK_MINUTES * 60})["token"]
+    return f"{url}/#/welcome/{'/'.join(textwrap.wrap(token, 11, break_on_hyphens=False))}"

@@ -1,0 +1,100 @@
+import { api } from "../core/api.js";
+import { csv } from "../core/csv.js";
+import { download, fill, h } from "../core/dom.js";
+import { compact, count, day, euros } from "../core/format.js";
+import { button, segmented } from "../ui/controls.js";
+import { card, figure, page } from "../ui/page.js";
+import { missingSteps } from "../ui/setup.js";
+import { emptyState, loaded } from "../ui/states.js";
+import { COLOURS, columnChart, ranking, sum } from "./charts.js";
+
+const DAY_MILLISECONDS = 86_400_000;
+const RANKED = 10;
+const PERIODS = [7, 30, 90].map((days) => [days, `${days} days`]);
+const MEASURES = {
+  Cost: { of: (row) => row.cost_eur, format: euros },
+  Tokens: { of: (row) => row.input_tokens + row.output_tokens, format: compact },
+  Requests: { of: (row) => row.requests, format: compact },
+};
+const CSV_COLUMNS = "day model key_id key_name user_id requests input_tokens output_tokens cost_eur".split(" ");
+
+/** In UTC, as the books are kept. */
+const lastDays = (length) =>
+  Array.from({ length }, (_, at) => new Date(Date.now() - (length - 1 - at) * DAY_MILLISECONDS).toISOString().slice(0, 10));
+
+const usageBy = (days, ...dimensions) =>
+  api.get(`/admin/usage?since=${days[0]}&until=${days.at(-1)}${dimensions.map((name) => `&by=${name}`).join("")}`);
+
+const keyNames = async () => new Map((await api.get("/admin/keys")).map((key) => [key.id, key.name]));
+
+/** Pairs of a name and its total, the largest first. */
+function totalsBy(rows, nameOf, measure) {
+  const totals = new Map();
+  for (const row of rows) totals.set(nameOf(row), (totals.get(nameOf(row)) ?? 0) + measure.of(row));
+  return [...totals].sort(([, a], [, b]) => b - a);
+}
+
+function largest(entries, most) {
+  if (entries.length <= most) return entries;
+  const rest = entries.slice(most - 1);
+  return [...entries.slice(0, most - 1), [`${rest.length} others`, sum(rest.map(([, value]) => value))]];
+}
+
+function charts(days, byDay, byKey, names, measure) {
+  const modelOf = (row) => row.model || "No model";
+  const models = totalsBy(byDay, modelOf, measure);
+  const series = largest(models, COLOURS).map(([name]) => name);
+  const columns = new Map(days.map((date) => [date, { label: day(date), values: series.map(() => 0) }]));
+  for (const row of byDay) {
+    const number = series.indexOf(modelOf(row));
+    columns.get(row.day).values[number < 0 ? COLOURS - 1 : number] += measure.of(row);
+  }
+  const keyName = (id) => (id ? (names.get(id) ?? `Deleted key ${id}`) : "Signed in, with no key");
+  const keys = totalsBy(byKey, (row) => row.key_id, measure).map(([id, total]) => [keyName(id), total]);
+  return [
+    card("By day", h("small", "Days are in UTC"), columnChart([...columns.values()], series, measure.format)),
+    h(
+      "div.pair",
+      card("By model", [], ranking(largest(models, RANKED), measure.format)),
+      card("By key", [], ranking(largest(keys, RANKED), measure.format)),
+    ),
+  ];
+}
+
+async function report(days, choice) {
+  const [byDay, byKey, names] = await Promise.all([usageBy(days, "day", "model"), usageBy(days, "key_id"), keyNames()]);
+  if (!byDay.length) {
+    const hint = missingSteps("ledger") ?? h("p", "Each request shows here a moment after it ends.");
+    return emptyState("chart", "Nothing was used in this period", hint);
+  }
+  const total = (name) => sum(byDay.map((row) => row[name]));
+  const drawn = h("div.stack");
+  const draw = (name) => fill(drawn, charts(days, byDay, byKey, names, MEASURES[name]));
+  const choose = (name) => draw((choice.measure = name));
+  const measure = choice.measure ?? (total("cost_eur") ? "Cost" : "Tokens");
+  const figures = h(
+    "div.figures",
+    figure("Cost", euros(total("cost_eur"))),
+    figure("Requests", count(total("requests"))),
+    figure("Input tokens", compact(total("input_tokens"))),
+    figure("Output tokens", compact(total("output_tokens"))),
+  );
+  return [figures, segmented("Measure", Object.keys(MEASURES).map((name) => [name, name]), measure, choose), draw(measure)];
+}
+
+async function exportCsv(days) {
+  const [rows, names] = await Promise.all([usageBy(days, "day", "model", "key_id", "user_id"), keyNames()]);
+  const records = rows.map((row) => ({ ...row, key_name: names.get(row.key_id) }));
+  download(`usage-${days[0]}-to-${days.at(-1)}.csv`, csv(CSV_COLUMNS, records), "text/csv");
+}
+
+export default function usageView() {
+  const choice = { days: 30, measure: null };
+  const content = loaded(() => report(lastDays(choice.days), choice));
+  const period = segmented("Period", PERIODS, choice.days, (days) => {
+    choice.days = days;
+    content.reload();
+  });
+  const save = button("Export CSV", () => exportCsv(lastDays(choice.days)), { symbol: "download" });
+  return page("Usage", [period, save], content);
+}
