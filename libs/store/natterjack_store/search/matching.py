@@ -13,13 +13,14 @@ from natterjack_store.tables.search import Passage
 
 # Ranking every match of a common word would take time in proportion to all that a user ever wrote.
 WINDOW = 500
+WIDE = 8  # words in a group
 
-_FTS5 = """SELECT passages.id, chat_id, -bm25(passages_fts, 0, 1) FROM passages_fts
+_FTS5 = """SELECT passages.id, chat_id, -bm25(passages_fts) FROM passages_fts
     CROSS JOIN passages ON passages.id = passages_fts.rowid
     WHERE passages_fts MATCH :query AND chat_id NOT IN :skipped ORDER BY passages_fts.rowid DESC LIMIT {window}"""
 _TSVECTOR = """SELECT id, chat_id, ts_rank(lexemes, CAST(:query AS tsquery), 1) FROM (
     SELECT id, chat_id, lexemes FROM passages WHERE scope = :scope AND lexemes @@ CAST(:query AS tsquery)
-    AND chat_id NOT IN :skipped ORDER BY id DESC LIMIT {window}) AS newest"""
+    AND chat_id NOT IN :skipped ORDER BY {age} DESC LIMIT {window}) AS newest"""
 _LITERAL = """SELECT id, chat_id, 0 FROM passages WHERE scope = :scope AND {find}(text, :query) > 0
     AND chat_id NOT IN :skipped ORDER BY id DESC LIMIT {window}"""
 
@@ -49,7 +50,8 @@ Pattern = AllOf | Phrase | Literal
 def plan_each_query(session: Session) -> None:
     """The best plan depends on how common the words are, so PostgreSQL must not settle on one."""
     if not is_sqlite(session):
-        session.execute(sa.text("SET LOCAL plan_cache_mode = force_custom_plan"))
+        options = "set_config('plan_cache_mode', 'force_custom_plan', true), set_config('jit', 'off', true)"
+        session.execute(sa.text(f"SELECT {options}"))
 
 
 def best_passages(
@@ -81,18 +83,18 @@ def _newest_matches(session: Session, scope: str, pattern: Pattern, skipped: lis
     if isinstance(pattern, Literal):
         sql, query = _LITERAL, pattern.text
     elif is_sqlite(session):
-        words = _expression(pattern, '"', " OR ", " AND ", " + ")
-        sql, query = _FTS5, f"scope:{scope} AND words:({words})"
+        sql, query = _FTS5, _expression(pattern, f'"{scope}x{{}}"', " OR ", " AND ", " + ")
     else:
-        sql, query = _TSVECTOR, _expression(pattern, "'", " | ", " & ", " <-> ")
-    statement = sa.text(sql.format(window=WINDOW, find="instr" if is_sqlite(session) else "strpos")).bindparams(
-        sa.bindparam("skipped", expanding=True), sa.bindparam("query", type_=AnyText)
-    )
+        sql, query = _TSVECTOR, _expression(pattern, f"'{scope}x{{}}'", " | ", " & ", " <-> ")
+    # PostgreSQL would test a wide query on row after row, newest first. An order that no index has stops that.
+    is_wide = isinstance(pattern, AllOf) and any(len(group) > WIDE for group in pattern.groups)
+    sql = sql.format(window=WINDOW, age="id + 0" if is_wide else "id", find="instr" if is_sqlite(session) else "strpos")
+    statement = sa.text(sql).bindparams(sa.bindparam("skipped", expanding=True), sa.bindparam("query", type_=AnyText))
     return session.execute(statement, {"scope": scope, "query": query, "skipped": skipped}).all()
 
 
-def _expression(pattern: AllOf | Phrase, quote: str, either: str, both: str, then: str) -> str:
+def _expression(pattern: AllOf | Phrase, term: str, either: str, both: str, then: str) -> str:
     """A word holds no quote, so it can't end its string."""
     if isinstance(pattern, Phrase):
-        return then.join(f"{quote}{word}{quote}" for word in pattern.words)
-    return both.join(f"({either.join(f'{quote}{word}{quote}' for word in group)})" for group in pattern.groups)
+        return then.join(map(term.format, pattern.words))
+    return both.join(f"({either.join(map(term.format, group))})" for group in pattern.groups)

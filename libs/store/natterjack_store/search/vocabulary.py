@@ -16,24 +16,30 @@ _LENGTH = sa.func.length(_WORD)
 
 
 def words_starting(session: Session, user_id: int, start: str) -> list[str]:
-    return _words(session, user_id, (start <= _WORD) & (f"{start}\U0010ffff" > _WORD), _LENGTH, MOST_CANDIDATES)
+    return _words(session, user_id, _starts_with(start), _LENGTH, MOST_CANDIDATES)
 
 
 def words_containing(session: Session, user_id: int, piece: str) -> list[str]:
     """PostgreSQL answers from the trigram index. SQLite reads the user's words, which lie side by side."""
-    return _words(session, user_id, _holds(session, piece), col(KnownWord.uses).desc(), MOST_WORDS)
+    holds = sa.func.instr(_WORD, piece) > 0 if is_sqlite(session) else _WORD.like(f"%{piece}%")
+    return _words(session, user_id, holds, col(KnownWord.uses).desc(), MOST_WORDS)
 
 
-def words_resembling(session: Session, user_id: int, word: str, edits: int) -> list[str]:
+def words_resembling(session: Session, user_id: int, word: str, edits: int, start: str = "") -> list[str]:
     """Candidates for being within `edits` typing errors of `word`: each error costs at most one of its letters."""
-    missing: Any = sum((sa.case((_holds(session, letter), 0), else_=1) for letter in set(word)), sa.literal(0))
-    near = _LENGTH.between(len(word) - edits, len(word) + edits) & (missing <= edits)
-    likeliest = missing if is_sqlite(session) else sa.func.similarity(_WORD, word).desc()
+    letters = sorted(set(word))
+    missing: Any
+    if is_sqlite(session):
+        likeliest = missing = sum((sa.cast(sa.func.instr(_WORD, x) == 0, sa.Integer) for x in letters), sa.literal(0))
+    else:
+        missing = sa.func.length(sa.func.translate("".join(letters), _WORD, ""))
+        likeliest = sa.func.similarity(_WORD, word).desc()
+    near = _starts_with(start) & _LENGTH.between(len(word) - edits, len(word) + edits) & (missing <= edits)
     return _words(session, user_id, near, likeliest, MOST_CANDIDATES)
 
 
-def _holds(session: Session, piece: str) -> sa.ColumnElement[bool]:
-    return sa.func.instr(_WORD, piece) > 0 if is_sqlite(session) else _WORD.like(f"%{piece}%")
+def _starts_with(start: str) -> sa.ColumnElement[bool]:
+    return sa.and_(start <= _WORD, f"{start}\U0010ffff" > _WORD) if start else sa.true()
 
 
 def _words(session: Session, user_id: int, condition: Any, order: Any, most: int) -> list[str]:

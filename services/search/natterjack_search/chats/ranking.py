@@ -26,7 +26,8 @@ def find_chats(session: Session, user_id: int, query: str) -> list[ChatHit]:
     words = words_of(query)[:MOST_WORDS]
     wanted = [word for word in words if word not in STOP_WORDS] or words
     terms = [look_up(session, user_id, word) for word in dict.fromkeys(wanted)]
-    passages = _candidates(session, user_id, list(_patterns(words, terms)) if words else [Literal(query)])
+    patterns = list(_patterns(words, terms)) if words else [Literal(query)]
+    passages = _candidates(session, user_id, patterns) if all(term.is_known for term in terms) else []
     if terms and not passages:
         terms = _with_typos(session, user_id, terms)
         passages = _candidates(session, user_id, [AllOf([term.words(TYPO) for term in terms])])

@@ -26,10 +26,11 @@ class Term:
 
 
 def look_up(session: Session, user_id: int, word: str) -> Term:
-    starting = vocabulary.words_starting(session, user_id, word) if len(word) > 1 or not word.isascii() else []
-    # One or two Latin letters are inside too many words to mean anything.
-    inside = vocabulary.words_containing(session, user_id, word) if len(word) > 2 or not word.isascii() else []
-    weights = dict.fromkeys([*starting[: vocabulary.MOST_WORDS], *inside], SUBSTRING)
+    if len(word) > 2 or not word.isascii():
+        longer = vocabulary.words_containing(session, user_id, word)
+    else:  # one or two Latin letters are inside too many words to mean anything
+        longer = vocabulary.words_starting(session, user_id, word)[: vocabulary.MOST_WORDS] if len(word) == 2 else []
+    weights = dict.fromkeys(longer, SUBSTRING)
     weights |= dict.fromkeys(_same_stem(session, user_id, word), STEM)
     return Term(word, weights | {word: EXACT}, is_known=bool(weights) or len(word) == 1)
 
@@ -38,11 +39,13 @@ def allow_typos(session: Session, user_id: int, term: Term) -> Term:
     """One error from four letters on, and two from seven. A word with a digit is a code or an amount, and gets none."""
     if len(term.word) < 4 or any(map(str.isdigit, term.word)):
         return term
-    for edits in range(1, 2 if len(term.word) < 7 else 3):
-        candidates = vocabulary.words_resembling(session, user_id, term.word, edits)
-        if near := [word for word in candidates if word not in term.weights and within(word, term.word, edits)]:
-            forms = [form for word in near[:3] for form in _same_stem(session, user_id, word)]
-            return Term(term.word, dict.fromkeys([*near, *forms][: vocabulary.MOST_WORDS], TYPO) | term.weights)
+    most_edits = 1 if len(term.word) < 7 else 2
+    for start in (term.word[0], ""):  # the first letter is seldom wrong, and its words are quick to read
+        candidates = vocabulary.words_resembling(session, user_id, term.word, most_edits, start)
+        for edits in range(1, most_edits + 1):
+            if near := [word for word in candidates if word not in term.weights and within(word, term.word, edits)]:
+                forms = [form for word in near[:3] for form in _same_stem(session, user_id, word)]
+                return Term(term.word, dict.fromkeys([*near, *forms][: vocabulary.MOST_WORDS], TYPO) | term.weights)
     return term
 
 
