@@ -1,6 +1,8 @@
 """Natterjack on one kind of storage, and a user of it."""
 
 import io
+import sqlite3
+from contextlib import closing
 
 import psycopg
 from minio import Minio
@@ -23,7 +25,9 @@ class StoreStack(Stack):
 
     def sql(self, query):
         if not self.bucket:
-            return super().sql(query)
+            with closing(sqlite3.connect(self.data / "natterjack.db", timeout=30)) as connection, connection:
+                connection.row_factory = sqlite3.Row
+                return [dict(row) for row in connection.execute(query)]
         with psycopg.connect(self.env["NATTERJACK_DATABASE_URL"], row_factory=psycopg.rows.dict_row) as connection:
             return connection.execute(query).fetchall()
 

@@ -1,6 +1,8 @@
 """Elara's providers, accounts, conversations, messages and uploads."""
 
 import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -152,6 +154,18 @@ def test_a_failed_answer_is_an_error_and_stores_nothing(me, provider):
     ]:
         assert me.send(account, *contents_sent, **fields).status_code == status
     assert me.get("/api/chats") == []
+
+
+def test_conversations_that_start_together_get_ids_of_their_own(me, provider):
+    account, gate = me.account(), threading.Event()
+    provider.script = openai_answer(gate=gate)
+    with ThreadPoolExecutor(3) as senders:
+        replies = [senders.submit(me.send, account, f"Question {n}") for n in range(3)]
+        wait_until(lambda: len(provider.seen) == 3)
+        me.chat()
+        gate.set()
+    for n, reply in enumerate(replies):
+        assert contents(stored(me, account, conversation_of(reply.result()))) == [f"Question {n}", "Hello there!"]
 
 
 def test_the_apps_own_route_finds_the_account(me, provider):

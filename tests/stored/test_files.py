@@ -7,6 +7,8 @@ from urllib.parse import unquote
 
 import pytest
 
+from natterjack_runtime.settings import Settings, StartError
+from natterjack_store.blobs import open_blobs
 from tests.harness.processes import wait_until
 from tests.harness.provider import ScriptedServer, error_reply
 from tests.harness.stack import Stack
@@ -50,6 +52,11 @@ def test_any_name_is_kept_and_stays_a_name(me):
         reply = me.download(upload)
         assert (upload["fileName"], reply.text) == (name, name)
         assert unquote(reply.headers["content-disposition"].partition("filename*=UTF-8''")[2]) == name
+
+
+def test_a_name_may_come_percent_encoded(me):
+    body = FILE_START.replace(b'"a.bin"', b"\"_.txt\"; filename*=utf-8''%C3%A9.txt") + b"data\r\n--edge--"
+    assert me.call("POST", "/api/files/upload", content=body, headers=FORM)["fileName"] == "é.txt"
 
 
 def test_ranges(me):
@@ -166,6 +173,8 @@ def test_a_crash_leaves_no_row_without_its_blob_and_orphans_are_swept(sweeping):
     me = Owner(sweeping)
     unused = me.upload()
     [kept] = me.blobs()
+    expired = me.upload()["objectName"][:32]
+    sweeping.sql(f"UPDATE files SET expires_at = '2020-01-01 00:00:00' WHERE token = '{expired}' RETURNING id")
     with socket.create_connection(("127.0.0.1", sweeping.port)) as connection:
         head = f"POST /api/files/upload HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer {me.key}\r\n"
         head += f"Content-Type: {FORM['Content-Type']}\r\nContent-Length: {40 << 20}\r\n\r\n"
@@ -178,6 +187,16 @@ def test_a_crash_leaves_no_row_without_its_blob_and_orphans_are_swept(sweeping):
     wait_until(lambda: sweeping.blobs() == {kept, foreign}, 90)
     wait_until(sweeping.is_ready)
     assert (len(sweeping.sql("SELECT id FROM files")), me.download(unused).content) == (1, b"notes")
+
+
+@pytest.mark.parametrize(
+    ("wrong", "named"),
+    [({"s3_secret_key": None}, "s3_secret_key"), ({"s3_url": "host:9"}, "s3_url"), ({"s3_bucket": "A"}, "s3_bucket")],
+)
+def test_a_wrong_s3_setting_is_named(wrong, named):
+    settings = Settings(**{"s3_url": "http://127.0.0.1:9", "s3_access_key": "a", "s3_secret_key": "b"} | wrong)
+    with pytest.raises(StartError, match=named):
+        open_blobs(settings, "test")
 
 
 def test_with_s3_down_only_files_fail(tmp_path):

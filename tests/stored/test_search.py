@@ -1,6 +1,7 @@
 """Search of stored chats finds the same on both databases."""
 
 import html
+import random
 
 import pytest
 
@@ -102,6 +103,13 @@ def test_one_long_chat_does_not_hide_the_others(me):
     me.chat(unsavedMessages=[{"role": "user", "parts": text("a walrus and more")}] * 600, title="Long")
     found = me.finds("walrus")
     assert (len(found), len(set(found) & set(older))) == (20, 19)
+
+
+def test_a_long_text_with_no_word_twice(me):
+    letters = random.Random(1).choices(range(0x20000, 0x2A000), k=32_000)
+    words = "".join(map(chr, letters))
+    chat = me.chat("-", words)
+    assert me.finds(words[-5:]) == me.finds(words[100:200]) == [chat]
 
 
 def test_the_index_follows_every_change(me):

@@ -58,7 +58,7 @@ class Blobs(ABC):
 
     async def pages(self, folder: str = "") -> AsyncIterator[list[Listed]]:
         listing = self._list(folder)
-        while page := await self._in_thread(list, itertools.islice(listing, PAGE_SIZE)):
+        while page := await self._in_thread(lambda: list(itertools.islice(listing, PAGE_SIZE))):
             yield page
 
     async def answers(self) -> bool:

@@ -12,7 +12,7 @@ from natterjack_store.sql import is_sqlite, table_of
 from natterjack_store.tables.chats import Chat
 from natterjack_store.tables.search import KnownWord, Passage
 
-PASSAGE_CHARACTERS = 50_000  # well within what one tsvector holds
+PASSAGE_CHARACTERS = 30_000  # within the megabyte that one tsvector holds, in any script
 INDEXED_CHARACTERS = 1_000_000  # of each message
 
 _COUNT = """INSERT INTO known_words (user_id, word, uses) SELECT :user_id, key, CAST(value AS integer) FROM {}

@@ -29,6 +29,7 @@ def words_resembling(session: Session, user_id: int, word: str, edits: int, star
     """Candidates for being within `edits` typing errors of `word`: each error costs at most one of its letters."""
     letters = sorted(set(word))
     missing: Any
+    likeliest: Any
     if is_sqlite(session):
         likeliest = missing = sum((sa.cast(sa.func.instr(_WORD, x) == 0, sa.Integer) for x in letters), sa.literal(0))
     else:

@@ -66,8 +66,9 @@ class ChatMessage(SQLModel, table=True):
     __table_args__ = (UniqueConstraint("chat_id", "position"), IDS_NEVER_REUSED)
 
     id: int = Field(default=None, primary_key=True, sa_type=BigId)
-    chat_id: int = Field(foreign_key="chats.id", ondelete="CASCADE", sa_type=BigId)
-    position: int  # from 1, with no gap
+    # These two are set when it is added to a chat. Positions count from 1, with no gap.
+    chat_id: int = Field(default=None, foreign_key="chats.id", ondelete="CASCADE", sa_type=BigId)
+    position: int = 0
     role: str  # user or model
     # JSON and not JSONB, which refuses NUL.
     parts: list[dict[str, Any]] = Field(sa_type=JSON)

@@ -3,7 +3,7 @@
 import contextlib
 import re
 from collections.abc import AsyncIterator
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from litestar.types import ASGIApp, Receive, Scope, Send
 from msgspec import Struct
@@ -22,6 +22,7 @@ FORM_ALLOWANCE = 1 << 20
 _INERT = re.compile(r"image/(png|jpeg|gif|webp|avif|bmp)|(audio|video)/[\w.-]+|text/plain|application/pdf")
 # A page could load these with a script tag, whatever their disposition.
 _SCRIPT = re.compile(r".*(java|ecma|j|live)script.*")
+_ENCODED_NAME = re.compile(r";\s*filename\*=utf-8''([^;\s\"]+)\s*(;|$)", re.IGNORECASE)
 _RANGE = re.compile(r"bytes=(\d{0,30})-(\d{0,30})", re.ASCII | re.IGNORECASE)
 
 
@@ -37,15 +38,18 @@ async def receive_file(call: Call, project_id: int | None = None) -> StoredFile:
         raise Failure(Code.TOO_LARGE, f"The file is larger than {megabytes} MB.", param="file")
     events = multipart_events(call.header(b"content-type") or "", call.chunks(limit))
     async for event in events:
-        if _is_the_file(event):
-            assert isinstance(event, MultipartSegment)
-            name, media_type = event.filename or "file", event.content_type or ""
+        if isinstance(event, MultipartSegment) and (name := _file_name(event)):
+            media_type = event.content_type or ""
             return await store_file(call.pipeline, name, media_type, _content(events), project_id=project_id)
     raise invalid("file", "it is required, as a form field with a file name.")
 
 
-def _is_the_file(event: object) -> bool:
-    return isinstance(event, MultipartSegment) and event.name == "file" and event.filename is not None
+def _file_name(part: MultipartSegment) -> str | None:
+    """None unless the part is the form's file. .NET and older clients send a non-ASCII name as `filename*`."""
+    if part.name != "file":
+        return None
+    encoded = _ENCODED_NAME.search(part.header("Content-Disposition") or "")
+    return unquote(encoded[1]) if encoded else part.filename or None
 
 
 async def _content(events: AsyncIterator[MultipartSegment | bytes | None]) -> AsyncIterator[bytes]:
@@ -54,7 +58,7 @@ async def _content(events: AsyncIterator[MultipartSegment | bytes | None]) -> As
             break
         yield event
     async for event in events:
-        if _is_the_file(event):
+        if isinstance(event, MultipartSegment) and _file_name(event):
             raise invalid("file", "send one file in each request.")
 
 

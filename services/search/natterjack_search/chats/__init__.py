@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import ExitStack, asynccontextmanager, closing
-from functools import partial
 
 from natterjack_bus import Job, Worker
 from natterjack_contracts.chat_search import SEARCH_CHATS, ChatHit, ChatHits, ChatQuery
@@ -21,7 +20,8 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
     async def search_chats(job: Job[None], query: ChatQuery) -> ChatHits:
         nonlocal search
         async with opening:
-            search = search or await asyncio.to_thread(_open, settings, stack)
+            if search is None:
+                search = await asyncio.to_thread(_open, settings, stack)
         return ChatHits(await search(job.caller.user_id, query.text))
 
     with ExitStack() as stack:
@@ -35,6 +35,7 @@ def _open(settings: Settings, stack: ExitStack) -> Search:
     from natterjack_store.migrate import open_database
 
     try:
-        return partial(stack.enter_context(closing(open_database(settings))).read, find_chats)
+        database = stack.enter_context(closing(open_database(settings)))
     except StartError:
         raise Failure(Code.UNAVAILABLE, "The search worker can't open the database.", retry_after=2) from None
+    return lambda user_id, query: database.read(find_chats, user_id, query)
