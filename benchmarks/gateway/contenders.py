@@ -12,7 +12,7 @@ import yaml
 from benchmarks.gateway.load import Target
 from benchmarks.processes import RIVALS, Server, free_port, natterjack_up, serve
 
-LITELLM = "1.113.5"
+LITELLM = "1.108.22"
 PORTKEY = "1.15.2"
 
 # Portkey has no option for its address, and would listen on all of them.

@@ -6,7 +6,10 @@ from natterjack_bus.link import Link
 from natterjack_bus.wire import Frame, batches
 from natterjack_contracts import subjects
 
-GATHER_SECONDS = 0.005
+# The more jobs, the longer their middle events wait for company. A first event and an ending never wait.
+LEAST_GATHER_SECONDS = 0.005
+MOST_GATHER_SECONDS = 0.025
+GATHER_SECONDS_A_JOB = 0.00025
 
 
 class Outbox:
@@ -48,7 +51,8 @@ class Outbox:
     def _set_timer(self) -> None:
         if not self._timer_set:
             self._timer_set = True
-            self._loop.call_later(GATHER_SECONDS, self._on_timer)
+            seconds = min(LEAST_GATHER_SECONDS + self._link.open_jobs * GATHER_SECONDS_A_JOB, MOST_GATHER_SECONDS)
+            self._loop.call_later(seconds, self._on_timer)
 
     def _on_timer(self) -> None:
         self._timer_set = False

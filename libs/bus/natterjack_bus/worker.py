@@ -115,6 +115,7 @@ class Worker:
         elif time.time() < message.deadline and not any(message.id in ids for ids in self._cancelled):
             job: Job[Any] = (JournaledJob if message.journaled else Job)(message, self.bus, self._outbox)
             self._jobs[attempt] = job
+            self.bus.link.open_jobs = len(self._jobs)
             self._silent_clients[message.client] = 0
             job.begin()
             task = asyncio.create_task(self._run(job, attempt))
@@ -130,6 +131,7 @@ class Worker:
                 self._ended[0][attempt] = tuple(job.unconfirmed)
         finally:
             del self._jobs[attempt]
+            self.bus.link.open_jobs = len(self._jobs)
             self._tasks.discard(asyncio.current_task())
             self._intake.top_up()
 

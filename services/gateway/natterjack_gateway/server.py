@@ -14,6 +14,7 @@ from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.apis import background_work
 from natterjack_gateway.app import create_app
 from natterjack_gateway.edge.credentials import Credentials
+from natterjack_gateway.edge.protocol import JoiningProtocol
 from natterjack_gateway.edge.sockets import DrainingWebSocket
 from natterjack_gateway.pipeline.admission import Admission
 from natterjack_gateway.state import Gateway
@@ -51,7 +52,7 @@ async def serve(settings: Settings, supervised: tuple[str, ...], shutdown: Shutd
         await stack.enter_async_context(serve_probes(settings, gateway.is_ready, partial(scrape, gateway)))
         config = uvicorn.Config(
             create_app(gateway),
-            http="httptools",
+            http=JoiningProtocol,
             ws=DrainingWebSocket,
             ws_per_message_deflate=False,
             ws_max_size=settings.limits.body_megabytes << 20,

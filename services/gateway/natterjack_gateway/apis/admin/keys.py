@@ -2,9 +2,9 @@ from msgspec import Struct
 
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.routes import route
-from natterjack_runtime.secrets import derive_key
 from natterjack_store import keys
 from natterjack_store.keys import Key, KeyCreate, KeyUpdate
+from natterjack_store.rekeying import first_api_key
 
 
 @route("POST", "/admin/keys", access="admin", body=KeyCreate, reply=Key)
@@ -51,5 +51,5 @@ async def ensure_first_key(request: Call) -> FirstKey:
 
     It is derived from the secret key, so it can be shown at each start though only its hash is stored.
     """
-    secret = keys.KEY_PREFIX + derive_key(request.gateway.secret_key, "first API key").hex()[:40]
+    secret = first_api_key(request.gateway.secret_key)
     return FirstKey(secret if await request.gateway.database.write(keys.ensure_key, "first key", secret) else None)
