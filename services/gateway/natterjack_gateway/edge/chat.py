@@ -19,7 +19,7 @@ from natterjack_gateway.pipeline.chat import ChatRun, PreparedChat, prepare_chat
 from natterjack_runtime.process import spawn
 
 Save = Callable[[Answer], Awaitable[None]]
-MAX_WARNING_HEADERS = 8
+MAX_WARNING_HEADERS = 4  # proxies allow a reply only a few KB of headers
 PING = b": ping\n\n"
 
 
@@ -141,7 +141,7 @@ def _add_headers(call: Call, events: list[ChatEvent]) -> None:
         if type(event) is Routed:
             call.add_headers({"X-Natterjack-Route": quote(event.route, safe="/:@")})
         elif type(event) is Notice and (warnings := warnings + 1) <= MAX_WARNING_HEADERS:
-            call.add_headers({"X-Natterjack-Warning": quote(event.text[:120], safe=" /:,.'()")})
+            call.add_headers({"X-Natterjack-Warning": quote(event.text[:250], safe=" /:,.'()")})
 
 
 def _reply(
