@@ -20,7 +20,9 @@ from natterjack_contracts.chat import (
     ToolSignature,
 )
 from natterjack_contracts.usage import Usage
+from natterjack_runtime.metrics import Histogram
 
+FIRST_TOKEN = Histogram("first_token_seconds", "Time from taking a chat job to its first output.", "model")
 Emit = Callable[[ChatEvent], Awaitable[None]]
 
 
@@ -29,7 +31,7 @@ def new_call_id() -> str:
 
 
 class Answer:
-    def __init__(self, emit: Emit, routed: Routed, request: ChatRequest) -> None:
+    def __init__(self, emit: Emit, routed: Routed, request: ChatRequest, began: float) -> None:
         self.routed = routed
         self.live = request.stream
         self.continuing = request.answered is not None
@@ -37,18 +39,16 @@ class Answer:
         self.usage: Usage | None = None  # marked estimated while its output count is not the last
         self.finish_reason: FinishReason = "stop"
         self.stop_sequence: str | None = None
-        self.first_sent_at = 0.0
+        self.sent = False
         self.output: list[str] = []
         self.pending: list[ChatEvent] = []
         self.calls = 0
         self._emit = emit
+        self._model = request.model
+        self._began = began
         self._notices: list[ChatEvent] = []
         self._repeated = ""
         self._one_call_only = request.parallel_tool_calls is False
-
-    @property
-    def sent(self) -> bool:
-        return self.first_sent_at > 0
 
     def warn(self, text: str) -> None:
         if not self.continuing:
@@ -93,8 +93,9 @@ class Answer:
 
     async def flush(self) -> None:
         events, self.pending = self.pending, []
-        if not self.first_sent_at:
-            self.first_sent_at = time.monotonic()
+        if not self.sent:
+            self.sent = True
+            FIRST_TOKEN.observe(time.monotonic() - self._began, self._model)
             self.routed.input_tokens = self.usage.input_tokens if self.usage else 0
             events = [self.routed, *self._notices, *events]
         for event in events:

@@ -31,6 +31,13 @@ class Route:
     tariff: Tariff
     weight: int = 0
 
+    def span_attributes(self, operation: str) -> dict[str, str]:
+        return {
+            "gen_ai.operation.name": operation,
+            "gen_ai.provider.name": self.provider.name,
+            "gen_ai.request.model": self.model,
+        }
+
 
 @dataclass(frozen=True)
 class Model:

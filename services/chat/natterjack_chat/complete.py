@@ -15,10 +15,7 @@ from natterjack_chat.tokens import count_text
 from natterjack_contracts.chat import ChatEvent, ChatRequest, ChatResult, Routed
 from natterjack_contracts.errors import Code, Failure, invalid
 from natterjack_contracts.messages import TextPart, text_message
-from natterjack_runtime.metrics import Histogram
 from natterjack_runtime.tracing import span
-
-FIRST_TOKEN = Histogram("first_token_seconds", "Time from taking a chat job to its first output.", "model")
 
 
 async def complete(catalog: Catalog, router: Router, job: Job[ChatEvent], request: ChatRequest) -> ChatResult:
@@ -54,6 +51,8 @@ class Chat:
 
     async def attempt(self, route: Route) -> ChatResult:
         with span(f"chat {route.model}", "client") as traced:
+            if traced:
+                traced.set_attributes(route.span_attributes("chat"))
             try:
                 answer = await self._ask(route)
                 await answer.close()
@@ -64,15 +63,11 @@ class Chat:
             if traced:
                 traced.set_attributes(
                     {
-                        "gen_ai.operation.name": "chat",
-                        "gen_ai.provider.name": route.provider.name,
-                        "gen_ai.request.model": route.model,
                         "gen_ai.response.finish_reasons": [answer.finish_reason],
                         "gen_ai.usage.input_tokens": charge.usage.input_tokens,
                         "gen_ai.usage.output_tokens": charge.usage.output_tokens,
                     }
                 )
-        FIRST_TOKEN.observe(answer.first_sent_at - self._began, self._model.info.name)
         seconds = time.monotonic() - self._began
         return ChatResult(answer.finish_reason, charge.usage, charge.cost, answer.stop_sequence, seconds)
 
@@ -83,7 +78,7 @@ class Chat:
         routed = Routed(route.name, route.provider.settings.prefill and is_free_text)
         warnings: list[str] = []
         while True:
-            answer = self._answer = Answer(self._job.emit, routed, request)
+            answer = self._answer = Answer(self._job.emit, routed, request, self._began)
             for warning in warnings:
                 answer.warn(warning)
             try:

@@ -16,7 +16,9 @@ FLOAT_BYTES = 4
 
 async def embed(catalog: Catalog, router: Router, job: Job[None], request: EmbeddingRequest) -> Embeddings:
     async def attempt(route: Route) -> Embeddings:
-        with span(f"embeddings {route.model}", "client"):
+        with span(f"embeddings {route.model}", "client") as traced:
+            if traced:
+                traced.set_attributes(route.span_attributes("embeddings"))
             vectors, tokens = await route.provider.embed(request, route.model)
         sizes = {len(vector) for vector in vectors}
         if len(vectors) != len(request.inputs) or len(sizes) > 1 or any(not n or n % FLOAT_BYTES for n in sizes):
