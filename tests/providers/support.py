@@ -56,6 +56,8 @@ def config_for(upstream, spare):
             model("slow", "impatient/slow", "spare/model-b"),
             model("mixed", "ollama/qwen3:8b", "spare/model-b"),
             model("weighted", "openai/heavy", "openai/light", "spare/model-b", weights=[3, 1]),
+            '[providers.here]\nkind = "local"\n',
+            model("tiny", "here/starter"),
             model("short", "openai/short", max_output_tokens=100),
             *(
                 model(f"embed-{n}", f"{n}/embedder", task="embedding")
@@ -93,13 +95,13 @@ class Streamed:
         self.reasoning += delta.get("reasoning_content") or ""
         self.blocks += delta.get("thinking_blocks", ())
         for call in delta.get("tool_calls", ()):
+            call = dict(call)
             index = call.pop("index")
             if "id" in call:
                 assert index == len(self.calls)
                 self.calls.append(call | {"function": dict(call["function"])})
-            elif "function" in call:
-                self.calls[index]["function"]["arguments"] += call["function"]["arguments"]
             else:
+                self.calls[index]["function"]["arguments"] += call.pop("function", {}).get("arguments", "")
                 self.calls[index] |= call
 
     @property

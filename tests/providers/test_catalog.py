@@ -65,9 +65,10 @@ def test_the_usual_variables_each_add_a_provider(tmp_path):
         embedders = ["wordllama", "openai/text-embedding-3-small", "gemini/gemini-embedding-001"]
         with Stack(tmp_path, env=env) as stack:
             wait_until(lambda: sorted(names_at(stack)) == sorted(chats + embedders))
-            for model in [None, *chats]:
-                assert ask(stack, model)[0].headers["x-natterjack-route"] == (model or chats[0])
-            assert (server.seen[3].headers["x-api-key"], server.seen[3].body["max_tokens"]) == (
+            assert names_at(stack)[0] == chats[0]
+            for model in chats:
+                assert ask(stack, model)[0].headers["x-natterjack-route"] == model
+            assert (server.seen[2].headers["x-api-key"], server.seen[2].body["max_tokens"]) == (
                 "key-of-ANTHROPIC",
                 64000,
             )
@@ -97,10 +98,10 @@ def test_listed_models_follow_the_configured_ones_and_have_prices(tmp_path):
             routes = ["acme/home-made"]
         """
         with Stack(tmp_path, config) as stack:
-            configured = ["own", "listed", "free", "wordllama"]
-            assert names_at(stack) == configured
+            configured = ["own", "listed", "free"]
+            assert names_at(stack) == [*configured, "wordllama"]
             lists["/v1/models"] = listing("tuned", "unknown", "x" * 500)
-            wait_until(lambda: names_at(stack) == [*configured, "acme/tuned", "acme/unknown"])
+            wait_until(lambda: names_at(stack) == [*configured, "acme/tuned", "acme/unknown", "wordllama"])
             lists.clear()
 
             assert cost_of(stack, "own") == cost_of(stack, "acme/tuned") == 7 * 3000
@@ -113,13 +114,13 @@ def test_listed_models_follow_the_configured_ones_and_have_prices(tmp_path):
 
             assert "acme/unknown" in names_at(stack)
             lists["/v1/models"] = listing(*(f"tuned-{n}" for n in range(1500)))
-            wait_until(lambda: len(names_at(stack)) == len(configured) + 1000)
+            wait_until(lambda: len(names_at(stack)) == len(configured) + 1001)
 
 
 def test_a_long_prompt_has_its_tiers_price_and_a_budget_reserves_by_the_dearest():
-    tariff = list_price("google", "", "gemini-2.5-pro", Decimal(1))
-    assert (tariff.at(200_000).input, tariff.at(200_001).input) == (1_250_000_000, 2_500_000_000)
-    assert dearest([FREE, tariff]).output == 15_000_000_000
+    tariff = list_price("google", "", "gemini-1.5-pro", Decimal(1))
+    assert (tariff.at(128_000).input, tariff.at(128_001).input) == (1_250_000_000, 2_500_000_000)
+    assert dearest([FREE, tariff]).output == 10_000_000_000
     assert dearest([FREE]) == Prices()
 
 

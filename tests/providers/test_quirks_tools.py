@@ -64,6 +64,12 @@ def test_25_the_placeholder_is_sent_only_when_no_fragment_comes(chat):
     assert chat.of(*relayed, STOP).called == calls
 
 
+def test_25_a_call_with_no_arguments_is_whole_before_the_next_opens(chat):
+    got = chat.of(call_delta("", "a", index=0, id="x"), call_delta('{"n":2}', "b", index=1, id="y"), STOP)
+    indexes = [call["index"] for piece in got.chunks[1:-3] for call in piece["choices"][0]["delta"]["tool_calls"]]
+    assert (got.called, indexes) == ([("a", {}), BOTH[1]], [0, 0, 1, 1])
+
+
 def test_26_a_tool_call_that_ends_with_stop_reports_tool_calls(chat):
     assert chat.of(call_delta("{}", "a", id="x"), STOP, DONE).finish_reason == "tool_calls"
     assert chat.of(call_delta('{"n', "a", id="x"), sse(chunk(finish_reason="length"))).finish_reason == "length"

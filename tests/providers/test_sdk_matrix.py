@@ -15,6 +15,10 @@ from tests.providers.support import HELLO, PNG, WEATHER
 PICTURE = f"data:image/png;base64,{PNG}"
 
 
+class Failed(Exception):
+    """The SDK gives a failed response as an event."""
+
+
 class Reply(NamedTuple):
     text: str
     reasoning: str
@@ -59,7 +63,7 @@ class Responses:
             with sdks.openai.responses.stream(input=messages, **options) as stream:
                 for event in stream:
                     if event.type == "response.failed":
-                        raise openai.APIError(event.response.error.message, None, body=None)
+                        raise Failed(event.response.error.message)
                 reply = stream.get_final_response()
         else:
             reply = sdks.openai.responses.create(input=messages, **options)
@@ -170,5 +174,5 @@ def test_a_stream_that_breaks_off(sdks, api, kind, upstream):
     pieces = PROTOCOLS[kind].stream(Turn(("Half", "rest")))
     start = pieces[: next(n for n, piece in enumerate(pieces) if b"rest" in piece)]
     upstream.script = raw_stream(*start, content_type=PROTOCOLS[kind].STREAM_TYPE)
-    with pytest.raises((openai.APIError, anthropic.APIError), match="before the end"):
+    with pytest.raises((openai.APIError, anthropic.APIError, Failed), match="before the end"):
         api.ask(sdks, True, model=kind, messages=HELLO)

@@ -149,6 +149,7 @@ def test_a_tools_picture_reaches_the_model(chat, kind):
         ("gemini-2", {"reasoning_effort": "utmost"}),
         ("ollama", {"tool_choice": "required", "tools": TOOLS}),
         ("gpt", {"top_k": 5}),
+        ("tiny", {"tool_choice": NAMED, "tools": TOOLS}),
     ],
 )
 def test_what_a_route_cannot_honour_is_a_400_that_names_it(chat, upstream, model, options):

@@ -100,8 +100,8 @@ class Catalog:
         return ModelSettings(
             routes=[route],
             task="embedding" if entry.task == "embedding" else "chat",
-            context_tokens=entry.context_tokens or None,
-            max_output_tokens=entry.max_output_tokens or None,
+            context_tokens=max(entry.context_tokens or 0, 0) or None,
+            max_output_tokens=max(entry.max_output_tokens or 0, 0) or None,
         )
 
     def _provider_for(self, route: str, model_name: str, task: str) -> Provider:

@@ -9,10 +9,12 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from natterjack_chat import word_vectors
 from natterjack_chat.answer import Answer
 from natterjack_chat.providers.base import Provider, Vectors
-from natterjack_chat.providers.history import text_of
+from natterjack_chat.providers.history import attachments, text_of
 from natterjack_chat.providers.http import Network
 from natterjack_chat.providers.openai.profiles import LLAMA_CPP
 from natterjack_chat.providers.openai.reply import CompletionReader
@@ -21,6 +23,7 @@ from natterjack_chat.providers.options import Unsupported, known_extras
 from natterjack_chat.tokens import as_texts
 from natterjack_contracts.chat import ChatRequest, EmbeddingRequest
 from natterjack_contracts.errors import Code
+from natterjack_contracts.messages import ToolChoice, ToolResultPart
 from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.upstream import ProviderFailure
 
@@ -33,6 +36,19 @@ def starter_weights() -> Path | None:
     if package is None or package.origin is None or importlib.util.find_spec("xllamacpp") is None:
         return None
     return next(Path(package.origin).parent.glob("*.gguf"), None)
+
+
+def _for_llama_cpp(request: ChatRequest, model: str) -> ChatRequest:
+    """It would fail on a picture as if the fault were its own, and ignore the name of a tool to call."""
+    parts = [part for message in request.messages for part in message.parts]
+    if attachments(parts) or any(attachments(part.parts) for part in parts if isinstance(part, ToolResultPart)):
+        raise Unsupported("image_url", "a local model reads only text")
+    if (choice := request.tool_choice) is None or choice.mode in ("auto", "none"):
+        return request
+    if model == STARTER:
+        raise Unsupported("tool_choice", "the starter model calls no tools")
+    tools = [tool for tool in request.tools or () if choice.name in (None, tool.name)]
+    return replace(request, tools=tools, tool_choice=ToolChoice("required"))
 
 
 @dataclass(frozen=True)
@@ -62,8 +78,8 @@ class LocalProvider(Provider):
         return None
 
     async def complete(self, request: ChatRequest, model: str, answer: Answer) -> None:
-        body = build_body(request, model, LLAMA_CPP, stream=True)
-        if (last := request.messages[-1]).role == "assistant":
+        body = build_body(_for_llama_cpp(request, model), model, LLAMA_CPP, stream=True)
+        if (last := request.messages[-1]).role == "assistant":  # llama.cpp repeats a prefill
             answer.expect_repeat(text_of(last.parts))
         engine = await self._engine(model)
         headers = {"Content-Type": "application/json", "Authorization": f"Bearer {self._key}"}

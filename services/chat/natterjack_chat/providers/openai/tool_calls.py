@@ -85,11 +85,13 @@ class ToolCalls:
             call.placeholder = True
         elif arguments:
             call.pieces.append(arguments)
-        # A call waits for its id, which may come late, and for the calls before it.
+        # A call waits for its id, which may come late. Clients parse a call when the next opens, so that one waits
+        # until it is known whether there are arguments.
         for call in self._calls:
-            if not (call.id and call.name):
+            if call.id and call.name:
+                self._send(call)
+            if call.index is None or not call.pieces:
                 break
-            self._send(call)
 
     def finish(self) -> None:
         for call in self._calls:
@@ -103,16 +105,19 @@ class ToolCalls:
     def _continued_by(self, delta: CallDelta) -> Call | None:
         candidates = [call for call in self._calls if delta.index is None or call.label in (delta.index, None)]
         if delta.id and (known := [call for call in candidates if call.id == delta.id]):
-            return known[-1]
+            candidates = known
         if not candidates:
             return None
         last = candidates[-1]
-        if delta.name and last.name and (delta.name != last.name or (delta.id and last.id)):
+        other_id = delta.id and last.id and delta.id != last.id
+        if delta.name and last.name and (other_id or delta.name != last.name):
             return None
-        if delta.id and last.id and last.is_whole():
+        if other_id and last.is_whole():
             return None
         # With no id to go by, only a second JSON object shows that the same tool is called again.
-        again = delta.arguments.lstrip()[:1] == "{" and (last.pieces or delta.name) and last.is_whole()
+        again = (
+            delta.arguments.lstrip()[:1] == "{" and (last.pieces or (delta.name and not delta.id)) and last.is_whole()
+        )
         if again and not (delta.name or delta.id):
             self._calls.append(Call(delta.index, name=last.name))
             return self._calls[-1]
