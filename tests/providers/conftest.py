@@ -1,3 +1,5 @@
+import socket
+
 import pytest
 
 from tests.harness.provider import ScriptedServer
@@ -26,7 +28,10 @@ def spare(servers):
 
 @pytest.fixture(scope="package")
 def gateway(servers, tmp_path_factory):
-    with Stack(tmp_path_factory.mktemp("providers"), config_for(*servers)) as stack:
+    with (
+        socket.create_server(("127.0.0.1", 0)) as deaf,  # a TLS handshake with it never ends
+        Stack(tmp_path_factory.mktemp("providers"), config_for(*servers, deaf.getsockname()[1])) as stack,
+    ):
         yield stack
 
 

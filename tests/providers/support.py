@@ -25,13 +25,14 @@ MODELS = {
     "devstral": "openai/Devstral-Small",
     "impatient": "impatient/model-a",
     "down": "down/model-a",
+    "deaf": "deaf/model-a",
     **{name: f"{name}/model-a" for name in PRESETS},
 }
 # A route's failures are remembered, so each test of fallbacks has its own.
 FALLBACKS = ("status", "in-200", "sent", "fault", "cooling", "slow", "limited", "whole")
 
 
-def config_for(upstream, spare):
+def config_for(upstream, spare, deaf_port):
     def provider(name, url=f"{upstream.url}/v1", **more):
         fields = {"base_url": url, "api_key": KEY, "discover": False, **more}
         return f"[providers.{name}]\n" + "".join(f"{key} = {json.dumps(value)}\n" for key, value in fields.items())
@@ -42,12 +43,13 @@ def config_for(upstream, spare):
 
     return "".join(
         [
-            "[chat]\nretries = 1\nmax_retry_wait_seconds = 2\ncooldown_seconds = 2\n",
+            "[chat]\nretries = 1\nconnect_seconds = 2\nmax_retry_wait_seconds = 2\ncooldown_seconds = 2\n",
             provider("openai", prefill=True),
             provider("official", preset="openai"),
             provider("impatient", first_token_seconds=1.5, silence_seconds=1.5),
             provider("flaky"),
             provider("spare", f"{spare.url}/v1"),
+            provider("deaf", f"https://127.0.0.1:{deaf_port}/v1"),
             provider("down", f"http://127.0.0.1:{free_port()}/v1"),
             *(provider(kind, upstream.url, kind=kind, prefill=True) for kind in ("anthropic", "gemini", "ollama")),
             *(provider(name, preset=name, prefill=True) for name in PRESETS),

@@ -2,6 +2,9 @@
 
 import asyncio
 import collections
+import contextlib
+import http.client
+import json
 import threading
 import time
 
@@ -133,6 +136,10 @@ def test_a_200_with_no_answer_in_it_is_a_502(chat, upstream, reply):
     assert chat.post().status_code == 502
 
 
+def test_a_provider_that_never_accepts_is_given_up_on(chat):
+    assert chat.post("deaf").json()["error"]["message"] == "Provider 'deaf' can't be reached in time."
+
+
 def test_pings_do_not_stand_in_for_a_first_token(chat, upstream):
     upstream.script = then_only(ping=b": ping\n\n")
     assert chat.stream("slow").route == SPARE
@@ -167,6 +174,17 @@ def test_a_connection_that_went_stale_costs_no_retry(chat, upstream):
 
     upstream.script = in_turn(openai_answer(), hang_up, error_reply(500, "boom"), openai_answer())
     assert [chat.post().status_code for _ in range(2)] == [200, 200]
+
+
+def test_leaving_before_a_whole_answer_closes_the_connection_too(gateway, upstream):
+    upstream.script = openai_answer(gate=threading.Event())
+    key, body = gateway.new_key(), json.dumps({"model": "openai", "messages": HELLO})
+    with contextlib.closing(http.client.HTTPConnection("127.0.0.1", gateway.port)) as connection:
+        connection.request("POST", "/v1/chat/completions", body, {"Authorization": f"Bearer {key['key']}"})
+        wait_until(lambda: upstream.seen)
+    assert upstream.seen[0].closed_early.wait(20)
+    (row,) = wait_until(lambda: gateway.sql("select * from usage_records where key_id = ?", key["id"]))
+    assert (row["outcome"], row["input_tokens"], row["output_tokens"]) == ("cancelled", 8, 0)
 
 
 @pytest.mark.parametrize("kind", PROTOCOLS)

@@ -169,6 +169,16 @@ def test_turning_thinking_off_is_no_error_for_a_model_that_has_none(chat, upstre
     assert chat.post("gpt", reasoning_effort="high").status_code == 400
 
 
+def test_an_app_that_always_sends_an_option_does_without_it(chat, upstream):
+    refusal = json_reply({"error": {"message": "`temperature` is deprecated for this model."}}, 400)
+    fine = upstream.script
+    upstream.script = lambda exchange: (refusal if "temperature" in exchange.body else fine)(exchange)
+    reply = chat.client.post("/v1/ai/chat", data={"message": "Hello", "model_id": "claude-5", "temperature": "0.7"})
+    assert "Fine." in reply.text
+    assert "temperature" in reply.headers["x-natterjack-warning"]
+    assert chat.post("claude-5", temperature=0.7).status_code == 400
+
+
 def test_a_limit_above_the_models_own_is_lowered(chat):
     assert chat.sent("short", max_tokens=5000)["max_tokens"] == 100
 
