@@ -199,6 +199,18 @@ def test_a_client_that_leaves_closes_the_connection_and_pays_for_what_was_made(g
     assert row["cost"] == 3 * 2000 + (row["input_tokens"] - row["cached_tokens"]) * 1000 + row["cached_tokens"] * 100
 
 
+def test_the_tokenizer_lives_outside_the_worker_and_is_replaced_when_it_dies(gateway, chat):
+    def count():
+        return chat.client.post("/v1/messages/count_tokens", json={"model": "openai", "messages": HELLO}).json()
+
+    assert count()["input_tokens"] == 8
+    worker = gateway.child("chat")
+    assert not any("quicktok" in region.path for region in worker.memory_maps())
+    (tokenizer,) = worker.children()
+    tokenizer.kill()
+    assert count()["input_tokens"] == 8
+
+
 def test_answers_are_finished_byte_for_byte_after_their_worker_dies(gateway, chat, upstream):
     start, rest = "Roses are red, \n\n", "<think> is a tag."
 
@@ -221,8 +233,10 @@ def test_answers_are_finished_byte_for_byte_after_their_worker_dies(gateway, cha
 
     upstream.script = go_on
     streams = [begin(model) for model in ("openai", "anthropic", "ollama", "mistral", "vllm")]
+    side_processes = gateway.child("chat").children()
     gateway.child("chat").kill()
     for received, pieces in streams:
         got = Streamed(sse_data(received + "".join(pieces)), "")
         assert (got.reasoning, got.text, got.error) == ("Hm.", start + rest, None)
     assert sum("continue_final_message" in exchange.body for exchange in upstream.seen) == 1
+    wait_until(lambda: not any(p.is_running() and p.status() != "zombie" for p in side_processes))

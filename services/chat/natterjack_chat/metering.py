@@ -1,5 +1,7 @@
 """What a chat used and cost. What the provider did not report is estimated, and marked so."""
 
+import contextlib
+
 from msgspec.structs import replace
 
 from natterjack_bus import Job
@@ -7,6 +9,7 @@ from natterjack_chat.answer import Answer
 from natterjack_chat.catalog import Route
 from natterjack_chat.tokens import count_text, countable
 from natterjack_contracts.chat import ChatEvent, ChatRequest
+from natterjack_contracts.errors import Failure
 from natterjack_contracts.usage import Charge, Usage
 
 CHARACTERS_PER_TOKEN = 4
@@ -42,5 +45,8 @@ async def meter(
         job.charge = charge_for(request.model, route, usage)
         return job.charge
 
-    settle(len(prompt) // CHARACTERS_PER_TOKEN, len(output) // CHARACTERS_PER_TOKEN)  # in case the count is cancelled
-    return settle(await count_text(prompt), await count_text(output))
+    # This stands if the count is cancelled or fails.
+    charge = settle(len(prompt) // CHARACTERS_PER_TOKEN, len(output) // CHARACTERS_PER_TOKEN)
+    with contextlib.suppress(Failure):
+        charge = settle(await count_text(prompt), await count_text(output))
+    return charge

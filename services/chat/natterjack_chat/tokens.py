@@ -1,14 +1,12 @@
 """Token counts with no download. They use OpenAI's o200k vocabulary, so for other models they are estimates."""
 
-import asyncio
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
-from typing import Any, TypeVar
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any
 
 import msgspec
 
-from natterjack_bus import Job
+from natterjack_chat.side_process import SideProcess
 from natterjack_contracts.chat import ChatRequest, TokenCount
 from natterjack_contracts.errors import invalid
 from natterjack_contracts.messages import Part, ReasoningPart, TextPart, ToolCallPart, ToolResultPart
@@ -19,26 +17,20 @@ PER_ATTACHMENT = 800
 SLICE_CHARACTERS = 65_536
 CL100K_TOKENS = 100_256
 
-T = TypeVar("T")
-_thread = ThreadPoolExecutor(1, "tokenizer")
+_tokenizer = SideProcess("tokenizer")
 
 
 @cache
 def _encoding(name: str) -> Any:
-    import quicktok  # 80 MB, so only once a count is needed
+    import quicktok
 
     return quicktok.get_encoding(name)
-
-
-async def in_tokenizer_thread(work: Callable[[], T]) -> T:
-    """One thread, so that a vocabulary is loaded once and the loop's own threads stay free for name look-ups."""
-    return await asyncio.get_running_loop().run_in_executor(_thread, work)
 
 
 async def count_text(text: str) -> int:
     tokens = 0
     for start in range(0, len(text), SLICE_CHARACTERS):  # in slices, so that a long text holds up no other
-        tokens += await in_tokenizer_thread(partial(_count, text[start : start + SLICE_CHARACTERS]))
+        tokens += await _tokenizer.call(_count, text[start : start + SLICE_CHARACTERS])
     return tokens
 
 
@@ -48,13 +40,15 @@ def _count(text: str) -> int:
 
 async def as_texts(inputs: Sequence[str | list[int]]) -> list[str]:
     """Embedding clients that send tokens make them with cl100k."""
+    if all(isinstance(item, str) for item in inputs):
+        return _decode(inputs)
+    if not all(isinstance(item, str) or 0 <= min(item) <= max(item) < CL100K_TOKENS for item in inputs):
+        raise invalid("input", "it holds a token that is not in the cl100k vocabulary.")
+    return await _tokenizer.call(_decode, inputs)
 
-    def decode() -> list[str]:
-        if not all(isinstance(item, str) or all(0 <= token < CL100K_TOKENS for token in item) for item in inputs):
-            raise invalid("input", "it holds a token that is not in the cl100k vocabulary.")
-        return [item if isinstance(item, str) else _encoding("cl100k_base").decode(item) for item in inputs]
 
-    return decode() if all(isinstance(item, str) for item in inputs) else await in_tokenizer_thread(decode)
+def _decode(inputs: Sequence[str | list[int]]) -> list[str]:
+    return [item if isinstance(item, str) else _encoding("cl100k_base").decode(item) for item in inputs]
 
 
 async def count_request(request: ChatRequest) -> int:
@@ -70,7 +64,7 @@ def countable(request: ChatRequest) -> tuple[int, str]:
     return overhead, "\n".join(filter(None, pieces))
 
 
-async def count_tokens(_: Job[None], request: ChatRequest) -> TokenCount:
+async def count_tokens(_: object, request: ChatRequest) -> TokenCount:
     return TokenCount(await count_request(request))
 
 

@@ -1,18 +1,19 @@
 """The local embedding model: WordLlama, whose weights come in its package. A text's vector is its tokens' mean."""
 
 import importlib.util
-import logging
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from natterjack_chat.tokens import in_tokenizer_thread
+from natterjack_chat.side_process import SideProcess
 
 NAME = "wordllama"
 DIMENSIONS = 256
 SLICE_CHARACTERS = 16_384  # bounds the memory that a long text takes
 BATCH_CHARACTERS = 65_536
+
+_embedder = SideProcess("embedding")
 
 
 def is_installed() -> bool:
@@ -21,7 +22,7 @@ def is_installed() -> bool:
 
 async def embed(texts: list[str], dimensions: int) -> tuple[list[bytes], int]:
     """Unit vectors, and the tokens read."""
-    done = [pair for batch in _batches(texts) for pair in await in_tokenizer_thread(partial(_embed, batch, dimensions))]
+    done = [pair for batch in _batches(texts) for pair in await _embedder.call(_embed, batch, dimensions)]
     return [vector for vector, _ in done], sum(tokens for _, tokens in done)
 
 
@@ -35,12 +36,8 @@ def _batches(texts: list[str]) -> Iterator[list[str]]:
 
 @cache
 def _model() -> Any:
-    root = logging.getLogger()
-    level, handlers = root.level, root.handlers[:]
     import wordllama
 
-    root.setLevel(level)  # importing it sets up logging
-    root.handlers = handlers
     return wordllama.WordLlama.load(cache_dir=Path(wordllama.__file__).parent, dim=DIMENSIONS, disable_download=True)
 
 
