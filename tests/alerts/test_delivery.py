@@ -125,11 +125,12 @@ def test_a_summary_is_marked_defused_and_written_once_for_all_destinations(site)
 
 
 @pytest.mark.parametrize(
-    "model", [openai_answer(gate=threading.Event()), error_reply(400, "no")], ids=["silent", "refusing"]
+    "model", [error_reply(400, "no"), openai_answer(gate=threading.Event())], ids=["refusing", "silent"]
 )
 def test_an_alert_goes_out_without_the_summary_that_a_model_owes(site, model):
     name = unique()
     site.model.script = model
+    wait_until(site.stack.is_ready)
     assert counts(post(site.stack, payload(alert(name, team="summarised")))) == (2, 0)
     assert len(heard(site.model, name)) == 1
     assert not any(SUMMARY_MARK in message["message"] for message in heard(site.good, name))
