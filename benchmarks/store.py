@@ -56,6 +56,7 @@ class Language:
             "rare word": lambda: self.word(5000, 20_000),
             "one of the 20 commonest words": lambda: self.word(0, 20),
             "two words": lambda: f"{self.word(0, 100)} {self.word(0, 1000)}",
+            "four words": lambda: " ".join(self.word(0, 30) for _ in range(4)),
             "stem": lambda: self.word(100, 5000).removesuffix("ing").removesuffix("ed").removesuffix("s") + "ings",
             "substring": lambda: self.word(100, 5000)[1:6],
             "typo": self.typo,

@@ -37,6 +37,7 @@ def library(store):
         ("connection garden", "running", "connected"),
         ("how to run in a garden", "running", "running"),
         ("bernet", "kubernetes", "kubernetes"),
+        ("bernet clust", "kubernetes", "cluster"),
         ("kuberentes", "kubernetes", "kubernetes"),
         ("kubrnetis night", "kubernetes", "kubernetes"),
         ("nihgt", "kubernetes", "night"),

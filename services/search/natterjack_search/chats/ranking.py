@@ -1,13 +1,23 @@
 """Finds a user's best chats for a query. The database picks candidates, and the rank is worked out here."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from sqlmodel import Session
 
 from natterjack_contracts.chat_search import ChatHit
 from natterjack_search.chats.headline import headline, literal_headline
-from natterjack_search.chats.terms import EXACT, STEM, STOP_WORDS, SUBSTRING, TYPO, Term, allow_typos, look_up
+from natterjack_search.chats.terms import (
+    EXACT,
+    STEM,
+    STOP_WORDS,
+    SUBSTRING,
+    TYPO,
+    Term,
+    allow_substrings,
+    allow_typos,
+    look_up,
+)
 from natterjack_store.search import matching
 from natterjack_store.search.index import scope_of
 from natterjack_store.search.matching import AllOf, Literal, Pattern, Phrase
@@ -24,13 +34,9 @@ DENSITY_BONUS = 0.2  # less than a step from one kind of match to the next
 def find_chats(session: Session, user_id: int, query: str) -> list[ChatHit]:
     matching.plan_each_query(session)
     words = words_of(query)[:MOST_WORDS]
-    wanted = [word for word in words if word not in STOP_WORDS] or words
-    terms = [look_up(session, user_id, word) for word in dict.fromkeys(wanted)]
-    patterns = list(_patterns(words, terms)) if words else [Literal(query)]
-    passages = _candidates(session, user_id, patterns) if all(term.is_known for term in terms) else []
-    if terms and not passages:
-        terms = _with_typos(session, user_id, terms)
-        passages = _candidates(session, user_id, [AllOf([term.words(TYPO) for term in terms])])
+    terms, passages = (
+        _widening(session, user_id, words) if words else ([], _candidates(session, user_id, [Literal(query)]))
+    )
     ranks: dict[int, float] = {}
     shown: dict[int, str] = {}
     for passage in sorted(passages, key=lambda passage: passage.message_id is not None):
@@ -53,20 +59,32 @@ def find_chats(session: Session, user_id: int, query: str) -> list[ChatHit]:
     ]
 
 
+def _widening(session: Session, user_id: int, words: list[str]) -> tuple[list[Term], Sequence[Passage]]:
+    """Substrings and typos cost a pass over the vocabulary for each word, so they wait until they are needed."""
+    wanted = [word for word in words if word not in STOP_WORDS] or words
+    terms = [look_up(session, user_id, word) for word in dict.fromkeys(wanted)]
+    if len(terms) > 1 and (passages := _candidates(session, user_id, _patterns(words, terms))):
+        return terms, passages
+    terms = [allow_substrings(session, user_id, term) for term in terms]
+    if all(term.is_known for term in terms) and (passages := _candidates(session, user_id, _patterns(words, terms))):
+        return terms, passages
+    terms = _with_typos(session, user_id, terms)
+    return terms, _candidates(session, user_id, [AllOf([term.words(TYPO) for term in terms])])
+
+
 def _with_typos(session: Session, user_id: int, terms: list[Term]) -> list[Term]:
     """Words that the user never wrote are the likely typos. Only with none of those is every word in doubt."""
     unknown = [term.word for term in terms if not term.is_known]
     return [allow_typos(session, user_id, term) if term.word in unknown or not unknown else term for term in terms]
 
 
-def _patterns(words: list[str], terms: list[Term]) -> Iterator[Pattern]:
+def _patterns(words: list[str], terms: list[Term]) -> list[Pattern]:
     """From the closest match to the loosest."""
-    if len(words) > 1:
-        yield Phrase(words)
-    tried = None
+    patterns: list[Pattern] = [Phrase(words)] if len(words) > 1 else []
     for weight in (EXACT, STEM, SUBSTRING):
-        if (groups := [term.words(weight) for term in terms]) != tried:
-            yield AllOf(tried := groups)
+        if (pattern := AllOf([term.words(weight) for term in terms])) not in patterns:
+            patterns.append(pattern)
+    return patterns
 
 
 def _candidates(session: Session, user_id: int, patterns: Sequence[Pattern]) -> Sequence[Passage]:

@@ -19,20 +19,24 @@ STOP_WORDS = frozenset(
 class Term:
     word: str
     weights: dict[str, float]
-    is_known: bool = True  # in some form, the user has written it
+    is_known: bool = True  # the user was seen to have written it, in some form
 
     def words(self, least_weight: float) -> list[str]:
         return [word for word, weight in self.weights.items() if weight >= least_weight]
 
 
 def look_up(session: Session, user_id: int, word: str) -> Term:
+    forms = _same_stem(session, user_id, word)
+    return Term(word, dict.fromkeys(forms, STEM) | {word: EXACT}, is_known=bool(forms))
+
+
+def allow_substrings(session: Session, user_id: int, term: Term) -> Term:
+    word = term.word
     if len(word) > 2 or not word.isascii():
         longer = vocabulary.words_containing(session, user_id, word)
     else:  # one or two Latin letters are inside too many words to mean anything
         longer = vocabulary.words_starting(session, user_id, word)[: vocabulary.MOST_WORDS] if len(word) == 2 else []
-    weights = dict.fromkeys(longer, SUBSTRING)
-    weights |= dict.fromkeys(_same_stem(session, user_id, word), STEM)
-    return Term(word, weights | {word: EXACT}, is_known=bool(weights) or len(word) == 1)
+    return Term(word, dict.fromkeys(longer, SUBSTRING) | term.weights, term.is_known or bool(longer) or len(word) == 1)
 
 
 def allow_typos(session: Session, user_id: int, term: Term) -> Term:
