@@ -17,7 +17,20 @@ from tests.harness.stack import ADMIN_KEY, Stack
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 5))
 # The search and image workers fetch addresses that a request names, so they meet no made-up request that has one.
-WORKERS = "chat,ledger"
+WORKERS = "chat,ledger,conversion,speech,transcription,alerting"
+MORE_SETTINGS = """
+[models.voice]
+task = "speech"
+routes = ["plain/voice"]
+
+[models.ears]
+task = "transcription"
+routes = ["plain/ears"]
+
+[auth]
+erni_anonymous_rpm = 0
+login_failures = 0
+"""
 
 
 async def answer_only_chat(exchange):
@@ -65,13 +78,15 @@ def faults_of(operation, mode, stack, session):
 def test_no_request_gives_500(tmp_path, workers, only):
     with ExitStack() as running:
         provider = running.enter_context(ScriptedServer(answer_only_chat))
-        config = acme_config(provider) + "[auth]\nerni_anonymous_rpm = 0\nlogin_failures = 0"
+        config = acme_config(provider) + MORE_SETTINGS
         stack = running.enter_context(Stack(tmp_path, config, workers))
         session = running.enter_context(requests.Session())
         session.trust_env = False
         store_one_of_each(stack)
         schema = schemathesis.openapi.from_dict(stack.stranger.get("/openapi.json").json())
-        operations = [found.ok() for found in schema.get_all_operations() if only in (None, found.ok().path)]
+        # Or half of its requests would go without the key, which test_access.py covers.
+        schema.config.generation.update(with_security_parameters=False)
+        operations = [found.ok() for found in (schema.include(path=only) if only else schema).get_all_operations()]
         operations.sort(key=lambda operation: operation.method.upper() == "DELETE")
         assert operations
         faults = [f for op in operations for mode in GenerationMode for f in faults_of(op, mode, stack, session)]
