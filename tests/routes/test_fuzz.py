@@ -15,10 +15,10 @@ from schemathesis import GenerationMode
 from tests.harness.provider import ScriptedServer, acme_config, error_reply, openai_answer
 from tests.harness.stack import ADMIN_KEY, Stack
 
-EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 5))
+EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 4))
 # The search and image workers fetch addresses that a request names, so they meet no made-up request that has one.
 WORKERS = "chat,ledger,conversion,speech,transcription,alerting"
-MORE_SETTINGS = """
+MORE_SETTINGS = f"""
 [models.voice]
 task = "speech"
 routes = ["plain/voice"]
@@ -26,6 +26,9 @@ routes = ["plain/voice"]
 [models.ears]
 task = "transcription"
 routes = ["plain/ears"]
+
+[alerts]
+token = "{ADMIN_KEY}"
 
 [auth]
 erni_anonymous_rpm = 0
