@@ -24,6 +24,8 @@ class Logs:
     def __init__(self, link: Link, jetstream: JetStream) -> None:
         self._link = link
         self._jetstream = jetstream
+        self.handled = 0  # entries, those postponed included
+        self.postponed = 0
 
     async def append(self, name: str, entry: bytes) -> None:
         """Returns once NATS has stored the entry. After a Failure it may be stored all the same."""
@@ -57,10 +59,12 @@ class Logs:
                 await asyncio.sleep(gather_seconds)
                 batch += [arrived.get_nowait() for _ in range(arrived.qsize())]
                 verdict = b""
+                self.handled += len(batch)
                 try:
                     await handle([message.data for message in batch])
                 except Exception as error:
                     log.warning("bus.entries_postponed", stream=name, entries=len(batch), error=error)
+                    self.postponed += len(batch)
                     await asyncio.sleep(1)
                     verdict = b"-NAK"
                 for message in batch:

@@ -19,7 +19,7 @@ from natterjack_bus.wire import Cancel, Credit, Dismiss, Ending, Frame, JobMessa
 from natterjack_contracts import subjects
 from natterjack_contracts.errors import Code, Failure, Problem
 from natterjack_contracts.jobs import EventT, Operation, ResultT
-from natterjack_contracts.usage import Charge, UsageRecord
+from natterjack_contracts.usage import Charge, Outcome, UsageRecord
 from natterjack_runtime.logs import log
 from natterjack_runtime.process import spawn
 
@@ -106,6 +106,10 @@ class Run(Generic[EventT, ResultT]):
         self._release()
         if self.when_over:
             spawn(self._conclude())
+
+    async def waive(self) -> None:
+        """Replaces the job's bill with none, for a result that could not be handed to its caller."""
+        await self._bill_nothing(self._order.attempt + 1, "failed")
 
     def interrupt(self, failure: Failure) -> None:
         """Ends the job now; its reader gets `failure`."""
@@ -245,11 +249,13 @@ class Run(Generic[EventT, ResultT]):
         if self.started and self.operation.metered:
             # Stands in for a worker that may be dead. Attempt 0 yields to the bill of one that is not, and a later
             # attempt overrides the bill of one that we gave up on: an answer that we lost is free.
-            attempt = self._order.attempt if worker is None else 0
-            job = self.job
-            self._client.bus.usage.record(
-                UsageRecord(job.id, attempt, time.time(), job.caller, job.operation, "lost", Charge())
-            )
+            self._bill_nothing(self._order.attempt if worker is None else 0, "lost")
+
+    def _bill_nothing(self, attempt: int, outcome: Outcome) -> asyncio.Future[None]:
+        job = self.job
+        return self._client.bus.usage.record(
+            UsageRecord(job.id, attempt, time.time(), job.caller, job.operation, outcome, Charge())
+        )
 
     def _release(self) -> None:
         self.submission.close()

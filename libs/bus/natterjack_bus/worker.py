@@ -210,6 +210,8 @@ class Worker:
             beat = msgspec.structs.replace(
                 self._state,
                 slots=self.concurrency if self._handlers else 0,
+                done=self._state.done + self.bus.logs.handled,
+                failed=self._state.failed + self.bus.logs.postponed,
                 busy=len(self._jobs),
                 models=self._models if introduce else None,
                 providers=tuple(self.provider_health()),

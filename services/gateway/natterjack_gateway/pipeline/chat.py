@@ -15,7 +15,7 @@ from natterjack_contracts.errors import invalid
 from natterjack_contracts.messages import FilePart, ImagePart, Part, ToolResultPart
 from natterjack_gateway.pipeline.answer import Answer
 from natterjack_gateway.pipeline.attachments import prepare_attachments
-from natterjack_gateway.pipeline.grounding import ground
+from natterjack_gateway.pipeline.grounding import ground, search_query
 from natterjack_gateway.pipeline.jobs import FREE, Pipeline
 from natterjack_store.holds import Quote
 
@@ -81,9 +81,10 @@ async def prepare_chat(pipeline: Pipeline, request: ChatRequest, *, search: bool
     name, request.model = request.model or model.name, model.name
     if request.extra and pipeline.has_budget:
         _refuse_unpriced_options(request)
+    query = search_query(request) if search else None
     preface = await prepare_attachments(pipeline, request, model)
-    if search:
-        preface += await ground(pipeline, request, model)
+    if query is not None:
+        preface += await ground(pipeline, request, model, query)
     return PreparedChat(pipeline, request, model, name, preface, new_job_id(), int(time.time()))
 
 

@@ -20,10 +20,9 @@ _INSTRUCTION = (
 )
 
 
-async def ground(pipeline: Pipeline, request: ChatRequest, model: ModelInfo) -> list[ChatEvent]:
+async def ground(pipeline: Pipeline, request: ChatRequest, model: ModelInfo, query: str) -> list[ChatEvent]:
     """Changes `request`, and gives the sources or a warning."""
-    turn = next((message for message in reversed(request.messages) if message.role == "user"), None)
-    if turn is None or not (query := _query(turn)):
+    if (turn := _last_turn(request)) is None or not query:
         return [Notice("The message has no text to search for, so the answer has no sources.")]
     settings = pipeline.gateway.settings.search
     count, characters = settings.sources, settings.source_characters
@@ -44,10 +43,14 @@ async def ground(pipeline: Pipeline, request: ChatRequest, model: ModelInfo) -> 
     return [Grounding([Source(result.title, result.url) for result in found.results])]
 
 
-def _query(message: Message) -> str:
-    """Only what the user wrote: the text of their files must not reach a search engine."""
-    texts = [part.text for part in message.parts if isinstance(part, TextPart)]
-    query = " ".join(word for text in texts if not text.startswith("<attachment ") for word in text.split())
+def _last_turn(request: ChatRequest) -> Message | None:
+    return next((message for message in reversed(request.messages) if message.role == "user"), None)
+
+
+def search_query(request: ChatRequest) -> str:
+    """Take it before attachments become text: a user's files must not reach a search engine."""
+    parts = turn.parts if (turn := _last_turn(request)) else []
+    query = " ".join(word for part in parts if isinstance(part, TextPart) for word in part.text.split())
     if len(query) > QUERY_CHARACTERS:  # the question stands before or after what was pasted
         return f"{query[: QUERY_CHARACTERS // 2]} {query[-QUERY_CHARACTERS // 2 :]}"
     return query

@@ -1,12 +1,8 @@
 """Generates pictures and stores them. A picture that can't be stored is not charged for."""
 
-import time
-
-from natterjack_bus.wire import MAX_ATTEMPTS
 from natterjack_contracts.errors import invalid
 from natterjack_contracts.image import GENERATE_IMAGE, ImageRequest, Picture, Pictures
 from natterjack_contracts.media import IMAGE
-from natterjack_contracts.usage import Charge, UsageRecord
 from natterjack_gateway.pipeline.files import signed_url, store_file
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.pipeline.media import choose_model, quote
@@ -29,11 +25,7 @@ async def generate_images(pipeline: Pipeline, request: ImageRequest, origin: str
     try:
         return made, [await _store(pipeline, picture, origin) for picture in made.pictures]
     except Exception:
-        # The ledger keeps a job's latest attempt, and no worker's is as late as this.
-        refund = UsageRecord(
-            run.id, MAX_ATTEMPTS + 2, time.time(), pipeline.principal.caller, GENERATE_IMAGE.name, "failed", Charge()
-        )
-        await pipeline.gateway.jobs.bus.usage.record(refund)
+        await run.waive()
         raise
 
 
