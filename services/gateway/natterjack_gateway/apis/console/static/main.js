@@ -15,7 +15,9 @@ async function followWelcomeLink() {
     await redeem(token);
     return null;
   } catch (error) {
-    return error.status === 401 ? "That link was used already, or has expired. The admin key works too." : error.message;
+    return error.status === 401
+      ? "That link was used already, or has expired. The admin key works too."
+      : error.message;
   }
 }
 
@@ -39,4 +41,9 @@ for (const type of ["dragover", "drop"]) {
   addEventListener(type, (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
 }
 
-start().catch((error) => fill(app, failure(error, () => location.reload())));
+start().catch((error) =>
+  fill(
+    app,
+    failure(error, () => location.reload()),
+  ),
+);

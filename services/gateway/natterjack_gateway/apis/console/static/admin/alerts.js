@@ -42,7 +42,10 @@ function describe({ name, annotations, links }) {
 
 function labels(alert) {
   const others = Object.entries(alert.labels).filter(([name]) => !["alertname", "severity"].includes(name));
-  return h("div.labels", others.map(([name, value]) => h("code", `${name}=${value}`)));
+  return h(
+    "div.labels",
+    others.map(([name, value]) => h("code", `${name}=${value}`)),
+  );
 }
 
 function alertTable(status) {
@@ -69,11 +72,19 @@ function notificationTable(state, reload) {
     Notification: ({ title, destination }) => twoLines(title, destination),
     Attempts: ({ attempts, last_error }) => [counted(attempts, "attempt"), h("small", last_error)],
     Received: ({ received_at }) => when(received_at),
-    Actions: ({ id }) => state !== "sent" && h("div.tools", button("Resend", () => resend(`${id}/resend`))),
+    Actions: ({ id }) =>
+      state !== "sent" &&
+      h(
+        "div.tools",
+        button("Resend", () => resend(`${id}/resend`)),
+      ),
   };
   const fetchPage = (before) => api.get(withQuery(NOTIFICATIONS, { state, before, limit: PAGE_ROWS }));
   const none = h("p.muted", `No ${state} notifications.`);
-  const all = h("div.buttons", button("Resend all that failed", () => resend("resend")));
+  const all = h(
+    "div.buttons",
+    button("Resend all that failed", () => resend("resend")),
+  );
   return pagedTable(columns, fetchPage, none).then((rows) => [rows, state === "failed" && rows !== none && all]);
 }
 

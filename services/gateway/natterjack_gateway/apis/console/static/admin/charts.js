@@ -1,14 +1,20 @@
 import { h, svg } from "../core/dom.js";
 
 export const COLOURS = 6;
-const LABELS = 6;
+const LABELS = 5;
+const LEAST_POINTS = 12;
 
-/** The newest value is at the right edge, and `length` values fill the width. */
-export function sparkline(values, length) {
-  const most = Math.max(...values, 1);
+/** The newest value is at the right edge. */
+export function sparkline(values) {
+  const [most, length] = [Math.max(...values, 1), Math.max(values.length, LEAST_POINTS)];
   const points = values.map((value, at) => `${length - values.length + at},${19 - (18 * value) / most}`);
-  const frame = { class: "sparkline", viewBox: `0 0 ${length - 1} 20`, preserveAspectRatio: "none", "aria-hidden": true };
-  return svg("svg", frame, svg("path", { d: `M0 19H${length}` }), svg("polyline", { points: points.join(" ") }));
+  const frame = {
+    class: "sparkline",
+    viewBox: `0 0 ${length - 1} 20`,
+    preserveAspectRatio: "none",
+    "aria-hidden": true,
+  };
+  return svg("svg", frame, svg("path", { d: `M0 19H${length - 1}` }), svg("polyline", { points: points.join(" ") }));
 }
 
 /** The least round number at or above `value` whose half is round too. */
@@ -34,14 +40,26 @@ export function columnChart(columns, series, format) {
     );
   };
   return [
-    h("div.chart", h("div.axis", [top, top / 2, 0].map((tick) => h("small", format(tick)))), h("div.plot", columns.map(column))),
-    h("ul.legend", series.map((name, number) => h("li", h(`span.series-${number}`), name))),
+    h(
+      "div.chart",
+      h(
+        "div.axis",
+        [top, top / 2, 0].map((tick) => h("small", format(tick))),
+      ),
+      h("div.plot", columns.map(column)),
+    ),
+    h(
+      "ul.legend",
+      series.map((name, number) => h("li", h(`span.series-${number}`), name)),
+    ),
   ];
 }
 
 /** `entries` are pairs of a name and a value, the largest first. */
 export function ranking(entries, format) {
+  if (!entries.length) return h("p.muted", "None in this period.");
+  const most = Math.max(...entries.map(([, value]) => value));
   const bar = ([name, value]) =>
-    h("li", h("span", { title: name }, name), h("strong", format(value)), h("span.meter", { "--share": value / (entries[0][1] || 1) }));
+    h("li", h("span", { title: name }, name), h("strong", format(value)), h("span.meter", { "--share": value / most }));
   return h("ul.ranking", entries.map(bar));
 }

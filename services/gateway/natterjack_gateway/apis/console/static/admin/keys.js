@@ -19,7 +19,10 @@ function keyFields(key) {
 }
 
 function keyFrom(values, old = {}) {
-  const models = values.models.split(",").map((name) => name.trim()).filter(Boolean);
+  const models = values.models
+    .split(",")
+    .map((name) => name.trim())
+    .filter(Boolean);
   // A key that may use no model shows an empty field too, and saving its name must not open them all.
   const none = old.models?.length === 0 ? [] : null;
   return { name: values.name, models: models.length ? models : none, ...limitsFrom(values) };
@@ -32,7 +35,11 @@ function showSecret({ key, models }) {
   openDialog(
     "Your new key",
     h("p", "Copy it now. Only its hash is stored, so it can't be shown again."),
-    h("div.secret", h("code", key), copyButton("Copy the key", () => key)),
+    h(
+      "div.secret",
+      h("code", key),
+      copyButton("Copy the key", () => key),
+    ),
     codeBlock(example, "sh"),
   );
 }

@@ -9,20 +9,27 @@ const SHORT_RATES = { rpm: "requests/min", tpm: "tokens/min", concurrency: "at o
 const PERIODS = Object.entries({ total: "Never", monthly: "Each month" });
 
 export function limitFields(holder) {
-  const number = (name, range) => h("input", { name, type: "number", value: holder[name], placeholder: "No limit", ...range });
+  const number = (name, range) =>
+    h("input", { name, type: "number", value: holder[name], placeholder: "No limit", ...range });
   return [
     h(
       "div.side-by-side",
       field("Budget in EUR", number("budget_eur", { min: 0, step: "any" })),
-      field("Starts anew", select(PERIODS, { name: "budget_period", value: holder.budget_period })),
+      field("Budget resets", select(PERIODS, { name: "budget_period", value: holder.budget_period })),
     ),
-    h("div.side-by-side", Object.entries(RATES).map(([name, label]) => field(label, number(name, { min: 1 })))),
+    h(
+      "div.side-by-side",
+      Object.entries(RATES).map(([name, label]) => field(label, number(name, { min: 1 }))),
+    ),
   ];
 }
 
 /** An empty field lifts its limit. */
 export function limitsFrom(values) {
-  const numbers = ["budget_eur", ...Object.keys(RATES)].map((name) => [name, values[name] ? Number(values[name]) : null]);
+  const numbers = ["budget_eur", ...Object.keys(RATES)].map((name) => [
+    name,
+    values[name] ? Number(values[name]) : null,
+  ]);
   return { ...Object.fromEntries(numbers), budget_period: values.budget_period };
 }
 

@@ -1,6 +1,6 @@
 // Rates, from counters that are read now and then.
 
-export const KEPT_READINGS = 60;
+const KEPT_READINGS = 60;
 
 export class Rates {
   #counters = new Map();

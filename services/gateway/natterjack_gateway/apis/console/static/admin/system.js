@@ -10,7 +10,7 @@ import { card, page, table, twoLines } from "../ui/page.js";
 import { workerSteps } from "../ui/setup.js";
 import { failure, loading } from "../ui/states.js";
 import { sparkline } from "./charts.js";
-import { KEPT_READINGS, Rates } from "./rates.js";
+import { Rates } from "./rates.js";
 
 const POLL_SECONDS = 2;
 
@@ -23,7 +23,7 @@ function gatewayNode({ gateway, open_jobs, checks }, rates) {
   const requests = rates.read(gateway.node, gateway.requests);
   return [
     h("div", twoLines("Gateway", `${gateway.node} · ${gateway.version}`)),
-    sparkline(requests, KEPT_READINGS),
+    sparkline(requests),
     h(
       "div.readings",
       reading("rate", perSecond(requests)),
@@ -55,11 +55,13 @@ function lane(kind) {
     state.textContent = alive ? counted(alive, "worker") : "not running";
     turnOn.hidden = alive > 0;
     work.hidden = !alive;
+    // A worker with no slots reads a log in batches, and may have no jobs to count.
+    if (!slots && !done) return fill(work, h("small.remark", "Reads its queue in batches"));
     fill(
       work,
-      sparkline(jobs, KEPT_READINGS),
+      sparkline(jobs),
       reading("rate", perSecond(jobs)),
-      reading(meter(busy, slots), slots ? `${compact(busy)} / ${compact(slots)}` : "–"),
+      slots ? reading(["busy", meter(busy, slots)], `${compact(busy)} / ${compact(slots)}`) : h("span"),
       reading("done", compact(done)),
       reading("failed", compact(failed), failed),
     );
@@ -68,12 +70,15 @@ function lane(kind) {
 }
 
 function providerTable(providers) {
-  if (!providers.length) return h("p.muted", "No worker has reported a provider. Add one to natterjack.toml.");
+  if (!providers.length) return h("p.muted", "No remote provider is in use. Add one to natterjack.toml.");
   const modelsOf = (provider) => session.models.filter((model) => model.providers.includes(provider.name));
   return table(
     {
       Provider: ({ name }) => h("strong", name),
-      Health: ({ healthy, detail }) => [healthy ? badge("Healthy", "good") : badge("Failing", "bad"), h("small", detail)],
+      Health: ({ healthy, detail }) => [
+        healthy ? badge("Healthy", "good") : badge("Failing", "bad"),
+        h("small", detail),
+      ],
       Models: (provider) => count(modelsOf(provider).length),
     },
     providers,
@@ -88,9 +93,9 @@ function modelTable() {
     {
       Model: ({ name, providers }) => twoLines(name, providers.join(", ")),
       Task: ({ task }) => task,
-      "A million tokens": price,
+      "Price of 1M tokens": price,
     },
-    session.models,
+    session.models.toSorted((a, b) => a.task.localeCompare(b.task)),
   );
 }
 
@@ -126,6 +131,10 @@ export default function systemView({ signal }) {
     state,
     problem,
     h("section.flow", { "aria-label": "Gateway, queues and workers" }, gateway, laneList),
-    h("div.pair", card("Providers", [], providers), card("Models", [], h("div.bounded", { tabindex: 0 }, modelTable()))),
+    h(
+      "div.pair",
+      card("Providers", [], providers),
+      card("Models", [], h("div.bounded", { tabindex: 0 }, modelTable())),
+    ),
   );
 }

@@ -20,7 +20,9 @@ const CSV_COLUMNS = "day model key_id key_name user_id requests input_tokens out
 
 /** In UTC, as the books are kept. */
 const lastDays = (length) =>
-  Array.from({ length }, (_, at) => new Date(Date.now() - (length - 1 - at) * DAY_MILLISECONDS).toISOString().slice(0, 10));
+  Array.from({ length }, (_, at) =>
+    new Date(Date.now() - (length - 1 - at) * DAY_MILLISECONDS).toISOString().slice(0, 10),
+  );
 
 const usageBy = (days, ...dimensions) =>
   api.get(`/admin/usage?since=${days[0]}&until=${days.at(-1)}${dimensions.map((name) => `&by=${name}`).join("")}`);
@@ -31,7 +33,7 @@ const keyNames = async () => new Map((await api.get("/admin/keys")).map((key) =>
 function totalsBy(rows, nameOf, measure) {
   const totals = new Map();
   for (const row of rows) totals.set(nameOf(row), (totals.get(nameOf(row)) ?? 0) + measure.of(row));
-  return [...totals].sort(([, a], [, b]) => b - a);
+  return [...totals].filter(([, total]) => total > 0).sort(([, a], [, b]) => b - a);
 }
 
 function largest(entries, most) {
@@ -41,11 +43,11 @@ function largest(entries, most) {
 }
 
 function charts(days, byDay, byKey, names, measure) {
-  const modelOf = (row) => row.model || "No model";
+  const modelOf = (row) => row.model || "Other work";
   const models = totalsBy(byDay, modelOf, measure);
   const series = largest(models, COLOURS).map(([name]) => name);
   const columns = new Map(days.map((date) => [date, { label: day(date), values: series.map(() => 0) }]));
-  for (const row of byDay) {
+  for (const row of byDay.filter(measure.of)) {
     const number = series.indexOf(modelOf(row));
     columns.get(row.day).values[number < 0 ? COLOURS - 1 : number] += measure.of(row);
   }
@@ -79,7 +81,16 @@ async function report(days, choice) {
     figure("Input tokens", compact(total("input_tokens"))),
     figure("Output tokens", compact(total("output_tokens"))),
   );
-  return [figures, segmented("Measure", Object.keys(MEASURES).map((name) => [name, name]), measure, choose), draw(measure)];
+  return [
+    figures,
+    segmented(
+      "Measure",
+      Object.keys(MEASURES).map((name) => [name, name]),
+      measure,
+      choose,
+    ),
+    draw(measure),
+  ];
 }
 
 async function exportCsv(days) {

@@ -33,7 +33,10 @@ function actions(user, reload) {
 
   function grant() {
     const amount = h("input", { name: "amount", type: "number", min: 0, step: "any", required: true });
-    const hint = user.credits_eur === null ? "They have no cap now, and will have this much left." : "It is added to their budget.";
+    const hint =
+      user.credits_eur === null
+        ? "They have no cap now, and will have this much left."
+        : "It is added to their budget.";
     formDialog(`Credits for ${nameOf(user)}`, "Grant", field("Amount in EUR", amount, hint), (values) =>
       api.post(`${path}/credits`, { amount_eur: Number(values.amount) }).then(reload),
     );
@@ -60,17 +63,27 @@ function kindOf(user) {
 }
 
 export default function usersView() {
-  const filter = h("input", { type: "search", maxlength: 254, placeholder: "Find by email", "aria-label": "Find by email" });
+  const filter = h("input", {
+    type: "search",
+    maxlength: 254,
+    placeholder: "Find by email",
+    "aria-label": "Find by email",
+  });
   const content = loaded((reload) => {
     const columns = {
       User: (user) => twoLines(nameOf(user), kindOf(user)),
-      Role: (user) => (user.disabled ? badge("Disabled", "bad") : user.role === "admin" ? badge("Admin", "good") : badge("User")),
+      Role: (user) =>
+        user.disabled ? badge("Disabled", "bad") : user.role === "admin" ? badge("Admin", "good") : badge("User"),
       Spent: spending,
       "Credits left": (user) => (user.credits_eur === null ? "No cap" : euros(user.credits_eur)),
-      "Last used": (user) => [user.last_used ? when(user.last_used) : "Never", h("small", counted(user.requests, "request"))],
+      "Last used": (user) => [
+        user.last_used ? when(user.last_used) : "Never",
+        h("small", counted(user.requests, "request")),
+      ],
       Actions: (user) => user.id !== BUILT_IN_ADMIN && actions(user, reload),
     };
-    const fetchPage = (after) => api.get(withQuery("/admin/users", { email: filter.value.trim(), after, limit: PAGE_ROWS }));
+    const fetchPage = (after) =>
+      api.get(withQuery("/admin/users", { email: filter.value.trim(), after, limit: PAGE_ROWS }));
     return pagedTable(columns, fetchPage, emptyState("users", "No user matches"));
   });
   filter.addEventListener("input", debounced(content.reload));
@@ -82,5 +95,9 @@ export default function usersView() {
     );
   }
 
-  return page("Users", [filter, button("New user", create, { symbol: "plus", look: "primary" })], h("div.card", content));
+  return page(
+    "Users",
+    [filter, button("New user", create, { symbol: "plus", look: "primary" })],
+    h("div.card", content),
+  );
 }

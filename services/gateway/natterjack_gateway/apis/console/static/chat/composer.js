@@ -18,7 +18,10 @@ function modelPicker(lastModel) {
   const models = modelsFor("chat");
   const names = models.map((model) => model.name);
   const value = [lastModel, recall("model"), names[0]].find((name) => names.includes(name));
-  const picker = select(names.map((name) => [name, name]), { value, "aria-label": "Model" });
+  const picker = select(
+    names.map((name) => [name, name]),
+    { value, "aria-label": "Model" },
+  );
   const showPrice = () => {
     const { input_price: input, output_price: output } = models[picker.selectedIndex] ?? {};
     picker.title = input || output ? `${euros(input)} in and ${euros(output)} out, for a million tokens` : "";
@@ -42,7 +45,12 @@ function attachmentTray() {
       uploads.delete(chip);
       chip.remove();
     };
-    const chip = h("span.chip", h("span.spinner"), h("span", file.name), iconButton("close", `Remove ${file.name}`, remove));
+    const chip = h(
+      "span.chip",
+      h("span.spinner"),
+      h("span", file.name),
+      iconButton("close", `Remove ${file.name}`, remove),
+    );
     const upload = async () => {
       const stored = await api.post("/api/files/upload", uploadForm(file), { signal: uploading.signal });
       chip.firstChild.replaceWith(icon("file"));
@@ -78,7 +86,8 @@ export function composer(conversation, signal) {
     onpaste: ({ clipboardData: pasted }) => pasted.types.includes("text/plain") || tray.add([...pasted.files]),
     onkeydown(event) {
       // On a phone Enter is the only way to a new line.
-      if (event.key !== "Enter" || event.shiftKey || event.isComposing || matchMedia("(pointer: coarse)").matches) return;
+      if (event.key !== "Enter" || event.shiftKey || event.isComposing || matchMedia("(pointer: coarse)").matches)
+        return;
       event.preventDefault();
       if (!conversation.busy) submit.click();
     },

@@ -13,15 +13,20 @@ const underWay = rememberedTable(() => `streams.${session.user.id}`, 100);
 const receipts = rememberedTable(() => `receipts.${session.user.id}`, 500);
 const answering = new Map();
 
-export const textOf = (message) => message.parts.map((part) => part.text).filter(Boolean).join("\n\n");
+export const textOf = (message) =>
+  message.parts
+    .map((part) => part.text)
+    .filter(Boolean)
+    .join("\n\n");
 export const filesOf = (message) => message.parts.filter((part) => part.type === "file");
 
 /** Web Locks are missing on plain HTTP, where two tabs may then save at the same moment. */
 const exclusively = (name, action) => (navigator.locks ? navigator.locks.request(name, action) : action());
 
 export async function openConversation(id) {
-  const { messages, ...chat } = await api.get(`/api/chats/${id}`);
   if (answering.has(id)) return answering.get(id);
+  const { messages, ...chat } = await api.get(`/api/chats/${id}`);
+  if (answering.has(id)) return answering.get(id); // another caller resumed it meanwhile
   const conversation = new Conversation(chat, messages);
   conversation.resume();
   return conversation;
@@ -36,6 +41,7 @@ export function resumeAnswers() {
 
 export class Conversation extends EventTarget {
   answer = null; // under way, or ended and not saved
+  answeredPosition = 0; // of its question
   busy = false;
 
   /** A new chat has no `id` until its first question is saved. */
@@ -62,7 +68,12 @@ export class Conversation extends EventTarget {
   /** Resolves once the question is saved. `options` are `model` and `isSearchActive`. */
   async send(parts, options) {
     const { id, projectId } = this.chat;
-    const body = { chatSessionId: id, projectId: id ? null : projectId, userMessageParts: parts, modelName: options.model };
+    const body = {
+      chatSessionId: id,
+      projectId: id ? null : projectId,
+      userMessageParts: parts,
+      modelName: options.model,
+    };
     this.chat.id = (await api.post("/api/chats/persist-user-message", body)).newChatId;
     await this.#reload();
     this.ask(this.messages.at(-1), options);

@@ -28,7 +28,11 @@ export function questionView(message, onEdit, hasLater) {
       element,
       filesOf(message).length > 0 && h("div.chips", filesOf(message).map(attachment)),
       text && h("p.bubble", { dir: "auto" }, text),
-      h("footer", copyButton("Copy question", () => text), onEdit && iconButton("edit", "Edit", edit)),
+      h(
+        "footer",
+        copyButton("Copy question", () => text),
+        onEdit && iconButton("edit", "Edit", edit),
+      ),
     );
   }
 
@@ -39,7 +43,10 @@ export function questionView(message, onEdit, hasLater) {
     const box = h("textarea", { name: "text", rows: 3, value: text, required, "aria-label": "Question", onkeydown });
     const buttons = [button("Cancel", cancel), h("button.button.primary", "Ask again")];
     const warning = hasLater && h("small", "All that follows this question will be replaced.");
-    fill(element, form([box, warning], buttons, (values) => onEdit(values.text)));
+    fill(
+      element,
+      form([box, warning], buttons, (values) => onEdit(values.text)),
+    );
     box.focus();
   }
 
@@ -58,7 +65,8 @@ export function answerView() {
   const [reasoning, warnings] = [h("details.reasoning", summary, thought), h("div.warnings")];
   const sources = h("nav.chips", { "aria-label": "Sources" });
   const element = h("article.answer", { "aria-label": "Answer" }, reasoning, prose, sources, warnings);
-  element.spokenText = () => [...prose.querySelectorAll("p, h2, h3, h4, h5, h6, tr")].map((e) => e.innerText).join("\n");
+  element.spokenText = () =>
+    [...prose.querySelectorAll("p, h2, h3, h4, h5, h6, tr")].map((e) => e.innerText).join("\n");
   element.show = (answer, growing) => {
     element.ariaBusy = growing ? "true" : null;
     reasoning.hidden = !answer.thought;
@@ -67,7 +75,10 @@ export function answerView() {
     prose.show(answer.text, growing);
     if (sources.children.length !== answer.sources.length) fill(sources, answer.sources.map(sourceLink));
     if (warnings.children.length !== answer.warnings.length) {
-      fill(warnings, answer.warnings.map((text) => notice("warn", text)));
+      fill(
+        warnings,
+        answer.warnings.map((text) => notice("warn", text)),
+      );
     }
     return element;
   };

@@ -43,7 +43,12 @@ export function thread(conversation, options, whenEmpty, signal) {
       last ? messages.map(messageView) : whenEmpty,
       live,
       answer?.error && failure(new Error(answer.error), retry),
-      !answer && last?.role === "user" && h("div", button("Answer this", () => ask(last), { symbol: "again" })),
+      !answer &&
+        last?.role === "user" &&
+        h(
+          "div",
+          button("Answer this", () => ask(last), { symbol: "again" }),
+        ),
     );
     if (wasUnfolded && !busy) list.querySelector(".answer:last-of-type details")?.toggleAttribute("open", true);
     if (hadFocus) element.parentElement.querySelector(".composer textarea").focus();

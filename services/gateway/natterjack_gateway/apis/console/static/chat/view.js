@@ -26,7 +26,10 @@ function greeting(project, write) {
     "div.greeting",
     logo(),
     h("h2", project ? `A new chat in ${project.title}` : "What shall we look into?"),
-    h("div.openers", OPENERS.map((text) => h("button", { onclick: () => write(text) }, text))),
+    h(
+      "div.openers",
+      OPENERS.map((text) => h("button", { onclick: () => write(text) }, text)),
+    ),
     onlyStarter &&
       h("p", "The starter model is tiny and often wrong. ", h("button.link", { onclick: explain }, "Add a real one")),
   );
@@ -40,7 +43,9 @@ function editChat(conversation) {
     field("Project", select(projects, { name: "projectId", value: projectId ?? "" })),
     field("Instructions", h("textarea", { name: "systemPrompt", rows: 4, value: systemPrompt }), "The system prompt."),
   ];
-  formDialog("Chat settings", "Save", fields, (given) => conversation.update({ ...given, projectId: given.projectId || null }));
+  formDialog("Chat settings", "Save", fields, (given) =>
+    conversation.update({ ...given, projectId: given.projectId || null }),
+  );
 }
 
 function deleteChat(conversation) {

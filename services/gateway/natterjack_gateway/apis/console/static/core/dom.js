@@ -6,14 +6,14 @@ export function h(selector, ...children) {
   const element = document.createElement(tag);
   if (classes.length) element.classList.add(...classes);
   const { value, ...attributes } = children[0]?.constructor === Object ? children.shift() : {};
+  fill(element, children); // first: under dir="auto", each child that is added has the browser look at them all
   for (const [name, given] of Object.entries(attributes)) {
     if (given === undefined || given === null || given === false) continue;
     if (name.startsWith("on")) element.addEventListener(name.slice(2), given);
     else if (name.startsWith("--")) element.style.setProperty(name, given);
     else element.setAttribute(name, given === true ? "" : given);
   }
-  fill(element, children);
-  if (value !== undefined && value !== null) element.value = value; // a select takes it only once it has options
+  if (value !== undefined && value !== null) element.value = value;
   return element;
 }
 

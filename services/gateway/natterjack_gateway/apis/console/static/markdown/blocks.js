@@ -21,7 +21,7 @@ export function parseBlocks(text) {
 function blocksOf(lines, depth) {
   const readers = depth < MAX_DEPTH ? [fence, heading, rule, quote, list, table, paragraph] : [paragraph];
   const blocks = [];
-  for (let at = 0; at < lines.length; ) {
+  for (let at = 0; at < lines.length;) {
     if (isBlank(lines[at])) {
       at++;
       continue;
@@ -69,11 +69,17 @@ function list(lines, at, depth) {
   const first = ITEM.exec(lines[at]);
   if (!first) return null;
   const items = [];
-  for (let match = first; match && !match[2] === !first[2] && !RULE.test(lines[at]); match = ITEM.exec(lines[at] ?? "")) {
+  for (
+    let match = first;
+    match && !match[2] === !first[2] && !RULE.test(lines[at]);
+    match = ITEM.exec(lines[at] ?? "")
+  ) {
     // Models indent by two whatever the marker's width, so two is enough to belong to the item.
     const [width, inside] = [match[0].length, match[1].length + 2];
     const end = until(lines, at + 1, (line) => !isBlank(line) && indentOf(line) < inside && line[0] !== "\t");
-    const rest = lines.slice(at + 1, end).map((line) => line.slice(line[0] === "\t" ? 1 : Math.min(width, indentOf(line))));
+    const rest = lines
+      .slice(at + 1, end)
+      .map((line) => line.slice(line[0] === "\t" ? 1 : Math.min(width, indentOf(line))));
     items.push(blocksOf([lines[at].slice(width), ...rest], depth + 1));
     at = end;
   }
@@ -81,7 +87,10 @@ function list(lines, at, depth) {
 }
 
 function cellsOf(line) {
-  const cells = line.trim().replace(/^\|/, "").split(/(?<!\\)\|/);
+  const cells = line
+    .trim()
+    .replace(/^\|/, "")
+    .split(/(?<!\\)\|/);
   if (!cells.at(-1)) cells.pop();
   return cells.map((cell) => cell.trim().replaceAll("\\|", "|"));
 }
@@ -104,5 +113,14 @@ function table(lines, at) {
 function paragraph(lines, at) {
   const starts = (line) => [FENCE, HEADING, RULE, QUOTE, ITEM].some((start) => start.test(line));
   const end = until(lines, at + 1, (line, number) => isBlank(line) || starts(line) || alignmentsAt(lines, number));
-  return [{ type: "paragraph", text: lines.slice(at, end).map((line) => line.trim()).join("\n") }, end];
+  return [
+    {
+      type: "paragraph",
+      text: lines
+        .slice(at, end)
+        .map((line) => line.trim())
+        .join("\n"),
+    },
+    end,
+  ];
 }

@@ -6,7 +6,10 @@ import { copyButton } from "../ui/controls.js";
 const MAX_COLOURED_CHARACTERS = 20_000;
 const COMMENTS = [
   [/^(py|python|sh|bash|shell|zsh|toml|ya?ml|rb|ruby|r|dockerfile)$/i, "(?<!\\S)#.*"],
-  [/^(jsx?|tsx?|javascript|typescript|json|c|cpp|cs|csharp|go|java|kotlin|php|rust|swift)$/i, "//.*|/\\*[^]*?(?:\\*/|$)"],
+  [
+    /^(jsx?|tsx?|javascript|typescript|json|c|cpp|cs|csharp|go|java|kotlin|php|rust|swift)$/i,
+    "//.*|/\\*[^]*?(?:\\*/|$)",
+  ],
   [/^(sql|lua|haskell)$/i, "--.*"],
 ];
 const KEYWORDS = `and as async await break case catch class const continue def elif else enum except export false False
@@ -35,7 +38,11 @@ function coloured(text, language) {
 export function codeBlock(text, language) {
   return h(
     "figure.code",
-    h("figcaption", h("span", language || "text"), copyButton("Copy code", () => text)),
+    h(
+      "figcaption",
+      h("span", language || "text"),
+      copyButton("Copy code", () => text),
+    ),
     h("pre", { tabindex: 0 }, h("code", coloured(text, language))),
   );
 }

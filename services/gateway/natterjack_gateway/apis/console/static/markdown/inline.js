@@ -47,7 +47,7 @@ export function inline(text, { growing = false, inLink = false } = {}) {
 function codeSpan(text, start, ticks, growing) {
   const runs = /`+/g;
   runs.lastIndex = start;
-  for (let run; (run = runs.exec(text)); ) {
+  for (let run; (run = runs.exec(text));) {
     if (run[0] === ticks) return [h("code", text.slice(start, run.index).replace(/^ (.+) $/, "$1")), runs.lastIndex];
   }
   return growing ? [h("code", text.slice(start)), text.length] : [ticks, start];

@@ -54,8 +54,14 @@ function renderList({ start, items }, growing) {
 
 function renderTable({ head, rows, alignments }) {
   const row = (tag, cells) =>
-    h("tr", cells.map((cell, column) => h(`${tag}.${alignments[column] ?? "left"}`, inline(cell))));
+    h(
+      "tr",
+      cells.map((cell, column) => h(`${tag}.${alignments[column] ?? "left"}`, inline(cell))),
+    );
   const padded = (cells) => [...cells, ...head.slice(cells.length).fill("")];
-  const body = h("tbody", rows.map((cells) => row("td", padded(cells))));
+  const body = h(
+    "tbody",
+    rows.map((cells) => row("td", padded(cells))),
+  );
   return h("div.table", { tabindex: 0 }, h("table", h("thead", row("th", head)), body));
 }

@@ -40,11 +40,21 @@ export default function imagesView() {
   const form = h(
     "form.prompt-line",
     { onsubmit },
-    h("input", { name: "prompt", required: true, autofocus: true, placeholder: "Describe a picture", "aria-label": "Prompt" }),
+    h("input", {
+      name: "prompt",
+      required: true,
+      autofocus: true,
+      placeholder: "Describe a picture",
+      "aria-label": "Prompt",
+    }),
     select(models, { name: "model", "aria-label": "Model" }),
     select(SIZES, { name: "size", "aria-label": "Shape" }),
     h("button.button.primary", "Generate"),
   );
-  const none = emptyState("image", "No pictures yet", h("p", "They stay until you close this page. Download those to keep."));
+  const none = emptyState(
+    "image",
+    "No pictures yet",
+    h("p", "They stay until you close this page. Download those to keep."),
+  );
   return page("Images", [], form, gallery, none);
 }

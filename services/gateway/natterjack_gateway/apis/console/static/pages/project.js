@@ -25,7 +25,8 @@ function projectDialog(title, verb, project, save) {
   });
 }
 
-export const newProject = () => projectDialog("New project", "Create", {}, (values) => api.post("/api/projects", values));
+export const newProject = () =>
+  projectDialog("New project", "Create", {}, (values) => api.post("/api/projects", values));
 
 const rows = (items, whenNone) => (items.length ? h("ul.rows", items) : h("p.muted", whenNone));
 
@@ -54,14 +55,20 @@ export default async function projectView({ id }) {
   const upload = (chosen) => chosen.forEach((file) => uploadOne(file).catch(toastError));
   const picker = filePicker(upload);
 
-  const chatRow = (chat) => h("li", h("a", { href: `#/chat/${chat.id}` }, chat.title), h("small", when(chat.updatedAt)));
+  const chatRow = (chat) =>
+    h("li", h("a", { href: `#/chat/${chat.id}` }, chat.title), h("small", when(chat.updatedAt)));
   const start = button("New chat", () => go(`#/chat?project=${id}`), { symbol: "plus", look: "primary" });
   const view = page(
     project.title,
     [iconButton("sliders", "Project settings", edit), iconButton("trash", "Delete project", remove)],
     card("Chats", start, rows(chats.filter((chat) => chat.projectId === id).map(chatRow), "No chats yet.")),
     card("Instructions", button("Edit", edit), h("p.muted.verbatim", project.systemPrompt || "None yet.")),
-    card("Files", button("Add files", () => picker.click(), { symbol: "upload" }), files, picker),
+    card(
+      "Files",
+      button("Add files", () => picker.click(), { symbol: "upload" }),
+      files,
+      picker,
+    ),
   );
   return acceptDrops(view, upload);
 }

@@ -14,7 +14,10 @@ import { newPasswordField, passwordField } from "./sign-in.js";
 const THEMES = Object.entries({ system: "System", light: "Light", dark: "Dark" });
 
 function changePassword() {
-  const fields = [passwordField("Current password", "currentPassword"), newPasswordField("New password", "newPassword")];
+  const fields = [
+    passwordField("Current password", "currentPassword"),
+    newPasswordField("New password", "newPassword"),
+  ];
   formDialog("Change password", "Change", fields, async (values) => {
     await api.post("/api/auth/change-password", values);
     toast("The password is changed, and your other logins have ended.");

@@ -8,14 +8,21 @@ const ESCAPES = { "&amp;": "&", "&lt;": "<", "&gt;": ">", "&quot;": '"', "&#x27;
 
 /** A headline is escaped text with <mark> around the matches. It is taken apart here, not parsed as HTML. */
 function marked(headline) {
-  const pieces = headline.split(/<\/?mark>/).map((piece) => piece.replace(/&[#\w]+;/g, (name) => ESCAPES[name] ?? name));
+  const pieces = headline
+    .split(/<\/?mark>/)
+    .map((piece) => piece.replace(/&[#\w]+;/g, (name) => ESCAPES[name] ?? name));
   return pieces.map((piece, number) => (number % 2 ? h("mark", piece) : piece));
 }
 
 export function openSearch() {
   const input = h("input", { type: "search", maxlength: 1000, "aria-label": "Words to find" });
   const result = ({ chatId, chatTitle, headline }) =>
-    h("a", { href: `#/chat/${chatId}`, onclick: () => dialog.close() }, h("strong", chatTitle), h("small", marked(headline)));
+    h(
+      "a",
+      { href: `#/chat/${chatId}`, onclick: () => dialog.close() },
+      h("strong", chatTitle),
+      h("small", marked(headline)),
+    );
   const results = loaded(async () => {
     if (missingSteps("search")) return missingSteps("search");
     if (!input.value.trim()) return h("small", "Titles and messages are searched. Near misses count too.");

@@ -50,7 +50,9 @@ export function showSignIn(app, problem) {
         if (!session.user) throw new Error("This browser refused the session's cookie. Allow cookies for this site.");
         resolve();
       };
-      const others = Object.values(WAYS).filter((each) => each !== way && (each !== WAYS.signUp || session.signup_open));
+      const others = Object.values(WAYS).filter(
+        (each) => each !== way && (each !== WAYS.signUp || session.signup_open),
+      );
       const panel = h(
         "div.card.stack",
         h("h1", way.title),

@@ -47,7 +47,11 @@ export function field(label, control, hint) {
 
 /** `options` are pairs of a value and its text. */
 export function select(options, attributes) {
-  return h("select", attributes, options.map(([value, text]) => h("option", { value }, text)));
+  return h(
+    "select",
+    attributes,
+    options.map(([value, text]) => h("option", { value }, text)),
+  );
 }
 
 let radioGroups = 0;

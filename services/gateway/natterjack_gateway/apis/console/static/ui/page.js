@@ -24,8 +24,17 @@ export function table(columns, rows) {
   const cells = (row) => entries.map(([heading, make]) => h("td", { "data-label": heading }, h("div", make(row))));
   return h(
     "table.records",
-    h("thead", h("tr", entries.map(([heading]) => h("th", { scope: "col" }, heading)))),
-    h("tbody", rows.map((row) => h("tr", cells(row)))),
+    h(
+      "thead",
+      h(
+        "tr",
+        entries.map(([heading]) => h("th", { scope: "col" }, heading)),
+      ),
+    ),
+    h(
+      "tbody",
+      rows.map((row) => h("tr", cells(row))),
+    ),
   );
 }
 

@@ -23,6 +23,7 @@ export function modelSteps(task) {
   return [
     h("p", `Add a provider and its ${task} model to natterjack.toml, and start Natterjack again. For example:`),
     codeBlock(`${provider}\n\n${model}`, "toml"),
+    task === "chat" && h("p", "Or set OPENAI_API_KEY, ANTHROPIC_API_KEY, GEMINI_API_KEY or OLLAMA_HOST, with no file."),
   ];
 }
 
