@@ -1,0 +1,45 @@
+"""Natterjack with every worker. Only what is remote is scripted: the models, the search engine and a receiver."""
+
+from contextlib import contextmanager
+from types import SimpleNamespace
+
+from tests.alerts.payloads import TOKEN, json_url
+from tests.harness.provider import ScriptedServer, acme_config, json_reply
+from tests.harness.stack import Stack
+
+
+@contextmanager
+def open_site(folder):
+    with ScriptedServer() as model, ScriptedServer() as media, ScriptedServer(json_reply({})) as receiver:
+        config = f"""{acme_config(model)}
+[providers.studio]
+base_url = "{media.url}/v1"
+
+[models.ears]
+task = "transcription"
+routes = ["studio/whisper-1"]
+
+[models.mouth]
+task = "speech"
+routes = ["studio/tts-1"]
+
+[models.painter]
+task = "image"
+routes = ["studio/gpt-image-1"]
+image_price = 0.05
+
+[files]
+max_megabytes = 1
+
+[search]
+searxng_url = "{media.url}"
+
+[alerts]
+token = "{TOKEN}"
+retry_seconds = 0
+
+[[alerts.routes]]
+notify = ["{json_url(receiver)}"]
+"""
+        with Stack(folder, config, workers=None) as stack:
+            yield SimpleNamespace(stack=stack, model=model, media=media, receiver=receiver)
