@@ -4,7 +4,7 @@ import { download, fill, h } from "../core/dom.js";
 import { compact, count, day, euros } from "../core/format.js";
 import { button, segmented } from "../ui/controls.js";
 import { card, figure, page } from "../ui/page.js";
-import { missingSteps } from "../ui/setup.js";
+import { switchedOff } from "../ui/setup.js";
 import { emptyState, loaded } from "../ui/states.js";
 import { COLOURS, columnChart, ranking, sum } from "./charts.js";
 
@@ -66,8 +66,7 @@ function charts(days, byDay, byKey, names, measure) {
 async function report(days, choice) {
   const [byDay, byKey, names] = await Promise.all([usageBy(days, "day", "model"), usageBy(days, "key_id"), keyNames()]);
   if (!byDay.length) {
-    const hint = missingSteps("ledger") ?? h("p", "Each request shows here a moment after it ends.");
-    return emptyState("chart", "Nothing was used in this period", hint);
+    return emptyState("chart", "No usage on the books for this period", h("p", "A request shows here once it ends."));
   }
   const total = (name) => sum(byDay.map((row) => row[name]));
   const drawn = h("div.stack");
@@ -107,5 +106,5 @@ export default function usageView() {
     content.reload();
   });
   const save = button("Export CSV", () => exportCsv(lastDays(choice.days)), { symbol: "download" });
-  return page("Usage", [period, save], content);
+  return page("Usage", [period, save], switchedOff("ledger", "New usage is not being booked"), content);
 }

@@ -73,6 +73,7 @@ export function thread(conversation, options, whenEmpty, signal) {
     if (following && conversation.messages.length) element.scrollTop = element.scrollHeight;
   });
   growth.observe(list);
+  growth.observe(element); // it shrinks as the composer grows
   signal.addEventListener("abort", () => growth.disconnect());
   conversation.addEventListener("change", show, { signal });
   conversation.addEventListener("progress", showProgress, { signal });
