@@ -40,6 +40,7 @@ def library(store):
         ("bernet clust", "kubernetes", "cluster"),
         ("kuberentes", "kubernetes", "kubernetes"),
         ("kubrnetis night", "kubernetes", "kubernetes"),
+        *((typo, "kubernetes", "cluster") for typo in ("kluster", "lcuster", "xcluster")),
         ("nihgt", "kubernetes", "night"),
         ("cafe HOTEL strasse", "accents", "Hôtel"),
         ("שלום", "hebrew", "שָׁלוֹם"),

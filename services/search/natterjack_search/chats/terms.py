@@ -44,8 +44,8 @@ def allow_typos(session: Session, user_id: int, term: Term) -> Term:
     if len(term.word) < 4 or any(map(str.isdigit, term.word)):
         return term
     most_edits = 1 if len(term.word) < 7 else 2
-    for start in (term.word[0], ""):  # the first letter is seldom wrong, and its words are quick to read
-        candidates = vocabulary.words_resembling(session, user_id, term.word, most_edits, start)
+    for same_start in (True, False):  # the first letter is seldom wrong, and its words are quick to read
+        candidates = vocabulary.words_resembling(session, user_id, term.word, most_edits, same_start=same_start)
         for edits in range(1, most_edits + 1):
             if near := [word for word in candidates if word not in term.weights and within(word, term.word, edits)]:
                 forms = [form for word in near[:3] for form in _same_stem(session, user_id, word)]
