@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+import psutil
 import sqlalchemy as sa
 
 from benchmarks.processes import ADMIN_KEY, natterjack_up
@@ -76,7 +77,7 @@ def fill(url: str, language: Language, chats: int) -> None:
             database.write_now(lambda session: session.execute(sa.text("ANALYZE")))
 
 
-def measure(url: str, folder: Path, chats: int, repeats: int) -> Iterator[tuple[str, list[float]]]:
+def measure(url: str, folder: Path, chats: int, repeats: int) -> Iterator[tuple[str, list[float], float]]:
     language = Language()
     fill(url, language, chats)
     with natterjack_up(folder, "", "search", {"NATTERJACK_DATABASE_URL": url}) as server:
@@ -91,12 +92,19 @@ def measure(url: str, folder: Path, chats: int, repeats: int) -> Iterator[tuple[
 
         timed("/api/search", {"q": "warm"})
         for kind, query in language.queries().items():
+            before = servers_cpu_ms()
             runs = [timed("/api/search", {"q": query()}) for _ in range(repeats)]
             found = sum(bool(reply["results"]) for _, reply in runs)
-            yield f"search: {kind} ({found} of {repeats} found)", [ms for ms, _ in runs]
+            yield f"search: {kind} ({found} of {repeats} found)", [ms for ms, _ in runs], servers_cpu_ms() - before
+        before = servers_cpu_ms()
         runs = [timed(f"/api/chats/{language.random.randint(1, chats)}") for _ in range(repeats)]
         assert all(len(reply["messages"]) == MESSAGES_A_CHAT for _, reply in runs)
-        yield f"open a chat of {MESSAGES_A_CHAT} messages", [ms for ms, _ in runs]
+        yield f"open a chat of {MESSAGES_A_CHAT} messages", [ms for ms, _ in runs], servers_cpu_ms() - before
+
+
+def servers_cpu_ms() -> float:
+    """Of Natterjack, NATS and PostgreSQL. On a busy machine it says more than the clock does."""
+    return 1000 * float(sum(sum(child.cpu_times()[:4]) for child in psutil.Process().children(recursive=True)))
 
 
 @contextlib.contextmanager
@@ -115,12 +123,12 @@ def empty_database(kind: str, folder: Path) -> Iterator[str]:
 def main(messages: int, repeats: int, kinds: tuple[str, ...]) -> None:
     slowest = 0.0
     for kind in kinds or ("sqlite", "postgres"):
-        click.echo(f"\n{f'{kind}, {messages:,} messages':60}{'median':>8}{'p90':>8}  (ms)")
+        click.echo(f"\n{f'{kind}, {messages:,} messages':60}{'median':>8}{'p90':>8}{'CPU':>8}  (ms)")
         with tempfile.TemporaryDirectory() as name, empty_database(kind, Path(name)) as url:
-            for what, times in measure(url, Path(name), messages // MESSAGES_A_CHAT, repeats):
+            for what, times, cpu in measure(url, Path(name), messages // MESSAGES_A_CHAT, repeats):
                 median, p90 = statistics.median(times), statistics.quantiles(times, n=10, method="inclusive")[-1]
                 slowest = max(slowest, median)
-                click.echo(f"{what:60}{median:8.1f}{p90:8.1f}")
+                click.echo(f"{what:60}{median:8.1f}{p90:8.1f}{cpu / repeats:8.1f}")
     click.echo(f"\nThe slowest median is {slowest:.1f} ms; the target is under {TARGET_MS} ms.")
 
 
