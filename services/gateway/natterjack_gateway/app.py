@@ -30,7 +30,7 @@ def build_litestar(gateway: Gateway | None) -> Litestar:
     ]
     return Litestar(
         routers,
-        guards=[require_credentials],
+        before_request=require_credentials,
         cors_config=cors_config(gateway.settings.auth) if gateway else None,
         exception_handlers={Exception: render_exception},
         request_class=Call,

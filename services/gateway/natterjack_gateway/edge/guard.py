@@ -1,10 +1,7 @@
 """The one guard, on every route."""
 
 from collections.abc import Awaitable, Callable
-from typing import Any, cast
-
-from litestar.connection import ASGIConnection
-from litestar.handlers import BaseRouteHandler
+from typing import Any
 
 from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.edge.call import Call, header_of
@@ -66,12 +63,15 @@ def wrong_token() -> Failure:
     return Failure(Code.UNAUTHENTICATED, "The API key or token is wrong, expired or revoked.")
 
 
-async def require_credentials(connection: ASGIConnection[Any, Any, Any, Any], handler: BaseRouteHandler) -> None:
+async def require_credentials(call: Call) -> None:
+    """Runs before each HTTP handler; as one of Litestar's guards it would cost a copy of the handler each time.
+
+    A WebSocket signs in with its first message.
+    """
+    handler = call.route_handler
     spec: RouteSpec | None = handler.opt.get("spec")
-    # A WebSocket signs in with its first message, and Litestar's own OPTIONS routes have nothing to guard.
-    if spec is None or spec.access == "public":
+    if spec is None or spec.access == "public":  # Litestar's own OPTIONS routes have no spec
         return
-    call = cast(Call, connection)
     try:
         principal = await authenticate(call)
     except Failure:
