@@ -22,7 +22,6 @@ from natterjack_runtime.process import running
 from natterjack_runtime.settings import Settings, StartError
 
 Listener: TypeAlias = Callable[[Msg], None]
-EMBEDDED_URL_FILE = "nats_url"
 # A write wakes NATS and then a reader, which costs more than the messages in it. So a busy process spaces them out.
 BUSY_JOBS = 8
 BUSY_WRITE_SECONDS = 0.003
@@ -34,7 +33,7 @@ class NoReply(Exception):
 
 
 def server_urls(settings: Settings) -> list[str]:
-    embedded = settings.data_folder / EMBEDDED_URL_FILE
+    embedded = settings.embedded_nats_file
     if settings.nats_url is None and not embedded.exists():
         raise StartError("No NATS server: set NATTERJACK_NATS_URL, or run `natterjack up` with this data folder.")
     urls = [url.strip() for url in (settings.nats_url or embedded.read_text()).split(",") if url.strip()]

@@ -49,6 +49,9 @@ def main() -> None:
         params = xllamacpp.CommonParams()
         params.model.path = find_weights(sys.argv[1])
         params.n_ctx = int(sys.argv[2])
+        if (cores := os.cpu_count() or 1) <= 4:
+            # Its threads spin while they wait for each other, so sharing a core with the gateway stalls them all.
+            params.cpuparams.n_threads = params.cpuparams_batch.n_threads = max(cores - 1, 1)
         params.hostnames, params.port, params.api_keys = ["127.0.0.1"], 0, [key]
         params.offline, params.ui, params.endpoint_slots = True, False, False
         params.cache_ram_mib, params.verbosity = 0, 0

@@ -1,5 +1,6 @@
 """The `natterjack` command. Each module in `commands` is one, and is imported only when it is used."""
 
+import gc
 import importlib
 import pkgutil
 import sys
@@ -9,6 +10,7 @@ import click
 from natterjack_cli import commands
 from natterjack_contracts.errors import Failure
 from natterjack_runtime import VERSION
+from natterjack_runtime.imports import import_without
 from natterjack_runtime.settings import StartError
 
 
@@ -30,6 +32,10 @@ def natterjack() -> None:
 
 
 def main() -> None:
+    gc.set_threshold(200_000)  # imports make much and free nothing; a service sets its own once it runs
+    import_without("structlog", "rich")
+    if sys.argv[1:2] in (["gateway"], ["worker"]):
+        import_without("nats", "aiohttp")
     try:
         natterjack(prog_name="natterjack")
     except (StartError, Failure) as error:

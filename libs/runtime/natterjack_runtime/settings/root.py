@@ -69,5 +69,10 @@ class Settings(Section):
     def data_folder(self) -> Path:
         return Path(self.data).expanduser().absolute()
 
+    @property
+    def embedded_nats_file(self) -> Path:
+        """Holds the address of the NATS server that `up` runs."""
+        return self.data_folder / "nats_url"
+
     def models_for(self, *tasks: str) -> dict[str, ModelSettings]:
         return {name: model for name, model in self.models.items() if model.task in tasks}

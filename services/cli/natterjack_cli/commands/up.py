@@ -6,7 +6,6 @@ from contextlib import contextmanager
 
 import click
 
-from natterjack_bus.link import EMBEDDED_URL_FILE
 from natterjack_cli.embedded_nats import prepare_nats
 from natterjack_cli.gateway_client import fetch_json
 from natterjack_cli.options import gateway_url, with_address, with_settings
@@ -69,7 +68,7 @@ def _own_data_folder(settings: Settings) -> Iterator[None]:
         try:
             yield
         finally:
-            (folder / EMBEDDED_URL_FILE).unlink(missing_ok=True)
+            settings.embedded_nats_file.unlink(missing_ok=True)
 
 
 def _children(settings: Settings, kinds: list[str]) -> list[Child]:
@@ -78,7 +77,7 @@ def _children(settings: Settings, kinds: list[str]) -> list[Child]:
     shared = ["--data", str(settings.data_folder), *(["--config", config] if config else [])]
     natterjack = [sys.executable, "-P", "-m", "natterjack_cli"]
     address = ["--host", settings.host, "--port", str(settings.port)]
-    children = [] if settings.nats_url else [Child("nats", prepare_nats(settings.data_folder), 3)]
+    children = [] if settings.nats_url else [Child("nats", prepare_nats(settings), 3)]
     children.append(Child("gateway", [*natterjack, "gateway", *shared, *address, "--supervised", ",".join(kinds)], 0))
     for kind in kinds:
         command = [*natterjack, "worker", kind, *shared, "--supervised"]

@@ -1,11 +1,15 @@
 from functools import partial
+from typing import Any
 
 import click
 
+from natterjack_bus import Bus, Worker
 from natterjack_cli.options import with_settings
-from natterjack_cli.workers import is_installed, serve_worker
+from natterjack_cli.workers import is_installed, setup_of
 from natterjack_contracts.catalog import WORKER_KINDS
-from natterjack_runtime.process import run_service
+from natterjack_runtime.metrics import render_metrics, snapshot
+from natterjack_runtime.probes import serve_probes
+from natterjack_runtime.process import Shutdown, run_service
 from natterjack_runtime.settings import Settings, StartError
 
 
@@ -19,4 +23,18 @@ def worker(settings: Settings, kind: str, supervised: bool) -> None:
         raise StartError(f"The {kind} worker is not installed: install Natterjack with its `{kind}` extra.")
     if supervised:
         settings.metrics_port = None  # the gateway beside it has the port, and shows this worker's metrics
-    run_service(settings, kind, partial(serve_worker, settings, kind))
+    run_service(settings, kind, partial(_serve, settings, kind, setup_of(kind)))
+
+
+async def _serve(settings: Settings, kind: str, setup: Any, shutdown: Shutdown) -> None:
+    async with Bus.open(settings, kind) as bus:
+        worker = Worker(bus, kind)
+
+        async def is_ready() -> bool:
+            return worker.ready and bus.link.connected and not shutdown.requested.is_set()
+
+        async def metrics() -> bytes:
+            return render_metrics(snapshot(kind))
+
+        async with serve_probes(settings, is_ready, metrics), setup(worker, settings):
+            await worker.serve(shutdown)
