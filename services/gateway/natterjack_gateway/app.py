@@ -1,5 +1,7 @@
 """Puts the APIs together as one Litestar application."""
 
+from typing import Any, cast
+
 from litestar import Litestar, Router
 from litestar.datastructures import State
 from litestar.types import ASGIApp
@@ -30,7 +32,7 @@ def build_litestar(gateway: Gateway | None) -> Litestar:
     ]
     return Litestar(
         routers,
-        before_request=require_credentials,
+        before_request=cast(Any, require_credentials),
         cors_config=cors_config(gateway.settings.auth) if gateway else None,
         exception_handlers={Exception: render_exception},
         request_class=Call,

@@ -47,7 +47,7 @@ async def serve(settings: Settings, supervised: tuple[str, ...], shutdown: Shutd
         credentials = Credentials(database, settings)
         secret_key = secrets.secret_key(settings)
         gateway = Gateway(settings, secret_key, database, blobs, jobs, credentials, admission, supervised)
-        for work in (every(0.5, credentials.drop_if_changed), *background_work(gateway)):
+        for work in (every(0.9, credentials.drop_if_changed), *background_work(gateway)):
             await stack.enter_async_context(running(work))
         await stack.enter_async_context(serve_probes(settings, gateway.is_ready, partial(scrape, gateway)))
         config = uvicorn.Config(

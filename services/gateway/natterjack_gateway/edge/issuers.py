@@ -11,7 +11,6 @@ import msgspec
 from natterjack_contracts.errors import Code, Failure
 from natterjack_runtime.logs import log
 from natterjack_runtime.settings.auth import IssuerSettings
-from natterjack_runtime.upstream import NETWORK_ERRORS, open_session, read_body
 
 KEYS_FRESH_SECONDS = 600
 FETCH_PAUSE_SECONDS = 2  # tokens with made-up key ids must not flood the issuer
@@ -62,6 +61,8 @@ class PublicKeys:
                 self._fetched = self._tried
 
     async def _fetch(self) -> list[dict[str, Any]] | None:
+        from natterjack_runtime.upstream import NETWORK_ERRORS, open_session, read_body  # most gateways never call out
+
         try:
             async with (
                 asyncio.timeout(FETCH_SECONDS),

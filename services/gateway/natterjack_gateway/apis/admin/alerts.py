@@ -1,3 +1,4 @@
+from litestar.params import FromPath
 from msgspec import Struct
 
 from natterjack_contracts.errors import not_found
@@ -29,7 +30,7 @@ async def list_notifications(request: Call) -> list[AlertNotification]:
 
 
 @route("POST", "/admin/alerts/notifications/{notification_id:int}/resend", access="admin", reply=AlertNotification)
-async def resend_notification(request: Call, notification_id: int) -> AlertNotification:
+async def resend_notification(request: Call, notification_id: FromPath[int]) -> AlertNotification:
     """Try a failed or pending notification again now."""
     if not 0 < notification_id <= MAX_ID:
         raise not_found("Notification")

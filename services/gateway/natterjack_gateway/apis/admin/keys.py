@@ -1,3 +1,4 @@
+from litestar.params import FromPath
 from msgspec import Struct
 
 from natterjack_gateway.edge.call import Call
@@ -20,13 +21,13 @@ async def list_keys(request: Call) -> list[Key]:
 
 
 @route("GET", "/admin/keys/{key_id:str}", access="admin", reply=Key)
-async def get_key(request: Call, key_id: str) -> Key:
+async def get_key(request: Call, key_id: FromPath[str]) -> Key:
     """Show one API key."""
     return await request.gateway.database.read(keys.get_key, key_id)
 
 
 @route("PATCH", "/admin/keys/{key_id:str}", access="admin", body=KeyUpdate, reply=Key)
-async def update_key(request: Call, key_id: str) -> Key:
+async def update_key(request: Call, key_id: FromPath[str]) -> Key:
     """Change a key's name, limits or models."""
     key = await request.gateway.database.write(keys.update_key, key_id, await request.read_json(KeyUpdate))
     request.gateway.credentials.drop()
@@ -34,7 +35,7 @@ async def update_key(request: Call, key_id: str) -> Key:
 
 
 @route("DELETE", "/admin/keys/{key_id:str}", access="admin", reply=Key)
-async def revoke_key(request: Call, key_id: str) -> Key:
+async def revoke_key(request: Call, key_id: FromPath[str]) -> Key:
     """Revoke a key. Its usage stays on the books."""
     key = await request.gateway.database.write(keys.revoke_key, key_id)
     request.gateway.credentials.drop()

@@ -3,6 +3,7 @@
 from decimal import Decimal
 from typing import Annotated
 
+from litestar.params import FromPath
 from msgspec import Meta, Struct
 
 from natterjack_gateway.edge.call import Call
@@ -45,20 +46,20 @@ async def list_users(request: Call) -> list[UserState]:
 
 
 @route("GET", "/admin/users/{user:str}", access="admin", reply=UserState)
-async def get_user(request: Call, user: str) -> UserState:
+async def get_user(request: Call, user: FromPath[str]) -> UserState:
     """Show one user, by id or email."""
     return await request.gateway.database.read(users.get_user, user)
 
 
 @route("PATCH", "/admin/users/{user:str}", access="admin", body=UserUpdate, reply=UserState)
-async def update_user(request: Call, user: str) -> UserState:
+async def update_user(request: Call, user: FromPath[str]) -> UserState:
     """Disable or enable a user, or change their name, role or limits."""
     update = await request.read_json(UserUpdate)
     return _at_once(request, await request.gateway.database.write(users.update_user, user, update))
 
 
 @route("DELETE", "/admin/users/{user:str}", access="admin", reply=UserState)
-async def delete_user(request: Call, user: str) -> UserState:
+async def delete_user(request: Call, user: FromPath[str]) -> UserState:
     """Delete a user, their keys and all that they stored. Their usage stays on the books."""
     deleted = _at_once(request, await request.gateway.database.write(users.delete_user, user))
     await purge_user_files(request.gateway, deleted.id)
@@ -66,21 +67,21 @@ async def delete_user(request: Call, user: str) -> UserState:
 
 
 @route("POST", "/admin/users/{user:str}/password", access="admin", body=PasswordReset, reply=UserState)
-async def reset_password(request: Call, user: str) -> UserState:
+async def reset_password(request: Call, user: FromPath[str]) -> UserState:
     """Set a user's password, and end their logins."""
     password_hash = await hash_password((await request.read_json(PasswordReset)).password)
     return _at_once(request, await request.gateway.database.write(users.set_password, user, password_hash))
 
 
 @route("POST", "/admin/users/{user:str}/credits", access="admin", body=CreditGrant, reply=UserState)
-async def grant_credits(request: Call, user: str) -> UserState:
+async def grant_credits(request: Call, user: FromPath[str]) -> UserState:
     """Add to a user's budget. One who had no cap now has this much left."""
     grant = await request.read_json(CreditGrant)
     return _at_once(request, await request.gateway.database.write(users.grant_credits, user, grant.amount_eur))
 
 
 @route("DELETE", "/admin/users/{user:str}/logins", access="admin", reply=UserState)
-async def sign_user_out(request: Call, user: str) -> UserState:
+async def sign_user_out(request: Call, user: FromPath[str]) -> UserState:
     """End every login of a user. Their keys go on working."""
     return _at_once(request, await request.gateway.database.write(users.sign_out_everywhere, user))
 

@@ -3,6 +3,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from litestar.params import FromPath
 from litestar.response.base import ASGIResponse
 from litestar.types import ASGIApp
 
@@ -71,6 +72,6 @@ async def get_console(request: Call) -> ASGIApp:
 
 
 @route("GET", "/console/static/{path:path}", access="public", produces=tuple(MEDIA_TYPES.values()))
-async def get_console_file(request: Call, path: str) -> ASGIApp:
+async def get_console_file(request: Call, path: FromPath[str]) -> ASGIApp:
     """A script, style sheet or icon of the console."""
     return _reply(request, path.removeprefix("/"))

@@ -1,6 +1,7 @@
 from collections.abc import Collection
 from typing import Annotated, Any, Literal
 
+from litestar.params import FromPath
 from litestar.types import ASGIApp
 from msgspec import Meta, Struct
 
@@ -102,7 +103,7 @@ async def import_accounts(request: Call) -> Success[AccountsImported]:
 
 
 @route("DELETE", "/v1/accounts/{account_id:str}", reply=Success[None])
-async def delete_account(request: Call, account_id: str) -> Success[None]:
+async def delete_account(request: Call, account_id: FromPath[str]) -> Success[None]:
     """Delete an account and its credential. Its conversations stay among your chats."""
     user_id = request.principal.user_id
     await request.gateway.database.write(accounts.delete_account, user_id, row_id(ACCOUNT, account_id))

@@ -1,5 +1,6 @@
 from typing import Literal
 
+from litestar.params import FromPath
 from msgspec import Struct
 
 from natterjack_gateway.apis.elara.envelope import (
@@ -66,7 +67,7 @@ def role_of(message: ChatMessage) -> Literal["user", "assistant"]:
 
 
 @route("GET", CONVERSATIONS, query=ConversationPage, reply=Success[Conversations])
-async def list_conversations(request: Call, account_id: str) -> Success[Conversations]:
+async def list_conversations(request: Call, account_id: FromPath[str]) -> Success[Conversations]:
     """List an account's conversations, newest first."""
     wanted = request.read_query(ConversationPage)
     account, page, total = await request.gateway.database.read(
@@ -82,7 +83,9 @@ async def list_conversations(request: Call, account_id: str) -> Success[Conversa
 
 
 @route("GET", f"{CONVERSATIONS}/{{conversation_id:str}}", reply=Success[OpenedConversation])
-async def get_conversation(request: Call, account_id: str, conversation_id: str) -> Success[OpenedConversation]:
+async def get_conversation(
+    request: Call, account_id: FromPath[str], conversation_id: FromPath[str]
+) -> Success[OpenedConversation]:
     """Open a conversation."""
     ids = row_id(ACCOUNT, account_id), row_id(CONVERSATION, conversation_id)
     chat, rows = await request.gateway.database.read(accounts.open_conversation, request.principal.user_id, *ids)

@@ -1,3 +1,4 @@
+from litestar.params import FromPath
 from litestar.types import ASGIApp
 from msgspec import Struct
 
@@ -15,14 +16,14 @@ class LinkSignature(Struct):
 
 
 @route("GET HEAD", "/uploads/{file_id:str}", produces=ANY_FILE)
-async def get_upload(request: Call, file_id: str) -> ASGIApp:
+async def get_upload(request: Call, file_id: FromPath[str]) -> ASGIApp:
     """Download one of your files."""
     file = await request.gateway.database.read(files.get_file, request.principal.user_id, file_id)
     return await file_reply(request, file)
 
 
 @route("GET HEAD", "/uploads/signed/{file_id:str}", access="public", query=LinkSignature, produces=ANY_FILE)
-async def get_signed_upload(request: Call, file_id: str) -> ASGIApp:
+async def get_signed_upload(request: Call, file_id: FromPath[str]) -> ASGIApp:
     """Download a file by a signed link, until the link expires."""
     link = request.read_query(LinkSignature)
     check_signature(request.gateway, link.owner, file_id, link.expires, link.signature)

@@ -2,6 +2,7 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any, Literal
 
+from litestar.params import FromPath
 from litestar.types import ASGIApp
 from msgspec import Meta, Struct, field
 
@@ -65,7 +66,7 @@ sending = partial(route, "POST", body=MessageToSend, reply=MessageAnswered, prod
 
 
 @sending("/v1/chat/accounts/{account_id:str}/messages")
-async def send_message(request: Call, account_id: str) -> ASGIApp:
+async def send_message(request: Call, account_id: FromPath[str]) -> ASGIApp:
     """Answer a message with an account's credential, and store both in a conversation."""
     body = await request.read_json(MessageToSend, MAX_WRITE_BYTES)
     return await _send(request, body, await _account(request, account_id))

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from litestar.params import FromPath
 from msgspec import Struct
 
 from natterjack_contracts.catalog import ModelInfo
@@ -71,7 +72,7 @@ async def list_providers(request: Call) -> Success[list[ListedProvider]]:
 
 
 @route("GET", "/v1/providers/{provider_id:str}/models", reply=Success[list[ProviderModel]])
-async def list_provider_models(request: Call, provider_id: str) -> Success[list[ProviderModel]]:
+async def list_provider_models(request: Call, provider_id: FromPath[str]) -> Success[list[ProviderModel]]:
     """List one provider's chat models."""
     providers = models_by_provider(request)
     if (name := provider_named(provider_id, providers)) is None:

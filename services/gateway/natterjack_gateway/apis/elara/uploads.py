@@ -1,3 +1,4 @@
+from litestar.params import FromPath
 from msgspec import Struct
 
 from natterjack_gateway.apis.elara.envelope import ACCOUNT, Success, row_id, success
@@ -20,7 +21,7 @@ class AccountUpload(Struct):
 
 
 @route("POST", "/v1/chat/accounts/{account_id:str}/uploads", form=FileForm, reply=Success[AccountUpload])
-async def upload_file(request: Call, account_id: str) -> Success[AccountUpload]:
+async def upload_file(request: Call, account_id: FromPath[str]) -> Success[AccountUpload]:
     """Store a file for `ref_file_ids`. `url` needs your credentials; `signed_url` needs none, and expires."""
     await request.gateway.database.read(owned, ProviderAccount, request.principal.user_id, row_id(ACCOUNT, account_id))
     file = await receive_file(request)

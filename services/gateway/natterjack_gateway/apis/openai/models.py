@@ -1,3 +1,4 @@
+from litestar.params import FromPath
 from msgspec import Struct
 
 from natterjack_contracts.catalog import ModelInfo
@@ -46,7 +47,7 @@ async def list_models(request: Call) -> ModelList | AnthropicModelPage:
 
 
 @route("GET", "/v1/models/{name:path}", reply=Model)
-async def get_model(request: Call, name: str) -> Model | AnthropicModel:
+async def get_model(request: Call, name: FromPath[str]) -> Model | AnthropicModel:
     """Describe one model."""
     for_anthropic = _adopt_anthropic(request)
     name = name.removeprefix("/")

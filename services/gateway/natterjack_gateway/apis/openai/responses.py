@@ -1,5 +1,6 @@
 from typing import Annotated, Any
 
+from litestar.params import FromPath
 from litestar.types import ASGIApp
 from msgspec import Meta, Struct
 
@@ -52,7 +53,7 @@ async def create_response(request: Call) -> ASGIApp:
 
 
 @route("GET", "/v1/responses/{response_id:str}", query=ResponseQuery, reply=ResponseObject, produces=(EVENT_STREAM,))
-async def retrieve_response(request: Call, response_id: str) -> ASGIApp:
+async def retrieve_response(request: Call, response_id: FromPath[str]) -> ASGIApp:
     """Read a background response: as it stands, or its events after `starting_after` and then live."""
     query = request.read_query(ResponseQuery)
     run, renderer, preface = await _follow(request, response_id)
@@ -63,7 +64,7 @@ async def retrieve_response(request: Call, response_id: str) -> ASGIApp:
 
 
 @route("POST", "/v1/responses/{response_id:str}/cancel", reply=ResponseObject)
-async def cancel_response(request: Call, response_id: str) -> ASGIApp:
+async def cancel_response(request: Call, response_id: FromPath[str]) -> ASGIApp:
     """Stop a background response. One that has ended stays as it is."""
     run, _, _ = await _follow(request, response_id)
     with run:

@@ -1,5 +1,6 @@
 from typing import Annotated, Any
 
+from litestar.params import FromPath
 from msgspec import UNSET, Meta, Struct, UnsetType
 
 from natterjack_gateway.apis.quantagem.stored_parts import (
@@ -99,14 +100,14 @@ async def delete_global_chats(request: Call) -> Done:
 
 
 @route("GET", "/api/chats/{chat_id:str}", reply=ChatWithMessages)
-async def get_chat(request: Call, chat_id: str) -> ChatWithMessages:
+async def get_chat(request: Call, chat_id: FromPath[str]) -> ChatWithMessages:
     """Open a chat."""
     chat, messages = await request.gateway.database.read(chats.open_chat, request.principal.user_id, chat_id)
     return ChatWithMessages(**_fields(chat), messages=[describe_message(message) for message in messages])
 
 
 @route("PATCH", "/api/chats/{chat_id:str}", body=ChatUpdate, reply=ChatSummary)
-async def update_chat(request: Call, chat_id: str) -> ChatSummary:
+async def update_chat(request: Call, chat_id: FromPath[str]) -> ChatSummary:
     """Rename, move or star a chat, or change its options."""
     changes = changes_in(await request.read_json(ChatUpdate), "last_model", "system_prompt")
     if "is_starred" in changes:
@@ -116,14 +117,14 @@ async def update_chat(request: Call, chat_id: str) -> ChatSummary:
 
 
 @route("PATCH", "/api/chats/{chat_id:str}/pin", reply=ChatPinned)
-async def toggle_pin(request: Call, chat_id: str) -> ChatPinned:
+async def toggle_pin(request: Call, chat_id: FromPath[str]) -> ChatPinned:
     """Star a chat, or take its star away."""
     chat = await request.gateway.database.write(chats.toggle_star, request.principal.user_id, chat_id)
     return ChatPinned(True, _fields(chat)["pinned_at"])
 
 
 @route("DELETE", "/api/chats/{chat_id:str}", reply=Done)
-async def delete_chat(request: Call, chat_id: str) -> Done:
+async def delete_chat(request: Call, chat_id: FromPath[str]) -> Done:
     """Delete a chat, and the files that only it uses."""
     freed = await request.gateway.database.write(chats.delete_chat, request.principal.user_id, chat_id)
     await remove_blobs(request.gateway, freed)

@@ -2,6 +2,7 @@ import asyncio
 import contextlib
 from typing import Any, Literal
 
+from litestar.params import FromPath
 from litestar.types import ASGIApp
 from msgspec import Struct
 
@@ -44,7 +45,7 @@ async def upload_file(request: Call) -> FileUploaded:
 
 
 @route("GET HEAD", "/api/files/{object_name:path}", produces=ANY_FILE)
-async def get_file(request: Call, object_name: str) -> ASGIApp:
+async def get_file(request: Call, object_name: FromPath[str]) -> ASGIApp:
     """Download one of your files."""
     name = object_name.removeprefix("/")
     file = await request.gateway.database.read(files.get_file, request.principal.user_id, name)

@@ -11,7 +11,6 @@ from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.replies import timestamp
 from natterjack_gateway.edge.routes import route
-from natterjack_runtime.upstream import NETWORK_ERRORS, broken, open_session, read_body, refusal, unreachable
 from natterjack_store.sql import now
 from natterjack_store.tickets import issue_ticket
 
@@ -47,6 +46,9 @@ async def _ask_gemini(request: Call, name: str) -> str:
         raise Failure(
             Code.FORBIDDEN, "Gemini Live is not metered, so it is closed to a caller with a budget or limits."
         )
+    # Imported here, as most gateways never call out.
+    from natterjack_runtime.upstream import NETWORK_ERRORS, broken, open_session, read_body, refusal, unreachable
+
     # Only v1alpha has ephemeral tokens.
     url = re.sub(r"/v1\w*$", "", (provider.base_url or GEMINI_URL).rstrip("/")) + "/v1alpha/auth_tokens"
     wanted = {

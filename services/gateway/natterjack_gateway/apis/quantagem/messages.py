@@ -1,6 +1,7 @@
 from typing import Annotated
 
 import msgspec
+from litestar.params import FromPath
 from msgspec import Meta, Struct
 
 from natterjack_gateway.apis.quantagem.stored_parts import Done, Id, SomeParts, StoredMessage, describe_message
@@ -22,14 +23,14 @@ class FromPosition(Struct, rename="camel"):
 
 
 @route("GET", MESSAGES, reply=list[StoredMessage])
-async def list_messages(request: Call, chat_id: str) -> list[StoredMessage]:
+async def list_messages(request: Call, chat_id: FromPath[str]) -> list[StoredMessage]:
     """List a chat's messages in order."""
     _, found = await request.gateway.database.read(chats.open_chat, request.principal.user_id, chat_id)
     return [describe_message(message) for message in found]
 
 
 @route("PATCH", MESSAGES, body=MessageEdit, reply=Done)
-async def edit_message(request: Call, chat_id: str) -> Done:
+async def edit_message(request: Call, chat_id: FromPath[str]) -> Done:
     """Replace a message's parts."""
     body = await request.read_json(MessageEdit, messages.MAX_WRITE_BYTES)
     user_id, parts = request.principal.user_id, msgspec.to_builtins(body.new_parts)
@@ -39,7 +40,7 @@ async def edit_message(request: Call, chat_id: str) -> Done:
 
 
 @route("DELETE", MESSAGES, query=FromPosition, reply=Done)
-async def delete_messages(request: Call, chat_id: str) -> Done:
+async def delete_messages(request: Call, chat_id: FromPath[str]) -> Done:
     """Delete the message at a position and all after it."""
     position = request.read_query(FromPosition).from_position
     freed = await request.gateway.database.write(messages.delete_from, request.principal.user_id, chat_id, position)

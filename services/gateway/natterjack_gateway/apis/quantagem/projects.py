@@ -1,5 +1,6 @@
 from typing import Any
 
+from litestar.params import FromPath
 from litestar.types import ASGIApp
 from msgspec import UNSET, Struct, UnsetType
 
@@ -90,14 +91,14 @@ async def create_project(request: Call) -> ProjectSummary:
 
 
 @route("GET", PROJECT, reply=ProjectWithFiles)
-async def get_project(request: Call, project_id: str) -> ProjectWithFiles:
+async def get_project(request: Call, project_id: FromPath[str]) -> ProjectWithFiles:
     """Show a project with its files."""
     project, found = await request.gateway.database.read(projects.open_project, request.principal.user_id, project_id)
     return ProjectWithFiles(**_fields(project), files=_describe_files(found))
 
 
 @route("PATCH", PROJECT, body=ProjectUpdate, reply=ProjectSummary)
-async def update_project(request: Call, project_id: str) -> ProjectSummary:
+async def update_project(request: Call, project_id: FromPath[str]) -> ProjectSummary:
     """Rename, describe or archive a project, or change its system prompt."""
     changes = changes_in(await request.read_json(ProjectUpdate), "system_prompt")
     if "is_archived" in changes:
@@ -107,7 +108,7 @@ async def update_project(request: Call, project_id: str) -> ProjectSummary:
 
 
 @route("DELETE", PROJECT, reply=Done)
-async def delete_project(request: Call, project_id: str) -> Done:
+async def delete_project(request: Call, project_id: FromPath[str]) -> Done:
     """Delete a project, and its files that no message shows. Its chats stay, in no project."""
     freed = await request.gateway.database.write(projects.delete_project, request.principal.user_id, project_id)
     await remove_blobs(request.gateway, freed)
@@ -115,14 +116,14 @@ async def delete_project(request: Call, project_id: str) -> Done:
 
 
 @route("GET", f"{PROJECT}/files", reply=list[ProjectFile])
-async def list_project_files(request: Call, project_id: str) -> list[ProjectFile]:
+async def list_project_files(request: Call, project_id: FromPath[str]) -> list[ProjectFile]:
     """List a project's files, oldest first."""
     user_id = request.principal.user_id
     return _describe_files(await request.gateway.database.read(files.project_files, user_id, project_id))
 
 
 @route("POST", f"{PROJECT}/files", form=FileForm, reply=ProjectFileUploaded)
-async def upload_project_file(request: Call, project_id: str) -> ProjectFileUploaded:
+async def upload_project_file(request: Call, project_id: FromPath[str]) -> ProjectFileUploaded:
     """Store a file in a project."""
     project = await request.gateway.database.read(owned, Project, request.principal.user_id, project_id)
     file = await receive_file(request, project.id)
@@ -131,14 +132,14 @@ async def upload_project_file(request: Call, project_id: str) -> ProjectFileUplo
 
 
 @route("GET HEAD", f"{PROJECT}/files/{{file_id:str}}", produces=ANY_FILE)
-async def get_project_file(request: Call, project_id: str, file_id: str) -> ASGIApp:
+async def get_project_file(request: Call, project_id: FromPath[str], file_id: FromPath[str]) -> ASGIApp:
     """Download a project's file."""
     file = await request.gateway.database.read(files.get_project_file, request.principal.user_id, project_id, file_id)
     return await file_reply(request, file)
 
 
 @route("DELETE", f"{PROJECT}/files/{{file_id:str}}", reply=Done)
-async def delete_project_file(request: Call, project_id: str, file_id: str) -> Done:
+async def delete_project_file(request: Call, project_id: FromPath[str], file_id: FromPath[str]) -> Done:
     """Take a file out of a project. It is deleted unless a message shows it."""
     write, user_id = request.gateway.database.write, request.principal.user_id
     await remove_blobs(request.gateway, await write(files.remove_project_file, user_id, project_id, file_id))

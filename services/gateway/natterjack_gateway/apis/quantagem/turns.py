@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
+from litestar.params import FromPath
 from msgspec import Meta, Struct
 
 from natterjack_gateway.apis.quantagem.chats import Amount, ThinkingBudget, TopK
@@ -93,7 +94,7 @@ async def persist_user_message(request: Call) -> UserMessageSaved:
 
 
 @route("POST", "/api/chats/{chat_id:str}/append-model-message", body=ModelMessageToSave, reply=ModelMessageSaved)
-async def append_model_message(request: Call, chat_id: str) -> ModelMessageSaved:
+async def append_model_message(request: Call, chat_id: FromPath[str]) -> ModelMessageSaved:
     """Save an answer alone, after an edit or a second try."""
     answer = _answer(await request.read_json(ModelMessageToSave, MAX_WRITE_BYTES))
     await request.gateway.database.write(chats.continue_chat, request.principal.user_id, chat_id, [answer], {})

@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 from litestar import Litestar
+from litestar.params import FromPath
 from litestar.types import ASGIApp
 
 from natterjack_contracts.errors import not_found
@@ -56,7 +57,7 @@ async def get_page(request: Call) -> ASGIApp:
 
 
 @route("GET", "/docs/{name:str}", access="public", produces=("text/css", "text/javascript"))
-async def get_page_file(name: str) -> ASGIApp:
+async def get_page_file(name: FromPath[str]) -> ASGIApp:
     """A script or style sheet of that page."""
     if name == "start.js":
         return bytes_reply(START, "text/javascript")

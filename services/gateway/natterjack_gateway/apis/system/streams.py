@@ -1,3 +1,4 @@
+from litestar.params import FromPath
 from litestar.types import ASGIApp
 from msgspec import Struct
 
@@ -14,7 +15,7 @@ class Cancellation(Struct):
 
 
 @route("GET", "/v1/streams/{stream_id:str}", produces=(EVENT_STREAM,))
-async def resume_stream(request: Call, stream_id: str) -> ASGIApp:
+async def resume_stream(request: Call, stream_id: FromPath[str]) -> ASGIApp:
     """Read a resumable answer: the events after `Last-Event-ID`, or all of them, and then live."""
     after = request.header(b"last-event-id") or "0"
     if not (after.isascii() and after.isdigit() and len(after) < 12):
@@ -23,7 +24,7 @@ async def resume_stream(request: Call, stream_id: str) -> ASGIApp:
 
 
 @route("DELETE", "/v1/streams/{stream_id:str}", reply=Cancellation)
-async def cancel_stream(request: Call, stream_id: str) -> Cancellation:
+async def cancel_stream(request: Call, stream_id: FromPath[str]) -> Cancellation:
     """Stop a resumable answer. What was made so far is charged, and can still be read."""
     run, _, _ = await follow_chat(request, stream_id)
     with run:
