@@ -13,7 +13,7 @@ setup: (_install "all" "weights" "dev")
 
 # Run the tests
 test *args: setup
-    @pytest {{ if args == "" { "-n 2 --dist loadfile" } else { "" } }} "$@"
+    @pytest {{ if args == "" { "-n 3 --dist loadfile" } else { "" } }} "$@"
 
 # Run ruff, mypy and import-linter
 lint: setup

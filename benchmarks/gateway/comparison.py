@@ -7,7 +7,8 @@ import aiohttp
 from benchmarks.gateway.load import Load, Measured, Target, WrongAnswer, measure
 
 WHOLE = Load(requests=10_000, clients=32)
-STREAMS = Load(requests=300, clients=100, tokens=100, pause_ms=20, stream=True, ramp_seconds=2)
+STREAMS = Load(requests=500, clients=100, tokens=100, pause_ms=20, stream=True)
+STAGGERED = replace(STREAMS, ramp_seconds=2)  # requests no longer arrive together, so each wakes every process
 ALONE = Load(requests=1000, clients=1)
 FIRST_TOKEN = Load(requests=500, clients=1, tokens=2, pause_ms=2, stream=True)
 
@@ -17,6 +18,7 @@ class Figures:
     whole: Measured
     alone: Measured
     streams: Measured | None
+    staggered: Measured | None
     first_token: Measured | None
     megabytes: float
 
@@ -33,10 +35,11 @@ def compare(target: Target, share: float) -> Figures:
     try:
         first_token = measure(target, scaled(FIRST_TOKEN, share))
         streams = measure(target, scaled(STREAMS, share))
+        staggered = measure(target, scaled(STAGGERED, share))
     except (WrongAnswer, aiohttp.ClientError) as error:
         print(f"  streaming failed: {error}")
-        return Figures(whole, alone, None, None, target.server.megabytes())
-    return Figures(whole, alone, streams, first_token, target.server.megabytes())
+        return Figures(whole, alone, None, None, None, target.server.megabytes())
+    return Figures(whole, alone, streams, staggered, first_token, target.server.megabytes())
 
 
 def table(results: dict[str, Figures], floor: Figures) -> list[list[str]]:
@@ -48,14 +51,21 @@ def table(results: dict[str, Figures], floor: Figures) -> list[list[str]]:
         return [
             name,
             f"{figures.whole.cpu_ms_a_request:.2f} ms",
-            f"{figures.streams.cpu_us_a_token:.0f} µs" if figures.streams else "failed",
+            *(f"{run.cpu_us_a_token:.0f} µs" if run else "failed" for run in (figures.streams, figures.staggered)),
             f"{figures.alone.latency_ms(50):.2f} ms",
             added,
             f"{figures.whole.load.requests / figures.whole.seconds:.0f}",
             f"{figures.megabytes:.0f} MB",
         ]
 
-    headings = ["", "CPU a request", "CPU a token", "median latency", "added to first token, p50 / p99"]
+    headings = [
+        "",
+        "CPU a request",
+        "CPU a token",
+        "the same, staggered",
+        "median latency",
+        "added to first token, p50 / p99",
+    ]
     rows = [row(name, figures) for name, figures in {**results, "provider alone": floor}.items()]
     return [[*headings, "requests a second", "memory"], *rows]
 
@@ -68,4 +78,6 @@ def ratios(ours: Figures, theirs: Figures) -> dict[str, float]:
     }
     if ours.streams and theirs.streams:
         found["CPU a token"] = theirs.streams.cpu_us_a_token / ours.streams.cpu_us_a_token
+    if ours.staggered and theirs.staggered:
+        found["staggered"] = theirs.staggered.cpu_us_a_token / ours.staggered.cpu_us_a_token
     return found

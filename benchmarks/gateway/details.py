@@ -66,7 +66,7 @@ def idle(folder: Path, provider: Server) -> Rows:
     with natterjack_up(folder, natterjack_config(provider), workers=None) as server:
         yield ["`up` with every worker is ready in", f"{time.monotonic() - began:.1f} s"]
         measure(with_new_key(server), Load(20, clients=1))
-        time.sleep(10)
+        time.sleep(5)
         before = sum(server.cpu_by_process().values())
         time.sleep(30)
         share = (sum(server.cpu_by_process().values()) - before) / 30

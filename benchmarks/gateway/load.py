@@ -31,7 +31,7 @@ class Load:
     pause_ms: int = 0
     stream: bool = False
     prompt_bytes: int = 200
-    ramp_seconds: float = 0  # over which the clients start, as they would not in step
+    ramp_seconds: float = 0  # over which the clients start
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """A process's place on the bus."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
@@ -15,6 +16,7 @@ from natterjack_runtime.settings import Settings
 
 class Bus:
     def __init__(self, settings: Settings, service: str) -> None:
+        self.settings = settings.bus
         self.link = Link(settings, service)
         self.jetstream = JetStream(self.link, settings.bus)
         self.logs = Logs(self.link, self.jetstream)
@@ -35,7 +37,8 @@ class Bus:
 
     async def _tick(self) -> None:
         while True:
-            await asyncio.sleep(TICK_SECONDS)
+            # On the clock's whole seconds, so that NATS and the gateways wake once for all the beats.
+            await asyncio.sleep(1.5 * TICK_SECONDS - (time.time() + TICK_SECONDS / 2) % TICK_SECONDS)
             for callback in self.on_tick:
                 try:
                     callback()

@@ -81,7 +81,6 @@ class Client:
         """With `live`, the first event is sent at once rather than with the next batch."""
         job, payload = self._describe(operation, request, caller, job_id, live)
         run = self.runs[job.id] = Run(self, operation, job, payload)
-        self.bus.link.open_jobs = len(self.runs)
         run.submission.send()
         return run
 

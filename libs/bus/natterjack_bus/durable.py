@@ -101,7 +101,7 @@ class Logs:
             self._link.url,
             security=BaseSecurity(self._link.tls) if self._link.tls else None,
             allow_reconnect=False,
-            ping_interval=2,
+            ping_interval=2 if len(self._link.urls) > 1 else 10,
             error_cb=stay_quiet,
             closed_cb=on_closed,
             apply_types=False,

@@ -11,7 +11,7 @@ from natterjack_bus.jetstream import CONSUMER, NANOSECONDS
 from natterjack_bus.link import NoReply, status_of
 from natterjack_contracts import subjects
 
-ROUND_SECONDS = 2.0
+ROUND_SECONDS = 3.0
 MOST_ASKED = 256
 
 

@@ -53,7 +53,14 @@ class Job(Generic[EventT]):
             await self._push_slowly(wire.EVENT, data)
         if self._is_first_event:
             self._is_first_event = False
-            self._outbox.hurry()
+            self._outbox.hurry(self.message.client, self.id)
+
+    def next_batch(self, seconds_an_event: float) -> asyncio.Future[None] | None:
+        """Done just before the next batch leaves; None when events come too slowly to share one.
+
+        A handler that sleeps until then wakes once for several events, and none leaves any later for it.
+        """
+        return self._outbox.next_batch(seconds_an_event)
 
     def begin(self) -> None:
         self._push(wire.START, b"")
@@ -88,12 +95,12 @@ class Job(Generic[EventT]):
             self._push(wire.END, data)
         else:
             await self._push_slowly(wire.END, data)
-        self._outbox.hurry()
+        self._outbox.hurry(self.message.client, self.id)
 
     def disown(self) -> None:
         """Tells the client to find another worker."""
         self._push(wire.LOST, b"")
-        self._outbox.hurry()
+        self._outbox.hurry(self.message.client, self.id)
 
     async def settle(self) -> None:
         """Waits until the frames no longer depend on this task."""
@@ -114,7 +121,7 @@ class Job(Generic[EventT]):
     async def _push_slowly(self, kind: int, data: bytes) -> None:
         for piece_kind, piece in wire.fragments(kind, data):
             while self._unconfirmed_bytes >= wire.WINDOW_BYTES:
-                self._outbox.hurry()
+                self._outbox.hurry(self.message.client, self.id)
                 self._room = asyncio.get_running_loop().create_future()
                 await self._room
             self._push(piece_kind, piece)

@@ -22,9 +22,6 @@ from natterjack_runtime.process import running
 from natterjack_runtime.settings import Settings, StartError
 
 Listener: TypeAlias = Callable[[Msg], None]
-# A write wakes NATS and then a reader, which costs more than the messages in it. So a busy process spaces them out.
-BUSY_JOBS = 8
-BUSY_WRITE_SECONDS = 0.003
 _BROKEN = (nats.errors.Error, OSError, TimeoutError)
 
 
@@ -65,7 +62,6 @@ class Link:
         self.tls = tls_context(settings)
         self.url = ""  # the server in use
         self.connected = False
-        self.open_jobs = 0
         self.last_error = ""
         self.on_connect: list[Callable[[], None]] = []
         self._nats: Nats | None = None
@@ -164,13 +160,8 @@ class Link:
 
     async def _write(self) -> None:
         # One task publishes for all, because nats-py can swallow the cancellation of a task that publishes.
-        loop, last_write = asyncio.get_running_loop(), 0.0
         while True:
             await self._has_outgoing.wait()
-            if self.open_jobs >= BUSY_JOBS:
-                if (pause := last_write + BUSY_WRITE_SECONDS - loop.time()) > 0:
-                    await asyncio.sleep(pause)
-                last_write = loop.time()
             self._has_outgoing.clear()
             outgoing, self._outgoing = self._outgoing, []
             for message in outgoing:
@@ -210,7 +201,7 @@ class Link:
                     name=self.node,
                     tls=self.tls,
                     allow_reconnect=False,
-                    ping_interval=1,
+                    ping_interval=1 if len(self.urls) > 1 else 5,  # haste needs another server to turn to
                     max_outstanding_pings=2,
                     error_cb=self._on_error,
                     closed_cb=on_closed,

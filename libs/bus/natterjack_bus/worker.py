@@ -39,9 +39,9 @@ class Worker:
         self.provider_health: Callable[[], Iterable[ProviderHealth]] = tuple
         self.ready = False
         self._handlers: dict[str, Handler] = {}
-        self._outbox = Outbox(bus.link)
         self._intake = Intake(bus, kind, self._room, self._take)
         self._jobs: dict[Attempt, Job[Any]] = {}
+        self._outbox = Outbox(bus.link, self._jobs, bus.settings.gather_ms / 1000)
         self._tasks: set[asyncio.Task[None]] = set()
         # One entry for each tick, newest first, so that forgetting is dropping the last.
         self._ended: deque[dict[Attempt, Sequence[Frame]]] = deque([{}], KEEP_FRAMES_TICKS)
@@ -107,7 +107,7 @@ class Worker:
             log.error("job.unreadable", error=error)
             self.bus.link.send(delivery.reply, b"+TERM")
             return
-        self._outbox.acknowledge(delivery.reply)
+        self._outbox.acknowledge(message.client, message.id, delivery.reply)
         attempt = (message.id, message.attempt)
         if (frames := self._frames_of(attempt)) is not None:
             if not message.journaled:  # sent again because the client never heard of our start
@@ -115,7 +115,6 @@ class Worker:
         elif time.time() < message.deadline and not any(message.id in ids for ids in self._cancelled):
             job: Job[Any] = (JournaledJob if message.journaled else Job)(message, self.bus, self._outbox)
             self._jobs[attempt] = job
-            self.bus.link.open_jobs = len(self._jobs)
             self._silent_clients[message.client] = 0
             job.begin()
             task = asyncio.create_task(self._run(job, attempt))
@@ -131,7 +130,6 @@ class Worker:
                 self._ended[0][attempt] = tuple(job.unconfirmed)
         finally:
             del self._jobs[attempt]
-            self.bus.link.open_jobs = len(self._jobs)
             self._tasks.discard(asyncio.current_task())
             self._intake.top_up()
 

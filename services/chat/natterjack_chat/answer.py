@@ -1,5 +1,6 @@
 """Where a provider puts what it reads. Nothing leaves until `flush`, so a failure before that can fall back."""
 
+import asyncio
 import os.path
 import secrets
 import time
@@ -24,6 +25,7 @@ from natterjack_runtime.metrics import Histogram
 
 FIRST_TOKEN = Histogram("first_token_seconds", "Time from taking a chat job to its first output.", "model")
 Emit = Callable[[ChatEvent], Awaitable[None]]
+NextBatch = Callable[[float], asyncio.Future[None] | None]
 
 
 def new_call_id() -> str:
@@ -31,7 +33,10 @@ def new_call_id() -> str:
 
 
 class Answer:
-    def __init__(self, emit: Emit, routed: Routed, request: ChatRequest, began: float) -> None:
+    def __init__(
+        self, emit: Emit, routed: Routed, request: ChatRequest, began: float, next_batch: NextBatch | None = None
+    ) -> None:
+        self.next_batch = next_batch
         self.routed = routed
         self.live = request.stream
         self.continuing = request.answered is not None

@@ -78,7 +78,7 @@ class Chat:
         routed = Routed(route.name, route.provider.settings.prefill and is_free_text)
         warnings: list[str] = []
         while True:
-            answer = self._answer = Answer(self._job.emit, routed, request, self._began)
+            answer = self._answer = Answer(self._job.emit, routed, request, self._began, self._job.next_batch)
             for warning in warnings:
                 answer.warn(warning)
             try:

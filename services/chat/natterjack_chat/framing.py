@@ -56,10 +56,11 @@ class EventSplitter:
         self._size = 0
 
     def feed(self, data: bytes) -> list[bytes]:
-        # Nearly every read is one whole event of one line.
-        one_object = data[:7] == b"data: {" and data[-3:] == b"}\n\n" and data.find(_LF) == len(data) - 2
-        if one_object and self._lines.between_lines and not self._data and _CR not in data:
-            return [data[6:-2]]
+        # Nearly every read is whole events, each a JSON object on one line.
+        if data[:7] == b"data: {" and data[-3:] == b"}\n\n" and self._lines.between_lines and not self._data:
+            objects = data[6:-2].split(b"\n\ndata: ")
+            if data.count(_LF) == 2 * len(objects) == 2 * data.count(b"}\n\ndata: {") + 2 and _CR not in data:
+                return objects
         events = []
         for line in self._lines.feed(data):
             line = line.removeprefix(codecs.BOM_UTF8)

@@ -6,6 +6,9 @@ from natterjack_runtime.settings.section import Section, doc
 class BusSettings(Section):
     replicas: Annotated[int, doc("Copies of each stream. Use 3 on a NATS cluster.", ge=1, le=5)] = 1
     queue_size: Annotated[int, doc("Jobs that may wait for each kind of worker; more get 503.", ge=1)] = 5000
+    gather_ms: Annotated[
+        int, doc("The longest that a busy worker holds a stream's middle tokens, to send many together.", ge=1, le=500)
+    ] = 50
     resumable_seconds: Annotated[int, doc("How long a resumable answer is kept in memory.", ge=1)] = 600
     resumable_megabytes: Annotated[int, doc("NATS memory for all resumable answers.", ge=1)] = 256
     tls_ca_file: Annotated[str, doc("The authority that signed the NATS servers' certificates.")] | None = None

@@ -11,6 +11,7 @@ import msgspec
 
 from natterjack_chat.answer import Answer
 from natterjack_chat.framing import EventSplitter, EventTooLong, JsonLineSplitter
+from natterjack_chat.pace import Pace
 from natterjack_chat.watchdog import Watchdog
 from natterjack_contracts.errors import Code
 from natterjack_runtime.settings.chat import ChatSettings
@@ -143,9 +144,9 @@ class Http:
         if _is_one_document(data, response.headers.get("Content-Type", ""), reader, stream):
             reader.read_whole(data + await read_body(response, self._provider))
             return
-        splitter, begun = reader.splitter(), False
+        splitter, pace, begun = reader.splitter(), Pace(answer.next_batch, response.content), False
         while data:
-            for event in splitter.feed(data):
+            for event in (events := splitter.feed(data)):
                 reader.read_event(event)
             if answer.pending:
                 if not begun:
@@ -161,7 +162,9 @@ class Http:
                         pass
                 return
             if begun:
-                watchdog.since = watchdog.now()
+                watchdog.since = now = watchdog.now()
+                if batch := pace.after(len(events), now):
+                    await batch
             data = await read()
         for event in splitter.finish():
             reader.read_event(event)
