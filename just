@@ -24,4 +24,10 @@ if not stamp.exists() or stamp.read_bytes() != pins.read_bytes():
     stamp.write_bytes(pins.read_bytes())
 
 os.environ["PATH"] = os.pathsep.join([str(root / ".venv" / "bin"), str(tools / "bin"), os.environ["PATH"]])
-os.execv(tools / "bin" / "just", ["just", "--justfile", str(root / "Justfile"), *sys.argv[1:]])
+os.chdir(root)
+if sys.argv[1:2] == ["up"]:
+    # just would not pass on a SIGINT that is sent to it alone, and reports Ctrl-C as an error.
+    if status := subprocess.call(["just", "_installed"]):
+        sys.exit(status)
+    os.execvp("natterjack", ["natterjack", *sys.argv[1:]])
+os.execvp("just", ["just", *sys.argv[1:]])
