@@ -4,6 +4,7 @@ import contextlib
 import random
 import signal
 import sys
+import time
 
 import httpx
 import psycopg
@@ -57,6 +58,7 @@ async def answer_from_prompt(exchange):
 class Rig(contextlib.ExitStack):
     def __init__(self, folder, gateway_command=None, config=None):
         super().__init__()
+        self.kills = []
         self.folder, self.gateway_command, self.config = folder, gateway_command, config
 
     def __enter__(self):
@@ -102,7 +104,14 @@ class Rig(contextlib.ExitStack):
         elif kind == "database":
             wait_until(self.postgres.answers, 120)
         else:
-            wait_until(lambda: self._alive(kind) == len(self.victims[kind]), 120, f"the {kind} workers")
+            try:
+                wait_until(lambda: self._alive(kind) == len(self.victims[kind]), 120, f"the {kind} workers")
+            except AssertionError as error:
+                for worker in self.victims[kind]:
+                    error.add_note(f"{worker.log}: {worker.family()}")
+                    worker.popen.send_signal(signal.SIGUSR1)  # its stack goes into its log
+                time.sleep(1)
+                raise
 
     def strike(self, kind, index, fault, sleep):
         process = self.victims[kind][index]
@@ -112,6 +121,7 @@ class Rig(contextlib.ExitStack):
             process.resume()
         else:
             if fault == "kill":
+                self.kills.append((kind, time.time()))
                 process.kill()
             else:
                 process.stop(signal.SIGTERM)

@@ -53,6 +53,11 @@ def judge(rig, streams):
         example = next(stream for stream in streams if stream.verdict == verdict)
         report.broken.append(f"{verdicts[verdict]} answers were {verdict}, such as {example}")
 
+    def lost_both(stream):
+        """The one case that docs/reliability.md leaves unbilled: nobody is left who knew of the job."""
+        near = {kind for kind, at in rig.kills if abs(at - stream.ended_at) < 12}
+        return stream.end == "broken" and not stream.resumable and near >= {"gateway", "chat"}
+
     def unbilled():
         bills = {
             job: (outcome, cost) for job, outcome, cost in rig.sql("SELECT job_id, outcome, cost FROM usage_records")
@@ -69,8 +74,12 @@ def judge(rig, streams):
         ]
 
     with contextlib.suppress(AssertionError):
-        wait_until(lambda: not unbilled(), 40)
-    report.require(not (wrong := unbilled()), f"{len(wrong)} jobs have no bill or a wrong one, such as {wrong[:3]}")
+        wait_until(lambda: all(lost_both(stream) for stream, _ in unbilled()), 40)
+    time.sleep(1)
+    missing = unbilled()
+    wrong = [(stream, bill) for stream, bill in missing if not lost_both(stream)]
+    report.require(not wrong, f"{len(wrong)} jobs have no bill or a wrong one, such as {wrong[:3]}")
+    report.figures["unbilled, as gateway and worker were killed together"] = len(missing) - len(wrong)
     [(rows, totals)] = rig.sql(
         "SELECT (SELECT sum(cost) FROM usage_records),"
         " (SELECT sum(cost) FROM usage_totals WHERE period = 'total' AND account LIKE 'key:%')"

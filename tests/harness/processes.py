@@ -90,6 +90,7 @@ class Process:
         self.signal_all(signal.SIGSTOP)
 
     def resume(self):
+        self.popen.send_signal(signal.SIGCONT)
         self.signal_all(signal.SIGCONT)
 
     def stop(self, signum=signal.SIGTERM, seconds=90):

@@ -75,7 +75,7 @@ class Link:
 
     @contextlib.asynccontextmanager
     async def open(self) -> AsyncIterator[None]:
-        async with running(self._stay_connected()), running(self._write()):
+        async with running(self._stay_connected()):
             try:
                 yield
             finally:
@@ -158,16 +158,18 @@ class Link:
 
         self._subscriptions[subject] = await connection.subscribe(subject, cb=deliver)
 
-    async def _write(self) -> None:
+    async def _write(self, connection: Nats) -> None:
         # One task publishes for all, because nats-py can swallow the cancellation of a task that publishes.
+        # It ends with its connection, where a publish to a frozen server could wait for ever.
         while True:
             await self._has_outgoing.wait()
             self._has_outgoing.clear()
             outgoing, self._outgoing = self._outgoing, []
             for message in outgoing:
                 try:
-                    if self.connected and self._nats:
-                        await self._nats.publish(*message)
+                    await connection.publish(*message)
+                except nats.errors.ConnectionClosedError:
+                    return
                 except _BROKEN as error:
                     await self._on_error(error)
 
@@ -181,10 +183,9 @@ class Link:
         # nats-py's own reconnecting gives up on some server errors, and dials servers that nobody configured.
         while True:
             for url in random.sample(self.urls, len(self.urls)):
-                try:
-                    await self._hold_connection(url)
-                except _BROKEN as error:
-                    await self._on_error(error)
+                # In a task of its own, so that nothing which ends one connection can end this loop.
+                async with running(self._hold_connection(url)) as attempt:
+                    await asyncio.wait([attempt])
             await asyncio.sleep(random.uniform(0.1, 0.3))
 
     async def _hold_connection(self, url: str) -> None:
@@ -216,12 +217,16 @@ class Link:
             for callback in self.on_connect:
                 callback()
             # Closing blocks while a frozen server leaves our writes unread, so don't wait for the callback alone.
-            while connection.is_connected:
-                await asyncio.wait([closed], timeout=1)
+            async with running(self._write(connection)) as writer:
+                while connection.is_connected and not writer.done():
+                    await asyncio.wait([closed, writer], timeout=1, return_when=asyncio.FIRST_COMPLETED)
             log.warning("bus.disconnected")
+        except _BROKEN as error:
+            await self._on_error(error)
         finally:
             self.connected = False
             self._up.clear()
+            self._outgoing.clear()
             with contextlib.suppress(Exception):
                 await asyncio.wait_for(connection.close(), 0.5)
 

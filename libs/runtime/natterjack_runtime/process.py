@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import errno
+import faulthandler
 import gc
 import resource
 import signal
@@ -34,6 +35,7 @@ def run_service(settings: Settings, service: str, main: Callable[[Shutdown], Awa
     configure_logs(settings, service)
     configure_tracing(settings, service)
     raise_file_limit()
+    faulthandler.register(signal.SIGUSR1)  # prints where a stuck process is, with no values
 
     async def until_signalled() -> None:
         shutdown = Shutdown(settings.grace_seconds)
@@ -81,11 +83,11 @@ def _forget(task: asyncio.Task[Any]) -> None:
 
 
 @contextlib.asynccontextmanager
-async def running(work: Coroutine[Any, Any, object]) -> AsyncIterator[None]:
+async def running(work: Coroutine[Any, Any, object]) -> AsyncIterator[asyncio.Task[Any]]:
     """Runs `work` beside the block, and cancels it at the block's end."""
     task = spawn(work)
     try:
-        yield
+        yield task
     finally:
         # Some libraries swallow one cancellation.
         while not task.done():
