@@ -43,6 +43,7 @@ channels:
           - {$ref: '#/components/schemas/Dismiss'}
           - {$ref: '#/components/schemas/Introduce'}
           - {$ref: '#/components/schemas/Report'}
+          - {$ref: '#/components/schemas/RollCall'}
   controlKind:
     address: control.kind.{kind}
     description: Cancels a job whose worker is not known yet.
@@ -80,9 +81,17 @@ channels:
     messages:
       journal:
         payload: {$ref: '#/components/schemas/Batch'}
+  journalCopy:
+    address: journal.{job}-copy
+    description: Its past, for when the first entries are gone.
+    parameters:
+      job: {description: A job's id.}
+    messages:
+      journalCopy:
+        payload: {$ref: '#/components/schemas/Batch'}
   journalEcho:
     address: echo.{job}
-    description: The same entries, republished once they are stored.
+    description: The journal's entries, republished once they are stored.
     parameters:
       job: {description: A job's id.}
     messages:
@@ -90,7 +99,7 @@ channels:
         payload: {$ref: '#/components/schemas/Batch'}
   usage:
     address: log.usage
-    description: Bills for the ledger, on a file-backed stream.
+    description: Starts and bills of jobs, on a file-backed stream.
     parameters: {}
     messages:
       usage:
@@ -640,6 +649,11 @@ components:
         - {type: string}
         - {type: 'null'}
         default: null
+      - {type: number, default: 0}
+      - anyOf:
+        - {type: integer}
+        - {type: 'null'}
+        default: null
     Message:
       title: Message
       description: A `tool` message holds ToolResultParts only, and no other message holds one.
@@ -917,6 +931,16 @@ components:
       - {type: integer}
       - {type: string}
       - {type: boolean, default: false}
+      - {type: boolean, default: false}
+    RollCall:
+      title: RollCall
+      description: Asks which of these jobs the worker has.
+      type: array
+      minItems: 2
+      items:
+      - enum: [RollCall]
+      - type: array
+        items: {type: string}
     Routed:
       title: Routed
       description: Comes just before the first output, once no other route will be tried.
@@ -1189,6 +1213,7 @@ components:
         outcome:
           enum: [cancelled, failed, lost, ok]
         charge: {$ref: '#/components/schemas/Charge'}
+        running_on: {type: string, default: ''}
       required: [job_id, attempt, at, caller, operation, outcome, charge]
     WebQuery:
       title: WebQuery

@@ -17,12 +17,18 @@ async def until(condition, seconds=30):
 
 
 @pytest.fixture
-async def rig(tmp_path):
+def resumable_seconds():
+    return 600
+
+
+@pytest.fixture
+async def rig(tmp_path, resumable_seconds):
     """A client and any number of workers in this process, around a real NATS server."""
     async with contextlib.AsyncExitStack() as stack:
         nats = stack.enter_context(NatsServers(tmp_path))
         settings = Settings(nats_url=nats.url)
         settings.bus.queue_size = 20
+        settings.bus.resumable_seconds = resumable_seconds
         client = await stack.enter_async_context(Client.open(await stack.enter_async_context(Bus.open(settings, "c"))))
 
         async def add_worker(operation, handler, concurrency=10):
@@ -34,4 +40,4 @@ async def rig(tmp_path):
             await until(lambda: worker.bus.link.node in {beat.node for beat in client.fleet.available()})
             return worker
 
-        yield SimpleNamespace(client=client, add_worker=add_worker, nats=nats, until=until)
+        yield SimpleNamespace(client=client, add_worker=add_worker, nats=nats, settings=settings, until=until)

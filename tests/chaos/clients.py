@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import json
 import random
-import time
 from dataclasses import dataclass
 
 import aiohttp
@@ -21,7 +20,6 @@ class Stream:
     resumable: bool
     key: str
     job_id: str = ""
-    ended_at: float = 0
     text: str = ""
     last_event_id: str = "0"
     end: str = ""  # done, error, broken (the connection, which HTTP reports), refused, silent or hung
@@ -55,7 +53,6 @@ class Clients:
                     await asyncio.wait_for(self._see_through(stream), HANG_SECONDS)
                 except TimeoutError:
                     stream.end = "hung"
-                stream.ended_at = time.time()
                 done.append(stream)
 
         connector = aiohttp.TCPConnector(limit=0)

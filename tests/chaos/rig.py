@@ -58,7 +58,7 @@ async def answer_from_prompt(exchange):
 class Rig(contextlib.ExitStack):
     def __init__(self, folder, gateway_command=None, config=None):
         super().__init__()
-        self.kills = []
+        self._died = []
         self.folder, self.gateway_command, self.config = folder, gateway_command, config
 
     def __enter__(self):
@@ -108,26 +108,32 @@ class Rig(contextlib.ExitStack):
                 wait_until(lambda: self._alive(kind) == len(self.victims[kind]), 120, f"the {kind} workers")
             except AssertionError as error:
                 for worker in self.victims[kind]:
-                    error.add_note(f"{worker.log}: {worker.family()}")
+                    error.add_note(worker.fate)
                     worker.popen.send_signal(signal.SIGUSR1)  # its stack goes into its log
                 time.sleep(1)
                 raise
 
     def strike(self, kind, index, fault, sleep):
         process = self.victims[kind][index]
+        if process.popen.poll() is not None:
+            self._died.append(process.fate)
         if fault == "pause":
             process.pause()
             sleep()
             process.resume()
         else:
             if fault == "kill":
-                self.kills.append((kind, time.time()))
                 process.kill()
             else:
                 process.stop(signal.SIGTERM)
             sleep()
             self._restart(process, kind)
         self.wait_healthy(kind)
+
+    def deaths(self):
+        """Of processes that nobody struck."""
+        everyone = (process for processes in self.victims.values() for process in processes)
+        return self._died + [process.fate for process in everyone if process.popen.poll() is not None]
 
     def _restart(self, process, kind):
         """As Kubernetes would, while a service finds the database down."""

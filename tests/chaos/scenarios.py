@@ -53,11 +53,6 @@ def judge(rig, streams):
         example = next(stream for stream in streams if stream.verdict == verdict)
         report.broken.append(f"{verdicts[verdict]} answers were {verdict}, such as {example}")
 
-    def lost_both(stream):
-        """The one case that docs/reliability.md leaves unbilled: nobody is left who knew of the job."""
-        near = {kind for kind, at in rig.kills if abs(at - stream.ended_at) < 12}
-        return stream.end == "broken" and not stream.resumable and near >= {"gateway", "chat"}
-
     def unbilled():
         bills = {
             job: (outcome, cost) for job, outcome, cost in rig.sql("SELECT job_id, outcome, cost FROM usage_records")
@@ -74,12 +69,13 @@ def judge(rig, streams):
         ]
 
     with contextlib.suppress(AssertionError):
-        wait_until(lambda: all(lost_both(stream) for stream, _ in unbilled()), 40)
+        wait_until(lambda: not unbilled() and not rig.sql("SELECT 1 FROM open_jobs"), 60)
     time.sleep(1)
-    missing = unbilled()
-    wrong = [(stream, bill) for stream, bill in missing if not lost_both(stream)]
+    wrong = unbilled()
     report.require(not wrong, f"{len(wrong)} jobs have no bill or a wrong one, such as {wrong[:3]}")
-    report.figures["unbilled, as gateway and worker were killed together"] = len(missing) - len(wrong)
+    report.require(not rig.sql("SELECT 1 FROM open_jobs"), "the ledger still takes jobs for running")
+    report.require(not rig.deaths(), f"processes died by themselves: {rig.deaths()}")
+    report.figures["bills"] = dict(rig.sql("SELECT outcome, count(*) FROM usage_records GROUP BY outcome"))
     [(rows, totals)] = rig.sql(
         "SELECT (SELECT sum(cost) FROM usage_records),"
         " (SELECT sum(cost) FROM usage_totals WHERE period = 'total' AND account LIKE 'key:%')"

@@ -50,6 +50,7 @@ def leftovers(rig):
             for name in ("tasks", "open_jobs", "worker_busy")
         },
         "holds": rig.sql("SELECT count(*) FROM holds")[0][0],
+        "unbilled": rig.sql("SELECT count(*) FROM open_jobs")[0][0],
     }
 
 
@@ -73,5 +74,7 @@ def soak(folder, requests):
     report.require(
         all(states[-1][name] <= states[0][name] + 2 * (name == "tasks") for name in states[0]), f"{states} grew"
     )
-    report.require(not any(states[-1][name] for name in ("open_jobs", "worker_busy", "holds")), "jobs were left open")
+    report.require(
+        not any(states[-1][name] for name in ("open_jobs", "worker_busy", "holds", "unbilled")), "jobs were left open"
+    )
     return report

@@ -25,8 +25,13 @@ CHANNELS = {
     "workerBeats": (subjects.WORKER_BEATS, wire.Beat, "From each worker, every second."),
     "clientBeats": (subjects.CLIENT_BEATS, wire.Beat, "From each client that holds jobs, every second."),
     "journal": (subjects.journal("{job}"), wire.Batch, "A resumable job's frames, on a memory stream that expires."),
-    "journalEcho": (subjects.journal_echo("{job}"), wire.Batch, "The same entries, republished once they are stored."),
-    "usage": (subjects.log(subjects.USAGE), list[UsageRecord], "Bills for the ledger, on a file-backed stream."),
+    "journalCopy": (subjects.journal_copy("{job}"), wire.Batch, "Its past, for when the first entries are gone."),
+    "journalEcho": (
+        subjects.journal_echo("{job}"),
+        wire.Batch,
+        "The journal's entries, republished once they are stored.",
+    ),
+    "usage": (subjects.log(subjects.USAGE), list[UsageRecord], "Starts and bills of jobs, on a file-backed stream."),
     "alerts": (subjects.log(subjects.ALERTS), AlertBatch, "Accepted webhooks, on a file-backed stream."),
 }
 DESCRIPTION = (

@@ -67,6 +67,10 @@ class Process:
     def output(self):
         return self.log.read_text(errors="replace")
 
+    @property
+    def fate(self):
+        return f"{self.log}: exit status {self.popen.poll()}, {self.family()}"
+
     def family(self):
         with contextlib.suppress(psutil.NoSuchProcess):
             if self.popen.poll() is None:

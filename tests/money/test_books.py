@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from natterjack_contracts.errors import Failure
 from natterjack_contracts.money import Prices, to_eur, to_nanos
 from natterjack_contracts.usage import Caller, Charge, Usage, UsageRecord
+from natterjack_store import open_jobs
 from natterjack_store.access import Allowance
 from natterjack_store.bookkeeping import record_usage
 from natterjack_store.holds import Quote, Reservation, Settlement, settle_and_reserve
@@ -96,3 +97,25 @@ def test_a_monthly_budget_forgets_earlier_months(database):
     assert reserve(database, "a", Allowance("key:k", budget=100), Quote(1)) == 402
     assert reserve(database, "b", Allowance("key:k", budget=100, monthly=True), Quote(61)) == 402
     assert reserve(database, "c", Allowance("key:k", budget=100, monthly=True), Quote(60)) == 0
+
+
+def test_a_start_is_no_bill_and_holds_its_money_until_one_comes(database):
+    def start(job, worker):
+        return UsageRecord(job, 0, 5.0, Caller(7, "k"), "chat.complete", "lost", Charge(), running_on=worker)
+
+    def books():
+        rows = database.write_now(lambda s: s.execute(sa.text("SELECT job_id, outcome FROM usage_records")).all())
+        listed = database.write_now(open_jobs.by_worker)
+        return dict(rows), {worker: [job.job_id for job in jobs] for worker, jobs in listed.items()}
+
+    budget = Allowance("key:k", budget=100)
+    reserve(database, "slow", budget, Quote(90))
+    database.write_now(record_usage, [start("slow", "w1"), start("quick", "w1"), bill("quick", 1), start("slow", "w1")])
+    database.write_now(record_usage, [start("slow", "w2")])
+    assert books() == ({"quick": "ok"}, {"w1": ["slow"], "w2": ["slow"]})
+    database.write_now(record_usage, database.write_now(open_jobs.by_worker)["w1"])
+    assert books() == ({"quick": "ok", "slow": "lost"}, {})
+    assert reserve(database, "next", budget, Quote(10)) == 402
+    database.write_now(record_usage, [bill("slow", 2)])
+    assert books() == ({"quick": "ok", "slow": "ok"}, {})
+    assert reserve(database, "next", budget, Quote(97)) == 0

@@ -62,7 +62,13 @@ def shared_pair(tmp_path_factory, shared_provider):
             calls = {w: psutil.Process(w.popen.pid).net_connections() for w in workers}
             return next(worker for worker, found in calls.items() if any(c.laddr.port == port for c in found))
 
-        yield SimpleNamespace(gateways=gateways, workers=workers, nats=nats, worker_calling=worker_calling)
+        yield SimpleNamespace(
+            gateways=gateways,
+            workers=workers,
+            nats=nats,
+            worker_calling=worker_calling,
+            database=folder / "data/natterjack.db",
+        )
 
 
 @pytest.fixture

@@ -2,8 +2,10 @@
 
 import signal
 import socket
+import sqlite3
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import psutil
 import pytest
@@ -97,6 +99,26 @@ def test_a_resumable_answer_outlives_both_its_gateway_and_its_worker(pair, readi
     gate.set()
     rest = first.resumed(pair.clients[1]).until()
     assert (rest.text, rest.end, billed(pair)["requests"]) == (WHOLE, "[DONE]", 1)
+
+
+def test_a_job_whose_gateway_and_worker_die_together_is_still_in_the_books(pair, reading, gate, provider):
+    def rows():
+        with closing(sqlite3.connect(pair.database)) as database:
+            query = "SELECT outcome, cost FROM usage_records WHERE key_id = ? ORDER BY outcome"
+            return database.execute(query, [pair.key["id"]]).fetchall()
+
+    pair.workers[1].stop()
+    reading.start(pair.clients[0], "dear").until("one")
+    pair.gateways[0].process.kill()
+    pair.workers[0].kill()
+    starts = pair.workers[1].output.count("worker.ready")
+    pair.workers[1].start()
+    wait_until(lambda: pair.workers[1].output.count("worker.ready") > starts)
+    running = reading.start(pair.clients[1], "dear", resumable=True).until("one")
+    assert wait_until(rows, 60) == [("lost", 0)], "a job that runs has no row yet"
+    gate.set()
+    assert running.until().end == "[DONE]"
+    assert wait_until(lambda: rows()[1:]) == [("ok", 40_000_000)]
 
 
 def test_sigterm_lets_open_answers_finish(pair, reading, gate, provider):

@@ -21,7 +21,7 @@ from natterjack_bus.link import NoReply
 from natterjack_bus.queues import Queues
 from natterjack_bus.run import Run
 from natterjack_bus.submission import no_worker
-from natterjack_bus.wire import Beat, Dismiss, Frame, JobMessage, Opening, Report, encode
+from natterjack_bus.wire import Beat, Dismiss, JobMessage, Opening, Report, encode
 from natterjack_contracts import subjects
 from natterjack_contracts.errors import Code, Failure, not_found
 from natterjack_contracts.jobs import EventT, Operation, RequestT, ResultT
@@ -99,11 +99,13 @@ class Client:
     ) -> JournalRun[EventT, ResultT]:
         """The job outlives this process. `note` is kept for whoever follows it."""
         job, payload = self._describe(operation, request, caller, job_id, live=True)
-        job.payload, job.journaled = payload, True
+        if not self.bus.jetstream.has_set_up_journal:  # one that exists may have been made with other settings
+            with contextlib.suppress(NoReply):
+                await self.bus.jetstream.ensure_journal()
+        job.payload, job.journaled, job.opened = payload, True, time.time()
         opening = Opening(job, note)
-        pieces = enumerate(wire.fragments(wire.OPEN, encode(opening)))
-        await append(self.bus, job.id, [Frame(job.id, 0, seq, kind, data) for seq, (kind, data) in pieces])
-        run = await self._join(JournalRun(self, operation, opening, JournalReader(self.bus, job.id)))
+        position = await append(self.bus, job.id, wire.opening_frames(opening))
+        run = await self._join(JournalRun(self, operation, opening, JournalReader(self.bus, job.id, position)))
         run.submission.send()
         return run
 

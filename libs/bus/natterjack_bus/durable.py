@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import time
 from collections.abc import Awaitable, Callable
 from typing import Any, TypeAlias
 
@@ -127,6 +128,7 @@ class UsageRecorder:
 
     BATCH = 2000
     TRIES_BEFORE_RELEASE = 5
+    SECONDS_BEFORE_RELEASE = 30  # well beyond a cluster's choice of a new leader
 
     def __init__(self, logs: Logs) -> None:
         self._logs = logs
@@ -151,7 +153,7 @@ class UsageRecorder:
             log.error("usage.not_stored", records=len(self._records))
 
     async def run(self) -> None:
-        failures = 0
+        failures, failing_since = 0, 0.0
         while True:
             if not self._records:
                 self._has_records.clear()
@@ -161,7 +163,10 @@ class UsageRecorder:
                 await self._logs.append(subjects.USAGE, encode(batch))
             except Failure:
                 failures += 1
-                if failures >= self.TRIES_BEFORE_RELEASE:
+                if failures == 1:
+                    failing_since = time.monotonic()
+                waited = time.monotonic() - failing_since
+                if failures >= self.TRIES_BEFORE_RELEASE and waited >= self.SECONDS_BEFORE_RELEASE:
                     self._release(len(self._waiting))
                 await asyncio.sleep(0.5)
             else:

@@ -32,6 +32,9 @@ async def execute(bus: Bus, job: Job[Any], handler: Handler | None) -> Outcome:
     message = job.message
     request_id.set(message.request_id)
     began = time.monotonic()
+    job.off_the_books = handler is not None and handler.operation.metered
+    if job.off_the_books and message.live:
+        job.record_start()
     ending = await _interruptibly(job, _handle(job, handler)) or Ending()
     if job.stopped in (Stop.DISMISSED, Stop.HANDED_OVER):
         if job.stopped is Stop.HANDED_OVER:
@@ -47,6 +50,7 @@ async def execute(bus: Bus, job: Job[Any], handler: Handler | None) -> Outcome:
     ending.cost, ending.tokens = charge.cost, charge.usage.total_tokens
     if handler and handler.operation.metered:
         # The bill is stored before the end is sent, so no answer arrives whole and goes unbilled.
+        job.off_the_books = False
         await bus.usage.record(
             UsageRecord(job.id, message.attempt, time.time(), job.caller, message.operation, outcome, charge)
         )

@@ -1,5 +1,7 @@
 """The streams that Natterjack needs, and the few JetStream calls that it makes."""
 
+import asyncio
+import contextlib
 from typing import Any
 
 import msgspec
@@ -7,6 +9,7 @@ import msgspec
 from natterjack_bus.link import Link, NoReply
 from natterjack_contracts import subjects
 from natterjack_runtime.logs import log
+from natterjack_runtime.process import spawn
 from natterjack_runtime.settings.platform import BusSettings
 
 NANOSECONDS = 1_000_000_000
@@ -40,6 +43,8 @@ class JetStream:
     def __init__(self, link: Link, settings: BusSettings) -> None:
         self._link = link
         self._settings = settings
+        self._journal_set_up: asyncio.Task[bool] | None = None
+        self.has_set_up_journal = False
 
     async def call(self, api: str, body: dict[str, Any] | None = None) -> dict[str, Any]:
         message = await self._link.request(f"$JS.API.{api}", msgspec.json.encode(body) if body else b"")
@@ -48,10 +53,12 @@ class JetStream:
             raise Refused(reply["error"])
         return reply
 
-    async def store(self, subject: str, data: bytes, headers: dict[str, str] | None = None) -> None:
+    async def store(self, subject: str, data: bytes, headers: dict[str, str] | None = None) -> int:
+        """Gives its position in the stream."""
         stored = decode_stored((await self._link.request(subject, data, headers=headers)).data)
         if stored.error:
             raise Refused(stored.error)
+        return stored.seq
 
     async def ensure_queue(self, kind: str) -> None:
         await self._ensure_stream(
@@ -68,6 +75,20 @@ class JetStream:
         await self._ensure_consumer(subjects.queue_stream(kind), ack_seconds=3, max_ack_pending=-1, max_waiting=65_536)
 
     async def ensure_journal(self) -> None:
+        """One call at a time serves all who ask, as every open job does while the stream has no leader."""
+        if self._journal_set_up is None or self._journal_set_up.done():
+            self._journal_set_up = spawn(self._try_journal())
+        if not await asyncio.shield(self._journal_set_up):
+            raise NoReply
+
+    async def _try_journal(self) -> bool:
+        with contextlib.suppress(NoReply):
+            await self._set_up_journal()
+            self.has_set_up_journal = True
+            return True
+        return False
+
+    async def _set_up_journal(self) -> None:
         await self._ensure_stream(
             name=subjects.JOURNAL_STREAM,
             subjects=[subjects.journal("*")],

@@ -1,21 +1,21 @@
 """A job as its handler sees it."""
 
 import asyncio
+import time
 from collections import deque
+from collections.abc import Sequence
 from enum import Enum, auto
 from typing import Generic
 
 from natterjack_bus import wire
 from natterjack_bus.bus import Bus
-from natterjack_bus.journal_stream import append
+from natterjack_bus.journal_writer import JournalWriter
 from natterjack_bus.link import NoReply
 from natterjack_bus.outbox import Outbox
 from natterjack_bus.wire import Ending, Frame, JobMessage, PayloadRequest, encode
 from natterjack_contracts import subjects
-from natterjack_contracts.errors import Failure
 from natterjack_contracts.jobs import EventT
-from natterjack_contracts.usage import Charge
-from natterjack_runtime.process import spawn
+from natterjack_contracts.usage import Charge, UsageRecord
 
 
 class Stop(Enum):
@@ -33,6 +33,7 @@ class Job(Generic[EventT]):
         self.caller = message.caller
         self.message = message
         self.charge: Charge | None = None
+        self.off_the_books = False  # metered, and the ledger has not been told of it
         self.stopped: Stop | None = None
         self.interruptible: asyncio.Task[None] | None = None
         self.unconfirmed: deque[Frame] = deque()  # kept until the reader has them, to be sent again
@@ -43,9 +44,18 @@ class Job(Generic[EventT]):
         self._unconfirmed_bytes = 0
         self._room: asyncio.Future[None] | None = None
         self._is_first_event = message.live
+        self._start_stored: asyncio.Future[None] | None = None
+
+    @property
+    def kept_frames(self) -> Sequence[Frame]:
+        """Those that can be sent again."""
+        return self.unconfirmed
 
     async def emit(self, event: EventT) -> None:
         """Waits while the reader is too far behind. Only one task may emit at a time."""
+        if self._start_stored:
+            stored, self._start_stored = self._start_stored, None
+            await stored
         data = encode(event)
         if len(data) <= wire.FRAGMENT_BYTES and self._unconfirmed_bytes < wire.WINDOW_BYTES:
             self._push(wire.EVENT, data)
@@ -64,6 +74,22 @@ class Job(Generic[EventT]):
 
     def begin(self) -> None:
         self._push(wire.START, b"")
+
+    def record_start(self) -> None:
+        """So that the ledger has the job even if this worker and the client die. A live job's output waits for it."""
+        self.off_the_books = False
+        node, operation = self._bus.link.node, self.message.operation
+        stored = self._bus.usage.record(
+            UsageRecord(self.id, 0, time.time(), self.caller, operation, "lost", Charge(), running_on=node)
+        )
+        if self.message.live:
+            self._start_stored = stored
+
+    def tick(self, now: float) -> None:
+        if self.off_the_books:  # most jobs that show nothing until their end are billed before a tick finds them
+            self.record_start()
+        if now > self.message.deadline:
+            self.stop(Stop.DEADLINE)
 
     async def fetch_payload(self) -> bytes | bytearray | None:
         """None when the client that holds it is gone."""
@@ -139,24 +165,32 @@ class Job(Generic[EventT]):
 
 
 class JournaledJob(Job[EventT]):
-    """Writes to the journal with one entry under way at a time, which keeps the order and gathers frames."""
+    """Its frames go to the journal, whose acknowledgements confirm them."""
 
-    _writer: asyncio.Task[None] | None = None
+    def __init__(self, message: JobMessage, bus: Bus, outbox: Outbox) -> None:
+        super().__init__(message, bus, outbox)
+        self._writer = JournalWriter(bus, message.opened or time.time())
+
+    @property
+    def kept_frames(self) -> Sequence[Frame]:
+        return [*self._writer.written, *self.unconfirmed]
+
+    def begin(self) -> None:
+        before = self.message.frames_before
+        self._push(wire.START, b"" if before is None else b"%d" % before)
+
+    def tick(self, now: float) -> None:
+        super().tick(now)
+        self._writer.renew_if_due(self.id, now)
+
+    def write_again(self, seq: int) -> None:
+        self._writer.write(self, again_from=seq)
+
+    def give_up(self) -> None:
+        self.stop(Stop.DISMISSED)  # its readers will find that no worker has it
 
     async def settle(self) -> None:
-        if self._writer:
-            await self._writer
+        await self._writer.settle()
 
     def _send(self, frame: Frame) -> None:
-        if self._writer is None:
-            self._writer = spawn(self._write())
-
-    async def _write(self) -> None:
-        try:
-            while frames := list(self.unconfirmed):
-                await append(self._bus, self.id, frames, seconds=30)
-                self.confirm(frames[-1].seq + 1)
-        except Failure:
-            self.stop(Stop.DISMISSED)  # its readers will find that no worker has it
-        finally:
-            self._writer = None
+        self._writer.write(self)

@@ -9,16 +9,22 @@ import msgspec
 from nats.aio.msg import Msg
 
 from natterjack_bus import wire
+from natterjack_bus.journal_copies import write_copy
 from natterjack_bus.journal_stream import JournalReader, append
 from natterjack_bus.link import NoReply
 from natterjack_bus.run import Run
-from natterjack_bus.wire import Ending, Frame, Opening, encode
+from natterjack_bus.transcript import Transcript
+from natterjack_bus.wire import Ending, Frame, Opening, Resend, encode
+from natterjack_contracts import subjects
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.jobs import EventT, Operation, ResultT
+from natterjack_runtime.logs import log
 from natterjack_runtime.process import spawn
 
 if TYPE_CHECKING:
     from natterjack_bus.client import Client
+
+TRANSCRIPT_BYTES = 1024 * 1024  # a longer answer is not kept for writing again
 
 
 class JournalRun(Run[EventT, ResultT]):
@@ -35,6 +41,9 @@ class JournalRun(Run[EventT, ResultT]):
         self._interrupted = False
         self._paging = False
         self._echoed_bytes = 0
+        self._transcript = Transcript(opening, TRANSCRIPT_BYTES)
+        self._may_lack_frames = False
+        self._gap_at: tuple[int, int] | None = None
 
     @property
     def ended_for_all(self) -> bool:
@@ -78,13 +87,21 @@ class JournalRun(Run[EventT, ResultT]):
             self.ending, self.when_over, self._interrupted = Ending(problem=failure.problem), None, True
             self.wake()
 
+    def deliver(self, sender: str, frame: Frame) -> None:
+        self._transcript.add(sender, frame)
+        super().deliver(sender, frame)
+
     def on_echo(self, message: Msg) -> None:
         self._echoed_bytes = (self._echoed_bytes if self._inbox else 0) + len(message.data) + wire.FRAME_OVERHEAD
         if self._paging or self._echoed_bytes > wire.WINDOW_BYTES:
             self._reader.behind = True  # a slow reader reads pages when it is ready
         elif batch := self._reader.accept_echo(message):
-            self._inbox.extend((batch.sender, frame) for frame in batch.frames)
+            self._deliver_all(batch)
         self.wake()
+
+    def _deliver_all(self, batch: wire.Batch) -> None:
+        for frame in batch.frames:
+            self.deliver(batch.sender, frame)
 
     async def _keep(self) -> None:
         with contextlib.suppress(Failure):
@@ -94,12 +111,30 @@ class JournalRun(Run[EventT, ResultT]):
         self._paging = True
         try:
             for batch in await self._reader.read_page():
-                self._inbox.extend((batch.sender, frame) for frame in batch.frames)
+                self._deliver_all(batch)
         finally:
             self._paging = False
 
     async def _advance(self) -> None:
-        await (self._catch_up() if self._reader.behind else super()._advance())
+        if self._reader.in_doubt:
+            await self._mend_journal()
+        else:
+            await (self._catch_up() if self._reader.behind else super()._advance())
+
+    async def _mend_journal(self) -> None:
+        """A false alarm costs only a copy, since what is read twice counts once."""
+        try:
+            if not await self._reader.has_expired():
+                log.warning("job.journal_written_again", job=self.id)
+                await write_copy(self._client.bus, self.id, self._transcript)
+                self._may_lack_frames = True
+            elif not await self._reader.has_copy() and self.ending is None:
+                self._lose_answer()
+            self._reader.start_over()
+        except NoReply:
+            self._reader.in_doubt = False  # the silence raises it again
+        except Failure as failure:
+            self.interrupt(failure)
 
     def _on_marker(self, sender: str, frame: Frame) -> None:
         if frame.kind == wire.ABORT:
@@ -116,25 +151,28 @@ class JournalRun(Run[EventT, ResultT]):
         return f"{self._link.node}.{id(self)}".encode()
 
     def _on_gap(self, sender: str) -> None:
-        self._lose_journal()  # a worker writes in order, so the stream has dropped entries
+        # A worker writes in order, so the stream has lost entries. The silence that follows asks for them.
+        self._may_lack_frames, self._gap_at = True, (self._order.attempt, self._order.seq)
 
-    def _lose_journal(self) -> None:
-        self._end_early(Failure(Code.UNAVAILABLE, "NATS lost the resumable answer before it was complete.").problem)
+    def _ask_again(self, worker: str) -> None:
+        order = self._order
+        resend = Resend(self.id, order.attempt, order.seq, self._link.node, True, self._may_lack_frames)
+        self._link.send(subjects.control(worker), encode(resend))
 
     def _give_credit(self) -> None:
         """The journal's acknowledgements are the worker's credit."""
 
     async def _look_into_silence(self) -> None:
-        try:
-            if not await self._reader.ask_leader():
-                self._lose_journal()
-        except NoReply:
-            pass
-        if self.ending is None and self.caught_up:
+        with contextlib.suppress(NoReply):
+            self._reader.in_doubt = not await self._reader.ask_leader()
+        if self.ending is None and self.caught_up and not self._reader.in_doubt:
             await super()._look_into_silence()
 
     async def _replace_worker(self) -> None:
-        await self._write_marker(Frame(self.id, self._order.attempt + 1, 0, wire.RETRY, self._mark))
+        if self._gap_at == (self._order.attempt, self._order.seq):
+            self._lose_answer()  # it went on past what we have, and some client may have seen that
+        else:
+            await self._write_marker(Frame(self.id, self._order.attempt + 1, 0, wire.RETRY, self._mark))
 
     async def _fail(self, failure: Failure) -> None:
         self.submission.refusal = None

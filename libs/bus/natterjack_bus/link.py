@@ -5,9 +5,11 @@ What is sent while it is down is dropped: every protocol above recovers from los
 
 import asyncio
 import contextlib
+import math
 import random
 import secrets
 import ssl
+import time
 from collections.abc import AsyncIterator, Callable
 from typing import Any, TypeAlias
 from urllib.parse import urlsplit
@@ -62,6 +64,7 @@ class Link:
         self.tls = tls_context(settings)
         self.url = ""  # the server in use
         self.connected = False
+        self.reconnected_at = -math.inf  # monotonic
         self.last_error = ""
         self.on_connect: list[Callable[[], None]] = []
         self._nats: Nats | None = None
@@ -202,6 +205,8 @@ class Link:
                     name=self.node,
                     tls=self.tls,
                     allow_reconnect=False,
+                    max_reconnect_attempts=1,  # else it dials a dead server again and again, and the next one waits
+                    reconnect_time_wait=0,
                     ping_interval=1 if len(self.urls) > 1 else 5,  # haste needs another server to turn to
                     max_outstanding_pings=2,
                     error_cb=self._on_error,
@@ -211,6 +216,8 @@ class Link:
             self._subscriptions.clear()
             while missing := self._listeners.keys() - self._subscriptions.keys():
                 await self._attach(connection, missing.pop())
+            if self._nats:
+                self.reconnected_at = time.monotonic()
             self._nats, self.url, self.connected, self.last_error = connection, url, True, ""
             self._up.set()
             log.debug("bus.connected")
@@ -221,6 +228,8 @@ class Link:
                 while connection.is_connected and not writer.done():
                     await asyncio.wait([closed, writer], timeout=1, return_when=asyncio.FIRST_COMPLETED)
             log.warning("bus.disconnected")
+        except nats.errors.NoServersError:
+            pass  # its cause has been reported
         except _BROKEN as error:
             await self._on_error(error)
         finally:

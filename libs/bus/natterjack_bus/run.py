@@ -56,6 +56,7 @@ class Run(Generic[EventT, ResultT]):
         self._checked_tick = 1
         self._offline_ticks = 0
         self._disowned = False
+        self._frames_before = 0
 
     @property
     def id(self) -> str:
@@ -179,6 +180,8 @@ class Run(Generic[EventT, ResultT]):
         elif kind == wire.START:
             self.started = True
             self.submission.close()
+            if self._order.seq == 1 and data and int(data) != self._frames_before:
+                self._lose_answer()  # another reader had more or less of it when it asked for the rest
         elif kind == wire.END:
             self.ending = wire.decode_ending(data)
             self.finished_by_worker = True
@@ -198,7 +201,7 @@ class Run(Generic[EventT, ResultT]):
             self._link.send(subjects.control(self._order.worker), encode(credit))
 
     def _ask_again(self, worker: str) -> None:
-        resend = Resend(self.id, self._order.attempt, self._order.seq, self._link.node, self.job.journaled)
+        resend = Resend(self.id, self._order.attempt, self._order.seq, self._link.node)
         self._link.send(subjects.control(worker), encode(resend))
 
     async def _look_into_silence(self) -> None:
@@ -227,18 +230,24 @@ class Run(Generic[EventT, ResultT]):
         remainder = self._progress.remainder(self.operation.requests.decode(self._payload))
         log.warning("job.worker_lost", job=self.id, worker=self._order.worker, continues=remainder is not None)
         self.submission.close()
+        self._frames_before += self._order.seq
         self._order = Sequencer(attempt)
         self._disowned, self._asked_from, self._silent_ticks, self._checked_tick = False, -1, 0, 1
         if remainder is None or attempt > wire.MAX_ATTEMPTS:
             message = f"The {self.operation.worker} worker was lost before the answer was complete."
             self._end_early(Failure(Code.WORKER_LOST, message).problem)
             return False
-        job = msgspec.structs.replace(self.job, attempt=attempt, client=self._link.node)
+        job = msgspec.structs.replace(
+            self.job, attempt=attempt, client=self._link.node, frames_before=self._frames_before
+        )
         self.submission = Submission(self._client, self.operation, job, encode(remainder), self.wake)
         return True
 
     async def _fail(self, failure: Failure) -> None:
         self.interrupt(failure)
+
+    def _lose_answer(self) -> None:
+        self._end_early(Failure(Code.UNAVAILABLE, "NATS lost the resumable answer before it was complete.").problem)
 
     def _end_early(self, problem: Problem) -> None:
         self.ending = Ending(problem=problem)

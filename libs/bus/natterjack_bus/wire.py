@@ -45,6 +45,8 @@ class JobMessage(Struct, array_like=True):
     live: bool = False  # someone waits for the first event
     journaled: bool = False
     trace: str | None = None
+    opened: float = 0  # Unix time of a journal's first entry
+    frames_before: int | None = None  # of the earlier attempts, which this one continues; a journal's START repeats it
 
 
 class Frame(Struct, array_like=True, gc=False):
@@ -97,6 +99,7 @@ class Resend(ControlMessage):
     seq: int
     client: str
     journaled: bool = False
+    missing: bool = False  # from the journal, which had them
 
 
 class Cancel(ControlMessage):
@@ -120,7 +123,13 @@ class Report(ControlMessage):
     """Asks for the worker's metrics."""
 
 
-Control: TypeAlias = Credit | Resend | Cancel | Dismiss | Introduce | Report
+class RollCall(ControlMessage):
+    """Asks which of these jobs the worker has."""
+
+    jobs: list[str]
+
+
+Control: TypeAlias = Credit | Resend | Cancel | Dismiss | Introduce | Report | RollCall
 
 
 class Beat(Struct, omit_defaults=True):
@@ -155,6 +164,11 @@ def fragments(kind: int, data: bytes) -> Iterator[tuple[int, bytes]]:
     for offset in range(0, last, FRAGMENT_BYTES):
         yield PART, data[offset : offset + FRAGMENT_BYTES]
     yield kind, data[last:]
+
+
+def opening_frames(opening: Opening) -> list[Frame]:
+    pieces = enumerate(fragments(OPEN, encode(opening)))
+    return [Frame(opening.job.id, 0, seq, kind, data) for seq, (kind, data) in pieces]
 
 
 def batches(sender: str, frames: Iterable[Frame]) -> Iterator[bytes]:

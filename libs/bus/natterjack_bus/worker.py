@@ -15,14 +15,15 @@ from natterjack_bus.bus import Bus
 from natterjack_bus.execution import Handler, execute
 from natterjack_bus.intake import Intake
 from natterjack_bus.job import Job, JournaledJob, Stop
+from natterjack_bus.journal_stream import append
 from natterjack_bus.outbox import Outbox
-from natterjack_bus.wire import Beat, Cancel, Credit, Dismiss, Frame, Introduce, Report, Resend, encode
+from natterjack_bus.wire import Beat, Cancel, Credit, Dismiss, Frame, Introduce, Report, Resend, RollCall, encode
 from natterjack_contracts import subjects
 from natterjack_contracts.catalog import ModelInfo, ProviderHealth
 from natterjack_contracts.jobs import EventT, Operation, RequestT, ResultT
 from natterjack_runtime.logs import log
 from natterjack_runtime.metrics import snapshot
-from natterjack_runtime.process import Shutdown, running
+from natterjack_runtime.process import Shutdown, running, spawn
 
 CLIENT_LOST_TICKS = 10
 KEEP_FRAMES_TICKS = 8  # after a job's end, for a client that lost the last ones
@@ -109,8 +110,10 @@ class Worker:
             return
         self._outbox.acknowledge(message.client, message.id, delivery.reply)
         attempt = (message.id, message.attempt)
-        if (frames := self._frames_of(attempt)) is not None:
-            if not message.journaled:  # sent again because the client never heard of our start
+        if (frames := self._frames_of(attempt)) is not None:  # sent again because the client never heard of our start
+            if message.journaled:
+                self._write_again(attempt, 0)
+            else:
                 self._send_again(message.client, frames, 0)
         elif time.time() < message.deadline and not any(message.id in ids for ids in self._cancelled):
             job: Job[Any] = (JournaledJob if message.journaled else Job)(message, self.bus, self._outbox)
@@ -126,8 +129,8 @@ class Worker:
             self._state.done += 1
             self._state.failed += outcome == "failed"
             await job.settle()
-            if job.unconfirmed and job.unconfirmed[-1].kind == wire.END:
-                self._ended[0][attempt] = tuple(job.unconfirmed)
+            if (frames := job.kept_frames) and frames[-1].kind == wire.END:
+                self._ended[0][attempt] = tuple(frames)
         finally:
             del self._jobs[attempt]
             self._tasks.discard(asyncio.current_task())
@@ -135,7 +138,7 @@ class Worker:
 
     def _frames_of(self, attempt: Attempt) -> Sequence[Frame] | None:
         if job := self._jobs.get(attempt):
-            return job.unconfirmed
+            return job.kept_frames
         for ended in self._ended:
             if attempt in ended:
                 return ended[attempt]
@@ -146,16 +149,26 @@ class Worker:
             if frame.seq >= seq:
                 self._outbox.add(client, frame)
 
+    def _write_again(self, attempt: Attempt, seq: int) -> bool:
+        """Whether this worker still has a journal's frames from `seq` on."""
+        if not (frames := self._frames_of(attempt)) or frames[0].seq > seq:
+            return False
+        if isinstance(job := self._jobs.get(attempt), JournaledJob):
+            job.write_again(seq)
+        else:
+            spawn(append(self.bus, attempt[0], [frame for frame in frames if frame.seq >= seq]))
+        return True
+
     def _on_control(self, message: Msg) -> None:
         try:
             control = wire.decode_control(message.data)
         except msgspec.ValidationError:
             return  # from a newer client
         match control:
+            case Resend(journaled=True):
+                self._on_journal_silent(control)
             case Credit() | Resend():
                 if job := self._jobs.get((control.job, control.attempt)):
-                    if job.message.journaled:
-                        return
                     job.confirm(control.seq)
                 if isinstance(control, Resend):
                     self._on_resend(control)
@@ -169,17 +182,23 @@ class Worker:
                     job.stop(Stop.DISMISSED)
             case Introduce():
                 self._beat(introduce=True)
+            case RollCall():
+                held = {job_id for job_id, _ in self._jobs}
+                self.bus.link.send(message.reply, encode([job_id for job_id in control.jobs if job_id in held]))
             case Report():
                 self.bus.link.send(message.reply, encode(snapshot(self.kind)))
 
     def _on_resend(self, ask: Resend) -> None:
-        lost = Frame(ask.job, ask.attempt, 0, wire.LOST)
         if (frames := self._frames_of((ask.job, ask.attempt))) is not None:
             self._send_again(ask.client, frames, ask.seq)
-        elif ask.journaled:
-            self.bus.link.send(subjects.journal(ask.job), next(wire.batches(self.bus.link.node, [lost])))
         else:
-            self._outbox.add(ask.client, lost)
+            self._outbox.add(ask.client, Frame(ask.job, ask.attempt, 0, wire.LOST))
+
+    def _on_journal_silent(self, ask: Resend) -> None:
+        attempt = (ask.job, ask.attempt)
+        if (ask.missing or attempt not in self._jobs) and not self._write_again(attempt, ask.seq):
+            lost = Frame(ask.job, ask.attempt, 0, wire.LOST)
+            self.bus.link.send(subjects.journal(ask.job), next(wire.batches(self.bus.link.node, [lost])))
 
     def _on_client_beat(self, message: Msg) -> None:
         if (client := wire.decode_beat(message.data).node) in self._silent_clients:
@@ -198,9 +217,8 @@ class Worker:
             self._silent_clients = {client: ticks + 1 for client, ticks in silent if ticks < CLIENT_LOST_TICKS}
         now = time.time()
         for job in self._jobs.values():
-            if now > job.message.deadline:
-                job.stop(Stop.DEADLINE)
-            elif not job.message.journaled and job.message.client not in self._silent_clients:
+            job.tick(now)
+            if not job.message.journaled and job.message.client not in self._silent_clients:
                 job.stop(Stop.CANCELLED)
 
     def _beat(self, *, introduce: bool = False) -> None:

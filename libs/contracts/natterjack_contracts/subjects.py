@@ -37,6 +37,10 @@ def journal(job_id: str) -> str:
     return f"journal.{job_id}"
 
 
+def journal_copy(job_id: str) -> str:
+    return f"journal.{job_id}-copy"
+
+
 def journal_echo(job_id: str) -> str:
     return f"echo.{job_id}"
 

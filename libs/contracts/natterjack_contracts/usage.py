@@ -37,7 +37,7 @@ class Charge(Struct, omit_defaults=True):
     cost: Nanos = 0
 
 
-class UsageRecord(Struct):
+class UsageRecord(Struct, omit_defaults=True):
     """One job's bill. Of two records for one job, the ledger keeps the later attempt's."""
 
     job_id: str
@@ -47,3 +47,4 @@ class UsageRecord(Struct):
     operation: str
     outcome: Outcome
     charge: Charge
+    running_on: str = ""  # set on a job's start: it counts only if this worker loses the job and no bill comes

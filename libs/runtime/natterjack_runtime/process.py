@@ -35,6 +35,7 @@ def run_service(settings: Settings, service: str, main: Callable[[Shutdown], Awa
     configure_logs(settings, service)
     configure_tracing(settings, service)
     raise_file_limit()
+    faulthandler.enable()  # native code that aborts would otherwise leave no word
     faulthandler.register(signal.SIGUSR1)  # prints where a stuck process is, with no values
 
     async def until_signalled() -> None:

@@ -12,6 +12,7 @@ import sqlalchemy as sa
 from sqlmodel import Session
 
 from natterjack_contracts.usage import UsageRecord
+from natterjack_store import open_jobs
 from natterjack_store.access import key_account, user_account
 from natterjack_store.sql import UtcTime, is_sqlite, lock, table_of
 from natterjack_store.tables.usage import Hold, UsageDay, UsageRow, UsageTotal
@@ -71,9 +72,16 @@ def record_usage(session: Session, records: list[UsageRecord]) -> None:
 def _record_slice(session: Session, records: list[UsageRecord]) -> None:
     connection = session.connection()
     latest: dict[str, UsageRecord] = {}
+    starts: list[UsageRecord] = []
     for record in records:
-        if record.job_id not in latest or record.attempt > latest[record.job_id].attempt:
+        if record.running_on:
+            starts.append(record)
+        elif record.job_id not in latest or record.attempt > latest[record.job_id].attempt:
             latest[record.job_id] = record
+    open_jobs.note_starts(connection, (start for start in starts if start.job_id not in latest))
+    if not latest:
+        return
+    open_jobs.close(connection, latest)
     # Attempt 0 only stands in for a bill that may still come.
     if held := [job_id for job_id in connection.scalars(_HELD) if job_id in latest and latest[job_id].attempt]:
         connection.execute(_RELEASE, {"jobs": held})

@@ -8,6 +8,7 @@ import msgspec
 from natterjack_bus import Worker
 from natterjack_contracts import subjects
 from natterjack_contracts.usage import UsageRecord
+from natterjack_ledger.lost_jobs import ROUND_SECONDS, LostJobs
 from natterjack_runtime.logs import log
 from natterjack_runtime.metrics import Counter
 from natterjack_runtime.process import every, running
@@ -33,7 +34,11 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
             await database.write(holds.sweep)
             await database.write(counters.sweep)
 
-        async with running(worker.bus.logs.consume(subjects.USAGE, write)), running(every(600, sweep)):
+        async with (
+            running(worker.bus.logs.consume(subjects.USAGE, write)),
+            running(every(ROUND_SECONDS, LostJobs(worker.bus.link, database).look_for_them)),
+            running(every(600, sweep)),
+        ):
             yield
             await worker.bus.logs.wait_until_read(subjects.USAGE, seconds=2)
 

@@ -35,6 +35,19 @@ class UsageRow(Amounts, table=True):
     estimated: bool
 
 
+class OpenJob(SQLModel, table=True):
+    """A job that has started and has no bill yet, once for each worker that took it."""
+
+    __tablename__ = "open_jobs"
+
+    job_id: str = Field(primary_key=True)
+    worker: str = Field(primary_key=True)
+    at: float = Field(sa_type=Double)
+    user_id: int = Field(sa_type=BigInteger)
+    key_id: str
+    operation: str
+
+
 class UsageTotal(Amounts, table=True):
     __tablename__ = "usage_totals"
 
