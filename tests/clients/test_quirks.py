@@ -1,5 +1,6 @@
 """Ways that other gateways broke their clients."""
 
+import asyncio
 import threading
 
 import anthropic
@@ -60,6 +61,34 @@ def test_quirk_3_a_ping_leaves_messages_whole(gateway, silence, headers):
     with messages.stream(model="fast", max_tokens=9, messages=HELLO, extra_headers=headers) as stream:
         silence(stream.response)
         assert stream.get_final_text() == "Hello there!"
+
+
+def test_quirk_3_pings_go_on_while_an_interleaved_tool_call_is_held_back(gateway, acme):
+    pinged = threading.Event()
+
+    def piece(index, arguments, **fields):
+        return sse(
+            chunk({"tool_calls": [{"index": index, "id": f"c{index}", "function": {"arguments": arguments} | fields}]})
+        )
+
+    async def interleaved(exchange):
+        response = await exchange.begin()
+        await response.write(piece(0, "{", name="first") + piece(1, '{"a": "', name="second"))
+        while not pinged.is_set():
+            await response.write(piece(1, "x"))
+            await asyncio.sleep(0.02)
+        await response.write(piece(0, "}") + piece(1, '"}') + sse(chunk(finish_reason="tool_calls")) + sse("[DONE]"))
+        return response
+
+    acme.script = interleaved
+    client = anthropic_client(gateway).messages.with_streaming_response
+    with client.create(model="fast", max_tokens=9, messages=HELLO, stream=True, timeout=10) as reply:
+        names = []
+        for line in reply.iter_lines():
+            names += [line[7:]] if line.startswith("event: ") else []
+            if "content_block_start" in names and names[-1] == "ping":
+                pinged.set()
+    assert (names.count("content_block_start"), names[-1]) == (2, "message_stop")
 
 
 @pytest.fixture

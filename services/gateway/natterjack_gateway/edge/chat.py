@@ -1,6 +1,7 @@
 """How any chat API answers over HTTP. An API only supplies its request's translation and a Renderer."""
 
 import contextlib
+import time
 from collections.abc import AsyncGenerator, Awaitable, Callable
 from typing import Any, ClassVar
 from urllib.parse import quote
@@ -176,6 +177,7 @@ async def _render(
     answer = Answer(run.id, renderer.model, renderer.created)
     events: list[Any] | None = first
     frames = renderer.start()
+    sent_at = time.monotonic()
     try:
         while events is not None:
             for event in events:
@@ -184,7 +186,10 @@ async def _render(
                     answer.add(event)
             if run.ending is None:  # else the last frames go out in the same write
                 chunk, frames = numbering.join(frames), []
-                if chunk or not events:
+                # A renderer may hold events back for long, and a proxy cuts a silent stream.
+                now = time.monotonic()
+                if chunk or not events or now - sent_at >= patience:
+                    sent_at = now
                     yield chunk or numbering.keep_alive
             events = await run.next(patience)
         answer.result = run.outcome()
