@@ -68,9 +68,12 @@ class ScriptedServer:
         self.seen.append(exchange)
         try:
             return await self.script(exchange)
-        except (asyncio.CancelledError, ConnectionError):
+        except asyncio.CancelledError:
             exchange.closed_early.set()
             raise
+        except ConnectionError:
+            exchange.closed_early.set()
+            raise asyncio.CancelledError from None  # the caller left, which deserves no traceback
 
 
 def sse(data):

@@ -9,7 +9,9 @@ class BusSettings(Section):
     gather_ms: Annotated[
         int, doc("The longest that a busy worker holds a stream's middle tokens, to send many together.", ge=1, le=500)
     ] = 50
-    resumable_seconds: Annotated[int, doc("How long a resumable answer is kept in memory.", ge=1)] = 600
+    resumable_seconds: Annotated[
+        int, doc("How long a resumable answer is kept in memory. One that runs longer is renewed.", ge=1)
+    ] = 600
     resumable_megabytes: Annotated[int, doc("NATS memory for all resumable answers.", ge=1)] = 256
     tls_ca_file: Annotated[str, doc("The authority that signed the NATS servers' certificates.")] | None = None
     tls_cert_file: Annotated[str, doc("A client certificate for NATS.")] | None = None

@@ -1,0 +1,45 @@
+"""What a released version stored opens whole in this one."""
+
+from contextlib import closing
+
+import pytest
+import sqlalchemy as sa
+from alembic import command
+from alembic.config import Config
+
+from natterjack_store.backup.rows import copied_tables, schema_revision
+from natterjack_store.database import Database
+from natterjack_store.keys import KeyCreate, create_key
+from natterjack_store.migrate import MIGRATIONS
+from tests.deploy.installs import Install
+
+RELEASED_SCHEMAS = ["0006"]
+A_BILL = (
+    "INSERT INTO usage_records (job_id, attempt, at, user_id, key_id, operation, outcome, model, route, estimated,"
+    " requests, input_tokens, output_tokens, cost, cached_tokens, reasoning_tokens, units)"
+    " VALUES ('job', 1, 5.5, 1, 'key', 'chat.complete', 'ok', 'm', 'p/m', false, 1, 2, 3, 4, 0, 0, 0)"
+)
+
+
+@pytest.mark.parametrize("revision", RELEASED_SCHEMAS)
+def test_a_released_database_and_its_backup_keep_every_row(tmp_path, database_url, revision):
+    old, restored = Install(tmp_path, NATTERJACK_DATABASE_URL=database_url), Install(tmp_path / "restored")
+
+    def fill(session):
+        config = Config(attributes={"connection": session.connection()})
+        config.set_main_option("script_location", str(MIGRATIONS))
+        command.upgrade(config, revision)
+        create_key(session, KeyCreate(name="kept", rpm=5))
+        session.execute(sa.text(A_BILL))
+        present = sa.inspect(session.connection()).get_table_names()
+        tables = (table for table in copied_tables() if table.name in present and table.name != "counters")
+        return {table.name: sorted(map(repr, session.execute(sa.select(table)))) for table in tables}
+
+    with closing(Database(old.settings)) as database:
+        before = database.write_now(fill)
+    old.run("backup", tmp_path / "backup").check_returncode()
+    restored.run("restore", tmp_path / "backup").check_returncode()
+    assert (len(before["api_keys"]), len(before["usage_records"])) == (1, 1)
+    for install in (old, restored):
+        assert install.write(schema_revision) > revision
+        assert install.rows() == before | {"open_jobs": []}
