@@ -8,7 +8,7 @@ from tests.chaos import scenarios
 from tests.chaos.rig import WITHOUT_SEQUENCE_CHECKS, Rig
 from tests.chaos.soak import soak
 
-SCENARIOS = ("budget", "rolling", "faults", "sabotage", "soak")
+SCENARIOS = ("budget", "rolling", "faults", "outage", "sabotage", "soak")
 
 
 def run(name, folder, options):
@@ -21,6 +21,8 @@ def run(name, folder, options):
             return scenarios.rolling_restart(rig, options.seed)
         if name == "faults":
             return scenarios.faults(rig, options.seed, options.streams)
+        if name == "outage":
+            return scenarios.outage(rig, options.seed)
         return scenarios.sabotage(rig, options.seed)
 
 

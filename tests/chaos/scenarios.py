@@ -84,6 +84,16 @@ def judge(rig, streams):
     return report
 
 
+def read_again(rig, seed, streams, report):
+    """The last ones, as the first may have expired."""
+    fresh = [Stream(old.prompt, old.model, True, old.key, old.job_id) for old in streams[-1500:]]
+    again = asyncio.run(Clients(rig.gateways, seed, retry=True).run(iter(fresh), 8))
+    ends = {stream.job_id: stream.last_event_id for stream in streams}
+    differing = [stream for stream in again if stream.verdict != "whole" or stream.last_event_id != ends[stream.job_id]]
+    report.require(not differing, f"{len(differing)} answers read differently a second time, such as {differing[:3]}")
+    report.figures["read again from the start"] = len(again)
+
+
 def faults(rig, seed, streams=2000, concurrency=60, plan=None):
     """Kills, pauses and restarts. Faults of different kinds overlap."""
     contents = random.Random(seed).randbytes(100_000)
@@ -115,6 +125,7 @@ def faults(rig, seed, streams=2000, concurrency=60, plan=None):
     resumable = [stream for stream in done if stream.resumable]
     cut = [stream for stream in resumable if stream.verdict != "whole"]
     report.require(len(cut) * 1000 <= len(resumable), f"{len(cut)} resumable answers were not whole, such as {cut[:3]}")
+    read_again(rig, seed, [stream for stream in resumable if stream.verdict == "whole"], report)
     fetched = rig.gateways[1].client(owner).get(f"/api/files/{stored['objectName']}")
     report.require(fetched.content == contents, "a stored file did not come back")
     report.figures |= {
@@ -126,6 +137,29 @@ def faults(rig, seed, streams=2000, concurrency=60, plan=None):
         "errors": dict(Counter(stream.error for stream in done if stream.end == "error")),
         "faults": dict(sorted(struck.items())),
     }
+    return report
+
+
+def outage(rig, seed, concurrency=60, times=6):
+    """Every NATS node is killed at once, so that the queues and the journal are lost."""
+
+    def disturb(_):
+        chance = random.Random(seed)
+        for _ in range(times):
+            time.sleep(chance.uniform(4, 8))
+            for node in rig.nats.nodes:
+                node.kill()
+            time.sleep(chance.uniform(0, 2))
+            for node in rig.nats.nodes:
+                node.start()
+            rig.wait_healthy("nats")
+
+    done, _ = under_load(rig, seed, disturb, 0, concurrency)
+    report = judge(rig, done)
+    failed = [stream for stream in done if stream.verdict != "whole"]
+    report.require(not failed, f"{len(failed)} answers were not whole, such as {failed[:3]}")
+    logs = "".join(gateway.process.output for gateway in rig.gateways)
+    report.figures["journals written again"] = logs.count("job.journal_written_again")
     return report
 
 
