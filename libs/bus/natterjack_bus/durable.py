@@ -117,7 +117,10 @@ class Logs:
 
         try:
             await asyncio.wait_for(broker.start(), 10)
-            await closed.wait()
+            connection = await broker.connect()
+            while connection.is_connected and not closed.is_set():  # closing can fail before it calls back
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(closed.wait(), 2)
         finally:
             with contextlib.suppress(Exception):
                 await asyncio.wait_for(broker.stop(), 1)
