@@ -176,6 +176,7 @@ def rolling_restart(rig, seed, concurrency=40, kinds=("gateway", "chat", "ledger
     report = judge(rig, done)
     failed = [stream for stream in done if stream.verdict != "whole"]
     report.require(not failed, f"{len(failed)} requests failed, such as {failed[:3]}")
+    report.require("ledger.jobs_lost" not in rig.ledger.output, "the ledger took a job for lost")
     return report
 
 

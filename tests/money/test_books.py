@@ -27,6 +27,10 @@ def bill(job, cost, attempt=1, at=None):
     return UsageRecord(job, attempt, at or time.time(), Caller(7, "k"), "chat.complete", "ok", charge)
 
 
+def start(job, worker):
+    return UsageRecord(job, 0, 5.0, Caller(7, "k"), "chat.complete", "lost", Charge(), running_on=worker)
+
+
 def reserve(database, job, allowance, quote, seconds=60):
     reservation = Reservation(job, (allowance,), quote, time.time() + seconds)
     [answer] = database.write_now(settle_and_reserve, [], [reservation])
@@ -100,9 +104,6 @@ def test_a_monthly_budget_forgets_earlier_months(database):
 
 
 def test_a_start_is_no_bill_and_holds_its_money_until_one_comes(database):
-    def start(job, worker):
-        return UsageRecord(job, 0, 5.0, Caller(7, "k"), "chat.complete", "lost", Charge(), running_on=worker)
-
     def books():
         rows = database.write_now(lambda s: s.execute(sa.text("SELECT job_id, outcome FROM usage_records")).all())
         listed = database.write_now(open_jobs.by_worker)
@@ -119,3 +120,13 @@ def test_a_start_is_no_bill_and_holds_its_money_until_one_comes(database):
     database.write_now(record_usage, [bill("slow", 2)])
     assert books() == ({"quick": "ok", "slow": "ok"}, {})
     assert reserve(database, "next", budget, Quote(97)) == 0
+
+
+async def test_a_start_that_is_delivered_after_its_bill_opens_nothing(database):
+    starts = [start(f"job{job}", worker) for job in range(100) for worker in ("w1", "w2")]
+    deliveries = (starts + [bill(f"job{job}", 1) for job in range(1, 100)]) * 2
+    random.Random(6).shuffle(deliveries)
+    for first in range(0, len(deliveries), 13):
+        await database.write(record_usage, deliveries[first : first + 13])
+    listed = await database.read(open_jobs.by_worker)
+    assert {worker: [job.job_id for job in jobs] for worker, jobs in listed.items()} == {"w1": ["job0"], "w2": ["job0"]}

@@ -78,7 +78,7 @@ def _record_slice(session: Session, records: list[UsageRecord]) -> None:
             starts.append(record)
         elif record.job_id not in latest or record.attempt > latest[record.job_id].attempt:
             latest[record.job_id] = record
-    open_jobs.note_starts(connection, (start for start in starts if start.job_id not in latest))
+    open_jobs.note_starts(connection, [start for start in starts if start.job_id not in latest])
     if not latest:
         return
     open_jobs.close(connection, latest)

@@ -1,23 +1,28 @@
 """Jobs between their start and their bill, so that the books have one even when all who knew of it have died."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 import sqlalchemy as sa
 from sqlmodel import Session
 
 from natterjack_contracts.usage import Caller, Charge, UsageRecord
 from natterjack_store.sql import table_of
-from natterjack_store.tables.usage import OpenJob
+from natterjack_store.tables.usage import OpenJob, UsageRow
 
-_open = table_of(OpenJob)
-_CLOSE = sa.delete(_open).where(_open.c.job_id.in_(sa.bindparam("jobs", type_=sa.String, expanding=True)))
+_open, _rows, _JOBS = table_of(OpenJob), table_of(UsageRow), sa.bindparam("jobs", type_=sa.String, expanding=True)
+_BOOKED = sa.select(_rows.c.job_id).where(_rows.c.job_id.in_(_JOBS))
+_CLOSE = sa.delete(_open).where(_open.c.job_id.in_(_JOBS))
 _NOTE = sa.text(
     f"INSERT INTO {_open.name} ({', '.join(_open.columns.keys())}) VALUES (:{', :'.join(_open.columns.keys())})"
     " ON CONFLICT DO NOTHING"
 )
 
 
-def note_starts(connection: sa.Connection, starts: Iterable[UsageRecord]) -> None:
+def note_starts(connection: sa.Connection, starts: Collection[UsageRecord]) -> None:
+    """Not those of jobs that have a row, as NATS may deliver a start after its bill."""
+    if not starts:
+        return
+    booked = set(connection.scalars(_BOOKED, {"jobs": [start.job_id for start in starts]}))
     rows = [
         {
             "job_id": start.job_id,
@@ -28,6 +33,7 @@ def note_starts(connection: sa.Connection, starts: Iterable[UsageRecord]) -> Non
             "operation": start.operation,
         }
         for start in starts
+        if start.job_id not in booked
     ]
     if rows:
         connection.execute(_NOTE, rows)

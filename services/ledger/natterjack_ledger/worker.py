@@ -36,7 +36,7 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
 
         async with (
             running(worker.bus.logs.consume(subjects.USAGE, write)),
-            running(every(ROUND_SECONDS, LostJobs(worker.bus.link, database).look_for_them)),
+            running(every(ROUND_SECONDS, LostJobs(worker.bus, database).look_for_them)),
             running(every(600, sweep)),
         ):
             yield
