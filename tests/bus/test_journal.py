@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from natterjack_bus import Bus, Client, journal
+from natterjack_bus.journal_stream import store_entries
 from natterjack_contracts import subjects
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.jobs import Operation
@@ -165,6 +166,20 @@ async def test_a_job_that_still_waits_for_a_worker_survives_nats_losing_its_memo
     relay.feed(None, 7, None)
     assert await asyncio.gather(rest_of(relay.run), rest_of(queued)) == [([], "done"), ([7], "done")]
     assert await from_the_start(rig, queued.id) == ([7], "done")
+
+
+@pytest.mark.parametrize("rest", [[(1, 2, None)], [(1,), (2, None)]], ids=["one entry", "two entries"])
+@pytest.mark.parametrize("echoes", [True, False])
+async def test_a_new_entry_at_the_position_of_a_lost_one_does_not_hide_the_loss(rig, relay, rest, echoes):
+    bus, position = rig.client.bus, await stored(rig)
+    if not echoes:
+        await bus.link.unsubscribe(subjects.journal_echo(relay.run.id))
+    await restart(rig, bus.link, relay.worker.bus.link)
+    await store_entries(bus, subjects.journal("other"), [b"filler"] * (position - 1))
+    for numbers in rest:
+        await feed_until_stored(rig, relay, *numbers)
+    assert await rest_of(relay.run) == ([1, 2], "done")
+    assert await from_the_start(rig, relay.run.id) == ([0, 1, 2], "done")
 
 
 async def test_an_answer_too_long_to_write_again_still_reaches_its_reader(rig, relay, monkeypatch):

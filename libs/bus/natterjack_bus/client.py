@@ -104,8 +104,8 @@ class Client:
                 await self.bus.jetstream.ensure_journal()
         job.payload, job.journaled, job.opened = payload, True, time.time()
         opening = Opening(job, note)
-        position = await append(self.bus, job.id, wire.opening_frames(opening))
-        run = await self._join(JournalRun(self, operation, opening, JournalReader(self.bus, job.id, position)))
+        entry = await append(self.bus, job.id, wire.opening_frames(opening))
+        run = await self._join(JournalRun(self, operation, opening, JournalReader(self.bus, job.id, entry)))
         run.submission.send()
         return run
 

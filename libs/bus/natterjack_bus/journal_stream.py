@@ -24,25 +24,28 @@ RESTORE_SECONDS = 5  # how long after a reconnection a missing journal may yet b
 _NO_MORE = ("204", "404")
 
 
-class _Entry(NamedTuple):
+class Entry(NamedTuple):
     position: int
     data: bytes
 
 
-async def append(bus: Bus, job_id: str, frames: list[Frame], seconds: float = 20) -> int:
-    """Gives the position of the last entry."""
+NO_ENTRY = Entry(0, b"")
+
+
+async def append(bus: Bus, job_id: str, frames: list[Frame], seconds: float = 20) -> Entry:
+    """Gives the last entry."""
     return await store_entries(bus, subjects.journal(job_id), wire.batches(bus.link.node, frames), seconds)
 
 
-async def store_entries(bus: Bus, subject: str, entries: Iterable[bytes], seconds: float = 20) -> int:
+async def store_entries(bus: Bus, subject: str, entries: Iterable[bytes], seconds: float = 20) -> Entry:
     """Tries for as long as a cluster takes to choose a leader. Readers drop what is stored twice."""
-    position = 0
+    last = NO_ENTRY
     try:
         async with asyncio.timeout(seconds):
             for entry in entries:
                 while True:
                     try:
-                        position = await bus.jetstream.store(subject, entry)
+                        last = Entry(await bus.jetstream.store(subject, entry), entry)
                         break
                     except NoReply:
                         with contextlib.suppress(NoReply):
@@ -50,22 +53,30 @@ async def store_entries(bus: Bus, subject: str, entries: Iterable[bytes], second
                         await asyncio.sleep(0.1)
     except TimeoutError:
         raise Failure(Code.UNAVAILABLE, "NATS did not store the resumable answer.", retry_after=2) from None
-    return position
+    return last
 
 
 class JournalReader:
     """One job's entries in order: any copies of its past, then by pages until it has caught up, then as NATS echoes."""
 
-    def __init__(self, bus: Bus, job_id: str, position: int = 0) -> None:
-        """`position` is that of an entry which the caller has just written, and which is the job's first."""
-        self.behind = not position
+    def __init__(self, bus: Bus, job_id: str, opening: Entry = NO_ENTRY) -> None:
+        """`opening` is given by the caller that has just written it."""
+        self.behind = not opening.position
         self.at_end = False  # NATS answered the last page, and had no more
         self.in_doubt = False  # the entry that was read last seems to be gone, so others may be
         self._bus = bus
         self._subject = subjects.journal(job_id)
         self._copies = subjects.journal_copy(job_id)
-        self._position = self._last_read = position
-        self._copy_position = None if position else 0
+        self._position = self._last_read = opening.position
+        self._copy_position = None if opening.position else 0
+        # A stream that is made anew numbers from 1 again, so a position alone does not identify an entry.
+        self._fingerprint = hash(opening.data)
+        self._checked_on = bus.link.reconnected_at
+
+    @property
+    def _is_checked(self) -> bool:
+        """Whether the entry that was read last has been seen since the last reconnection."""
+        return self._checked_on == self._bus.link.reconnected_at
 
     def start_over(self) -> None:
         self.behind, self.at_end, self.in_doubt = True, False, False
@@ -74,8 +85,8 @@ class JournalReader:
 
     def accept_echo(self, message: Msg) -> wire.Batch | None:
         headers = message.headers or {}
-        if int(headers["Nats-Last-Sequence"]) == self._position and self._copy_position is None:
-            self._position = int(headers["Nats-Sequence"])
+        if int(headers["Nats-Last-Sequence"]) == self._position and self._copy_position is None and self._is_checked:
+            self._position, self._fingerprint = int(headers["Nats-Sequence"]), hash(message.data)
             return wire.decode_batch(message.data)
         self.behind |= int(headers["Nats-Sequence"]) > self._position
         return None
@@ -98,7 +109,7 @@ class JournalReader:
         """Whether the journal still has what we read. Sets `behind` when it has more. Raises NoReply."""
         position = self._position  # an echo may overtake the answer
         last = await self._last_position(self._subject)
-        self.behind |= last > self._position
+        self.behind |= last > self._position or (last == self._position > 0 and not self._is_checked)
         return last >= max(position, 1)
 
     async def has_expired(self) -> bool:
@@ -139,31 +150,35 @@ class JournalReader:
                     return wire.decode_opening(data), frames[index + 1 :]
         return None
 
-    async def _page_of_copies(self) -> list[_Entry]:
+    async def _page_of_copies(self) -> list[Entry]:
         if self._copy_position is None:
             return []
         page = await self._get(self._copies, self._copy_position + 1)
         self._copy_position = page[-1].position if page else None
         return page
 
-    async def _page_of_journal(self) -> list[_Entry]:
+    async def _page_of_journal(self) -> list[Entry]:
         # From the entry that was read last: when that is still there, so is all that came after it.
-        page = await self._get(self._subject, max(self._position, 1))
-        if page and self._position and page.pop(0).position != self._position:
-            self.in_doubt = True
+        connection = self._bus.link.reconnected_at
+        if not (page := await self._get(self._subject, max(self._position, 1))):
             return []
-        if page:
-            self._position = page[-1].position
+        first, last = page[0], page[-1]
+        if self._position:
+            if (first.position, hash(first.data)) != (self._position, self._fingerprint):
+                self.in_doubt = True
+                return []
+            del page[0]
+        self._position, self._fingerprint, self._checked_on = last.position, hash(last.data), connection
         return page
 
-    async def _get(self, subject: str, first: int) -> list[_Entry]:
+    async def _get(self, subject: str, first: int) -> list[Entry]:
         """From any replica, which may lag. Raises NoReply."""
         link = self._bus.link
         replies: asyncio.Queue[Msg] = asyncio.Queue()
         reply = link.expect(replies.put_nowait)
         ask = {"seq": first, "next_by_subj": subject, "batch": PAGE_ENTRIES, "max_bytes": 2 * wire.MESSAGE_BYTES}
         link.send(f"$JS.API.DIRECT.GET.{subjects.JOURNAL_STREAM}", msgspec.json.encode(ask), reply)
-        page: list[_Entry] = []
+        page: list[Entry] = []
         status = None
         try:
             async with asyncio.timeout(2):
@@ -171,7 +186,7 @@ class JournalReader:
                     headers = message.headers or {}
                     if int(headers["Nats-Last-Sequence"]) != (page[-1].position if page else 0):
                         break  # a reply was lost on its way
-                    page.append(_Entry(int(headers["Nats-Sequence"]), message.data))
+                    page.append(Entry(int(headers["Nats-Sequence"]), message.data))
         except TimeoutError:
             pass
         finally:
