@@ -1,8 +1,11 @@
 import os
+from contextlib import closing
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from natterjack_runtime.settings import Settings
+from natterjack_store.migrate import open_database
 from tests.harness.provider import ScriptedServer, acme_config
 from tests.harness.servers import S3, Postgres
 from tests.harness.stack import Stack
@@ -62,6 +65,12 @@ def database_url(request, tmp_path):
     if request.param == "sqlite":
         return f"sqlite:///{tmp_path / 'test.db'}"
     return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture
+def database(database_url):
+    with closing(open_database(Settings(database_url=database_url))) as opened:
+        yield opened
 
 
 def pytest_sessionfinish(session):

@@ -1,8 +1,5 @@
 """The ledger's search for jobs that nobody will bill."""
 
-from contextlib import closing
-
-import pytest
 import sqlalchemy as sa
 
 from natterjack_contracts import subjects
@@ -10,15 +7,7 @@ from natterjack_contracts.usage import Caller, Charge, UsageRecord
 from natterjack_ledger.lost_jobs import LostJobs
 from natterjack_ledger.worker import decode_records
 from natterjack_runtime.process import running
-from natterjack_runtime.settings import Settings
 from natterjack_store.bookkeeping import record_usage
-from natterjack_store.migrate import open_database
-
-
-@pytest.fixture
-def database(tmp_path):
-    with closing(open_database(Settings(database_url=f"sqlite:///{tmp_path}/books.db"))) as opened:
-        yield opened
 
 
 def record(job, attempt, outcome, **more):

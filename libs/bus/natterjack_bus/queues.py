@@ -21,6 +21,9 @@ class QueueState:
     def may_hold(self, seq: int) -> bool:
         return self.depth > 0 and self.first_seq <= seq <= self.last_seq
 
+    def is_read_through(self, seq: int) -> bool:
+        return not self.depth or self.first_seq > seq
+
 
 class Queues:
     def __init__(self, jetstream: JetStream) -> None:

@@ -106,5 +106,5 @@ class AlertIntake:
             pause = min(pause * 2, 0.25)
             if state := await self._queues.look(subjects.log_stream(subjects.ALERTS)):
                 last = last or state.last_seq
-                if not state.depth or state.first_seq > last:
+                if state.is_read_through(last):
                     return

@@ -42,4 +42,4 @@ class LostJobs:
 
     async def _has_read_their_bills(self) -> bool:
         usage_log = await self._queues.look(_USAGE_STREAM)
-        return usage_log is not None and (not usage_log.depth or usage_log.first_seq > self._end_of_log)
+        return usage_log is not None and usage_log.is_read_through(self._end_of_log)
