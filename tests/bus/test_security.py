@@ -2,13 +2,16 @@
 
 import subprocess
 
+import pytest
+
 from tests.harness.cluster import Cluster
 from tests.harness.processes import wait_until
 from tests.harness.provider import acme_config
 from tests.harness.servers import NatsServers
 
 
-def test_every_service_works_over_mutual_tls_and_a_wrong_password_is_named(tmp_path, provider):
+@pytest.mark.parametrize("replicas", [1, 3])
+def test_every_service_works_over_mutual_tls_and_a_wrong_password_is_named(tmp_path, provider, replicas):
     cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
     subject = ["-subj", "/CN=127.0.0.1", "-addext", "subjectAltName=IP:127.0.0.1"]
     files = ["-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", cert]
@@ -16,8 +19,8 @@ def test_every_service_works_over_mutual_tls_and_a_wrong_password_is_named(tmp_p
     tls = {"tls": {"cert_file": str(cert), "key_file": str(key), "ca_file": str(cert), "verify": True}}
     config = acme_config(provider) + f'[bus]\ntls_ca_file = "{cert}"\ntls_cert_file = "{cert}"\ntls_key_file = "{key}"'
     with (
-        NatsServers(tmp_path / "nats", extra=tls, scheme="tls") as nats,
-        Cluster(tmp_path, nats.url, config) as cluster,
+        NatsServers(tmp_path / "nats", replicas, extra=tls, scheme="tls") as nats,
+        Cluster(tmp_path, nats.url, config, {"NATTERJACK_BUS__REPLICAS": replicas}) as cluster,
     ):
         cluster.worker("chat"), cluster.worker("ledger")
         refused = cluster.worker("chat", {"NATTERJACK_NATS_URL": nats.url.replace("nats-password", "wrong-password")})

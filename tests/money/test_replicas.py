@@ -5,6 +5,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
+import psycopg
 import pytest
 
 from tests.harness.cluster import Cluster
@@ -22,13 +23,13 @@ def replicas(tmp_path_factory, shared_provider):
     with (
         Postgres() as postgres,
         NatsServers(folder) as nats,
-        Cluster(folder, nats.url, config, {"NATTERJACK_DATABASE_URL": postgres.new_database()}) as cluster,
+        Cluster(folder, nats.url, config, {"NATTERJACK_DATABASE_URL": (url := postgres.new_database())}) as cluster,
     ):
         gateways = [cluster.gateway(), cluster.gateway()]
         chat, _ = cluster.worker("chat"), cluster.worker("ledger")
         for gateway in gateways:
             gateway.wait_ready(chat=1, ledger=1)
-        yield SimpleNamespace(gateways=gateways, postgres=postgres, chat=chat)
+        yield SimpleNamespace(gateways=gateways, postgres=postgres, database_url=url, chat=chat)
 
 
 @pytest.fixture
@@ -84,6 +85,17 @@ def test_a_users_budget_covers_all_their_keys(replicas, ask):
         402,
         402,
     ]
+
+
+@pytest.mark.parametrize(("period", "next_month"), [("monthly", 200), ("total", 402)])
+def test_only_a_monthly_budget_is_free_again_in_the_next_month(replicas, ask, period, next_month):
+    key = replicas.gateways[0].new_key(budget_eur=0.1, budget_period=period)
+    assert [ask(key, turn).status_code for turn in range(2)] == [200, 402]
+    assert spent(replicas, key, 1) == 0.1
+    with psycopg.connect(replicas.database_url) as database:
+        backdate = "UPDATE usage_totals SET period = '2000-01' WHERE account = %s AND period <> 'total'"
+        database.execute(backdate, [f"key:{key['id']}"])
+    assert [ask(key, turn).status_code for turn in range(2)] == [next_month, 402]
 
 
 def test_requests_and_tokens_a_minute_are_shared(replicas, ask):
