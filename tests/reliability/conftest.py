@@ -1,4 +1,5 @@
 import json
+from contextlib import closing
 from types import SimpleNamespace
 
 import psutil
@@ -12,21 +13,17 @@ from tests.harness.servers import NatsServers
 class Reading:
     """A streamed chat, read event by event."""
 
-    def __init__(self, client, method, path, **options):
-        self.response = client.send(client.build_request(method, path, **options), stream=True)
+    def __init__(self, readings, response):
+        self.response = response
         self.id = self.response.headers.get("x-stream-id")
         self.last_event_id = None
         self.text = ""
         self.end = None  # [DONE], or the error's code
         self._lines = self.response.iter_lines()
-
-    @classmethod
-    def start(cls, client, model="fast", resumable=False):
-        body = {"model": model, "stream": True, "messages": [{"role": "user", "content": "Count."}]}
-        return cls(client, "POST", "/v1/chat/completions", json=body, headers={"X-Resumable": str(resumable)})
+        self._readings = readings
 
     def resumed(self, client):
-        rest = Reading(client, "GET", f"/v1/streams/{self.id}", headers={"Last-Event-ID": self.last_event_id})
+        rest = self._readings.open(client, "GET", f"/v1/streams/{self.id}", {"Last-Event-ID": self.last_event_id})
         rest.text = self.text
         return rest
 
@@ -45,9 +42,30 @@ class Reading:
         return self
 
 
+class Readings:
+    """Holds each reading until the test ends: one that is garbage collected hangs up, which cancels its job."""
+
+    def __init__(self):
+        self._held = []
+
+    def start(self, client, model="fast", resumable=False):
+        body = {"model": model, "stream": True, "messages": [{"role": "user", "content": "Count."}]}
+        return self.open(client, "POST", "/v1/chat/completions", {"X-Resumable": str(resumable)}, body)
+
+    def open(self, client, method, path, headers, body=None):
+        request = client.build_request(method, path, headers=headers, json=body)
+        self._held.append(Reading(self, client.send(request, stream=True)))
+        return self._held[-1]
+
+    def close(self):
+        for reading in self._held:
+            reading.response.close()
+
+
 @pytest.fixture
 def reading():
-    return Reading
+    with closing(Readings()) as readings:
+        yield readings
 
 
 @pytest.fixture(scope="module")

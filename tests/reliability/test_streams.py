@@ -7,6 +7,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import httpx
 import psutil
 import pytest
 
@@ -108,9 +109,11 @@ def test_a_job_whose_gateway_and_worker_die_together_is_still_in_the_books(pair,
             return database.execute(query, [pair.key["id"]]).fetchall()
 
     pair.workers[1].stop()
-    reading.start(pair.clients[0], "dear").until("one")
+    orphan = reading.start(pair.clients[0], "dear").until("one")
     pair.gateways[0].process.kill()
     pair.workers[0].kill()
+    with pytest.raises(httpx.RemoteProtocolError, match="incomplete"):
+        orphan.until()
     starts = pair.workers[1].output.count("worker.ready")
     pair.workers[1].start()
     wait_until(lambda: pair.workers[1].output.count("worker.ready") > starts)
