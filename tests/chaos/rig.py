@@ -10,7 +10,7 @@ import httpx
 import psycopg
 
 from tests.harness.cluster import Cluster
-from tests.harness.processes import wait_until
+from tests.harness.processes import exited_on_failure, wait_until
 from tests.harness.provider import ScriptedServer, acme_config, openai_answer
 from tests.harness.servers import S3, NatsServers, Postgres
 
@@ -63,10 +63,8 @@ class Rig(contextlib.ExitStack):
 
     def __enter__(self):
         super().__enter__()
-        with contextlib.ExitStack() as on_failure:
-            on_failure.push(self)
+        with exited_on_failure(self):
             self._start()
-            on_failure.pop_all()
         return self
 
     def _start(self):

@@ -13,7 +13,6 @@ import psutil
 
 # These would change what Natterjack does, or send a test's traffic elsewhere.
 _LEFT_OUT = ("NATTERJACK_", "OPENAI_", "ANTHROPIC_", "GEMINI_", "OLLAMA_", "OTEL_", "HTTP_PROXY", "HTTPS_PROXY")
-_ports = random.SystemRandom()
 
 
 def clean_environment(**more):
@@ -21,12 +20,37 @@ def clean_environment(**more):
     return kept | {"HF_HUB_OFFLINE": "1"} | {name: str(value) for name, value in more.items()}
 
 
+def _ports_of_this_process():
+    """In blocks, from below the range that the kernel hands to outgoing connections.
+
+    Holding a block's first port keeps other test processes out of it, even while a server has yet to bind or is down.
+    """
+    blocks = range(12000, 32000, 100)
+    with contextlib.ExitStack() as claims:
+        for first in random.SystemRandom().sample(blocks, len(blocks)):
+            with contextlib.suppress(OSError):
+                claims.enter_context(socket.create_server(("127.0.0.1", first)))
+                yield from range(first + 1, first + blocks.step)
+
+
+_ports = _ports_of_this_process()
+
+
 def free_port():
-    """From below the range that the kernel hands to outgoing connections."""
-    while True:
-        port = _ports.randrange(12000, 32000)
+    """Never the same one twice."""
+    for port in _ports:
         with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
             return port
+    raise AssertionError("no port is left for tests")
+
+
+@contextlib.contextmanager
+def exited_on_failure(server):
+    """For use in `__enter__`, whose failure Python does not follow with `__exit__`."""
+    with contextlib.ExitStack() as on_failure:
+        on_failure.push(server)
+        yield
+        on_failure.pop_all()
 
 
 def is_listening(port):

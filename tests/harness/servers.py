@@ -14,7 +14,7 @@ from pathlib import Path
 import psycopg
 
 from natterjack_cli.embedded_nats import nats_binary
-from tests.harness.processes import Process, free_port, is_listening
+from tests.harness.processes import Process, exited_on_failure, free_port, is_listening
 
 
 class NatsServers:
@@ -43,8 +43,9 @@ class NatsServers:
             self.nodes.append(Process([nats_binary(), "--config", path], folder / f"nats{index}.log"))
 
     def __enter__(self):
-        for node, port in zip(self.nodes, self.ports, strict=True):
-            node.wait_for(lambda port=port: is_listening(port))
+        with exited_on_failure(self):
+            for node, port in zip(self.nodes, self.ports, strict=True):
+                node.wait_for(lambda port=port: is_listening(port))
         return self
 
     def __exit__(self, *_):
@@ -72,7 +73,8 @@ class Postgres:
         subprocess.run([*initdb, *locale, *ctype], check=True, capture_output=True, **options)
         flags = ["-h", "127.0.0.1", "-p", self.port, "-k", "", "-c", "fsync=off", "-c", "max_connections=200"]
         self.process = Process([install / "bin/postgres", "-D", data, *flags], self.folder / "log", **options)
-        self.process.wait_for(self.answers)
+        with exited_on_failure(self):
+            self.process.wait_for(self.answers)
         return self
 
     def __exit__(self, *_):
@@ -122,7 +124,8 @@ class S3:
             *(f"-s3.config={self.folder / 's3.json'}", "-master.volumeSizeLimitMB=64", "-volume.max=500", *ports),
         ]
         self.process = Process(command, self.folder / "s3.log", cwd=self.folder)
-        self.process.wait_for(lambda: is_listening(self.port))
+        with exited_on_failure(self):
+            self.process.wait_for(lambda: is_listening(self.port))
         return self
 
     def __exit__(self, *_):

@@ -10,7 +10,7 @@ from pathlib import Path
 import httpx
 import openai
 
-from tests.harness.processes import Process, clean_environment, free_port
+from tests.harness.processes import Process, clean_environment, exited_on_failure, free_port
 
 ADMIN_KEY = "admin-key-for-tests"
 SECRET_KEY = "secret-key-for-tests"
@@ -77,11 +77,8 @@ class Stack(Endpoint):
         log = self.folder / "up.log"
         log.unlink(missing_ok=True)
         self.process = Process(command, log, self.env, cwd=self.folder)
-        try:
+        with exited_on_failure(self):
             self.process.wait_for(lambda: "Natterjack is ready" in self.process.output)
-        except BaseException:
-            self.process.kill()
-            raise
         return self
 
     def __exit__(self, *_):
