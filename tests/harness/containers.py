@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import httpx
 from testcontainers.core.container import DockerContainer
 
-from tests.harness.processes import free_port, wait_until
+from tests.harness.processes import exited_on_failure, free_port, wait_until
 from tests.harness.servers import S3, Postgres
 
 POSTGRES_IMAGE = "postgres:18.6-trixie"
@@ -21,11 +21,8 @@ class _InContainer:
         self.container = container.start()
         running = container.get_wrapped_container()
         self.process = SimpleNamespace(pause=running.pause, resume=running.unpause)
-        try:
+        with exited_on_failure(self):
             wait_until(self.answers, 120)
-        except BaseException:
-            container.stop()
-            raise
         return self
 
     def __exit__(self, *_):

@@ -13,19 +13,13 @@ from tests.harness.servers import NatsServers
 class Reading:
     """A streamed chat, read event by event."""
 
-    def __init__(self, readings, response):
+    def __init__(self, response):
         self.response = response
         self.id = self.response.headers.get("x-stream-id")
         self.last_event_id = None
         self.text = ""
         self.end = None  # [DONE], or the error's code
         self._lines = self.response.iter_lines()
-        self._readings = readings
-
-    def resumed(self, client):
-        rest = self._readings.open(client, "GET", f"/v1/streams/{self.id}", {"Last-Event-ID": self.last_event_id})
-        rest.text = self.text
-        return rest
 
     def until(self, text=None):
         for line in self._lines:
@@ -50,11 +44,16 @@ class Readings:
 
     def start(self, client, model="fast", resumable=False):
         body = {"model": model, "stream": True, "messages": [{"role": "user", "content": "Count."}]}
-        return self.open(client, "POST", "/v1/chat/completions", {"X-Resumable": str(resumable)}, body)
+        return self._open(client, "POST", "/v1/chat/completions", {"X-Resumable": str(resumable)}, body)
 
-    def open(self, client, method, path, headers, body=None):
+    def resume(self, earlier, client):
+        rest = self._open(client, "GET", f"/v1/streams/{earlier.id}", {"Last-Event-ID": earlier.last_event_id})
+        rest.text = earlier.text
+        return rest
+
+    def _open(self, client, method, path, headers, body=None):
         request = client.build_request(method, path, headers=headers, json=body)
-        self._held.append(Reading(self, client.send(request, stream=True)))
+        self._held.append(Reading(client.send(request, stream=True)))
         return self._held[-1]
 
     def close(self):

@@ -34,7 +34,7 @@ def billed(pair, requests=1):
 def test_a_resumable_answer_is_the_same_from_any_gateway_and_only_for_its_owner(pair, reading, gate, provider):
     first = reading.start(pair.clients[0], resumable=True).until("one")
     first.response.close()
-    rest = first.resumed(pair.clients[1])
+    rest = reading.resume(first, pair.clients[1])
     gate.set()
     assert (rest.until().text, rest.end) == (WHOLE, "[DONE]")
 
@@ -98,7 +98,7 @@ def test_a_resumable_answer_outlives_both_its_gateway_and_its_worker(pair, readi
     pair.worker_calling(provider.seen[0]).kill()
     pair.gateways[0].process.kill()
     gate.set()
-    rest = first.resumed(pair.clients[1]).until()
+    rest = reading.resume(first, pair.clients[1]).until()
     assert (rest.text, rest.end, billed(pair)["requests"]) == (WHOLE, "[DONE]", 1)
 
 
