@@ -169,7 +169,7 @@ services:
     image: prom/prometheus:v3.15.0
     volumes:
       - ./deploy/compose/prometheus.yml:/etc/prometheus/prometheus.yml:ro
-      - ./deploy/prometheus/rules.yml:/etc/prometheus/rules.yml:ro
+      - ./deploy/helm/natterjack/files/rules.yml:/etc/prometheus/rules.yml:ro
       - prometheus:/prometheus
     healthcheck:
       <<: *timing
@@ -201,7 +201,7 @@ services:
     volumes:
       - ./deploy/compose/grafana-datasource.yml:/etc/grafana/provisioning/datasources/natterjack.yml:ro
       - ./deploy/compose/grafana-dashboards.yml:/etc/grafana/provisioning/dashboards/natterjack.yml:ro
-      - ./deploy/grafana/natterjack.json:/etc/grafana/dashboards/natterjack.json:ro
+      - ./deploy/helm/natterjack/files/dashboard.json:/etc/grafana/dashboards/natterjack.json:ro
       - grafana:/var/lib/grafana
     healthcheck:
       <<: *timing
