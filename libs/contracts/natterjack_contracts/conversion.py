@@ -9,6 +9,8 @@ class ConversionRequest(Struct, omit_defaults=True):
     data: bytes  # no name comes with it: the bytes alone say what it is
     find_tables: bool = False
     find_language: bool = False
+    as_source: bool = False  # a text file is only decoded, whatever markup it holds
+    by_page: bool = False  # also give the Markdown page by page
 
 
 class Table(Struct):
@@ -24,6 +26,7 @@ class Conversion(Struct, omit_defaults=True):
     warnings: list[str] = []  # what was left out, or may be wrong
     tables: list[Table] = []
     language: str | None = None
+    page_markdown: dict[int, str] = {}  # by page number, from 1; a page with no text is left out
 
     def with_warnings(self) -> str:
         """For a reader who sees nothing but the text."""

@@ -42,7 +42,15 @@ def convert(task: Task, report: Callable[[Progress], None]) -> Conversion:
         [_CONTROL.sub("", warning) for warning in warnings],
         find_tables(document) if request.find_tables else [],
         find_language(markdown) if request.find_language else None,
+        _by_page(document) if request.by_page else {},
     )
+
+
+def _by_page(document: Document) -> dict[int, str]:
+    pages: dict[int, Document] = {}
+    for section in document.sections:
+        pages.setdefault(section.page, Document([])).sections.append(section)
+    return {number: text for number, page in pages.items() if (text := _CONTROL.sub("", page.markdown))}
 
 
 def read(data: bytes, reading: Reading) -> Document:
@@ -88,4 +96,4 @@ def _read_by_signature(data: bytes, reading: Reading) -> Document:
             raise unsupported(what)
     from natterjack_conversion.readers.text import read_text
 
-    return read_text(data, reading)
+    return read_text(data, reading, as_source=reading.as_source)

@@ -46,6 +46,7 @@ class Reading:
         self, task: Task, read: Callable[[bytes, "Reading"], Document], report: Callable[[Progress], None]
     ) -> None:
         self.limits = task.limits
+        self.as_source = task.request.as_source
         self.fatal_entries = task.fatal_entries
         self.depth = 0
         self.entry = 0

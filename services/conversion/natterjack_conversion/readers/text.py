@@ -30,7 +30,7 @@ _CODE_LINE = re.compile(
 )
 
 
-def read_text(data: bytes, reading: Reading) -> Document:
+def read_text(data: bytes, reading: Reading, *, as_source: bool = False) -> Document:
     declared = _DECLARED.search(data, 0, 4096)
     text = decode(data, declared[1].decode() if declared else None)
     text = _COLOUR.sub("", text).rstrip("\x1a\0") or text
@@ -43,11 +43,12 @@ def read_text(data: bytes, reading: Reading) -> Document:
     if not text.strip():
         raise empty()
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\f", "\n")
-    if _is_mail(text):
+    if not as_source and _is_mail(text):
         from natterjack_conversion.readers.mail import read_mail
 
         return read_mail(text.lstrip().encode() if b"\0" in data[:8] else data.lstrip(b"\xef\xbb\xbf \r\n"), reading)
-    document = _read_markup(text) or _read_json(text) or _read_code(text) or read_delimited(text) or Document.of(text)
+    found = None if as_source else _read_markup(text) or _read_json(text) or _read_code(text) or read_delimited(text)
+    document = found or Document.of(text)
     if lost := text.count("\ufffd"):
         document.warnings.append(f"{lost} of the file's characters could not be decoded. Save it as UTF-8.")
     return document
