@@ -13,7 +13,7 @@ from natterjack_bus.wire import Ending, encode
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.jobs import Operation
 from natterjack_contracts.usage import Charge, Outcome, UsageRecord
-from natterjack_runtime.logs import log, request_id
+from natterjack_runtime.logs import caller, log, request_id
 from natterjack_runtime.metrics import Counter, Histogram
 from natterjack_runtime.tracing import span
 
@@ -31,6 +31,7 @@ class Handler(NamedTuple):
 async def execute(bus: Bus, job: Job[Any], handler: Handler | None) -> Outcome:
     message = job.message
     request_id.set(message.request_id)
+    caller.set(message.caller)
     began = time.monotonic()
     job.off_the_books = handler is not None and handler.operation.metered
     if job.off_the_books and message.live:

@@ -24,6 +24,7 @@ from natterjack_contracts.jobs import EventT, Operation, RequestT, ResultT
 from natterjack_runtime.logs import log
 from natterjack_runtime.metrics import snapshot
 from natterjack_runtime.process import Shutdown, running, spawn
+from natterjack_runtime.provider_health import PROVIDERS
 
 CLIENT_LOST_TICKS = 10
 KEEP_FRAMES_TICKS = 8  # after a job's end, for a client that lost the last ones
@@ -37,7 +38,7 @@ class Worker:
         self.bus = bus
         self.kind = kind
         self.concurrency = 1
-        self.provider_health: Callable[[], Iterable[ProviderHealth]] = tuple
+        self.provider_health: Callable[[], Iterable[ProviderHealth]] = PROVIDERS.reports
         self.ready = False
         self._handlers: dict[str, Handler] = {}
         self._intake = Intake(bus, kind, self._room, self._take)

@@ -34,4 +34,5 @@ class ModelInfo(Struct, frozen=True, omit_defaults=True):
 class ProviderHealth(Struct, frozen=True):
     name: str
     healthy: bool
-    detail: str = ""
+    detail: str = ""  # also set for a healthy one whose models can't be listed
+    cause: str = ""  # the kind of what `detail` says, such as dns or credentials

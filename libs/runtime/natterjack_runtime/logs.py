@@ -10,10 +10,12 @@ import msgspec
 import structlog
 from structlog.typing import EventDict, FilteringBoundLogger, Processor
 
+from natterjack_contracts.usage import Caller
 from natterjack_runtime.settings import Settings
 
 log: FilteringBoundLogger = structlog.get_logger()
 request_id: ContextVar[str] = ContextVar("request_id", default="")
+caller: ContextVar[Caller | None] = ContextVar("caller", default=None)  # whose job this is
 
 
 def configure_logs(settings: Settings, service: str) -> None:
@@ -22,6 +24,8 @@ def configure_logs(settings: Settings, service: str) -> None:
         event["service"] = service
         if current := request_id.get():
             event["request_id"] = current
+        if payer := caller.get():
+            event["user_id"], event["key_id"] = payer.user_id, payer.key_id
         if isinstance(error := event.pop("error", None), BaseException):
             event["error"] = type(error).__name__
             event["at"] = [f"{f.filename}:{f.lineno}" for f in traceback.extract_tb(error.__traceback__)[-8:]]

@@ -1,10 +1,13 @@
 """Calling a provider over HTTP: one kind of session, and one meaning for each way that it can refuse."""
 
 import email.utils
+import errno
 import math
 import re
+import ssl
 import time
 from collections.abc import Iterable
+from enum import StrEnum
 from typing import Any
 
 import aiohttp
@@ -29,11 +32,59 @@ _STATUS_OF_TYPE = {
 }
 
 
+class Cause(StrEnum):
+    """The kind of a provider's failure, for logs and health."""
+
+    DNS = "dns"
+    REFUSED = "refused"
+    UNREACHABLE = "unreachable"
+    CERTIFICATE = "certificate"
+    TLS = "tls"
+    CONNECT_TIMEOUT = "connect_timeout"
+    TIMEOUT = "timeout"
+    BROKEN_STREAM = "broken_stream"
+    CREDENTIALS = "credentials"
+    STATUS = "status"
+    BAD_REPLY = "bad_reply"
+    NOT_STARTED = "not_started"
+
+
+_REASONS = {
+    Cause.DNS: "its host name does not resolve",
+    Cause.REFUSED: "the connection was refused",
+    Cause.UNREACHABLE: "no connection could be made",
+    Cause.CERTIFICATE: "its TLS certificate is not trusted",
+    Cause.TLS: "the TLS handshake failed",
+    Cause.CONNECT_TIMEOUT: "connecting timed out",
+    Cause.TIMEOUT: "it did not answer in time",
+    Cause.BROKEN_STREAM: "it broke off its answer",
+    Cause.CREDENTIALS: "it refused the API key",
+    Cause.STATUS: "it answered with an error",
+    Cause.BAD_REPLY: "its reply can't be used",
+    Cause.NOT_STARTED: "its engine did not start",
+}
+_CAUSE_OF_CODE: dict[str, Cause] = {Code.TIMEOUT: Cause.TIMEOUT, Code.UNAVAILABLE: Cause.NOT_STARTED}
+
+
 class ProviderFailure(Failure):
     """`transient` says whether the same request may succeed a moment later."""
 
     transient = False
     provider_status: int | None = None
+    known_cause: Cause | None = None
+    particulars = ""  # never the provider's own words, which may quote a prompt
+
+    @property
+    def cause(self) -> Cause:
+        if self.provider_status:
+            return Cause.CREDENTIALS if self.provider_status in (401, 403) else Cause.STATUS
+        return self.known_cause or _CAUSE_OF_CODE.get(self.problem.code, Cause.BAD_REPLY)
+
+    @property
+    def reason(self) -> str:
+        """The cause in words. Unlike the message, it is safe to log."""
+        particulars = f"status {self.provider_status}" if self.provider_status else self.particulars
+        return _REASONS[self.cause] + (particulars and f" ({particulars})")
 
 
 def open_session(connect_seconds: float = 5, *, keep_alive: bool = True) -> aiohttp.ClientSession:
@@ -48,18 +99,41 @@ def open_session(connect_seconds: float = 5, *, keep_alive: bool = True) -> aioh
     )
 
 
-def broken(provider: str, what: str, code: Code = Code.PROVIDER_ERROR) -> ProviderFailure:
+def broken(provider: str, what: str, code: Code = Code.PROVIDER_ERROR, cause: Cause | None = None) -> ProviderFailure:
     failure = ProviderFailure(code, f"Provider '{provider}' {what}.")
-    failure.transient = True
+    failure.transient, failure.known_cause = True, cause
     return failure
 
 
 def unreachable(provider: str, error: BaseException) -> ProviderFailure:
     # The error's own text may hold the address, and with it a password.
-    if isinstance(error, aiohttp.ConnectionTimeoutError):
-        return ProviderFailure(Code.PROVIDER_ERROR, f"Provider '{provider}' can't be reached in time.")
-    connecting = isinstance(error, aiohttp.ClientConnectorError)
-    return broken(provider, "can't be reached" if connecting else "broke off its answer")
+    cause = _cause_of(error)
+    what = {
+        Cause.REFUSED: "can't be reached",
+        Cause.UNREACHABLE: "can't be reached",
+        Cause.CONNECT_TIMEOUT: "can't be reached in time",
+        Cause.BROKEN_STREAM: "broke off its answer",
+    }.get(cause, f"can't be reached: {_REASONS[cause]}")
+    failure = broken(provider, what, cause=cause)
+    failure.transient = cause is not Cause.CONNECT_TIMEOUT
+    if isinstance(inner := getattr(error, "certificate_error", None), ssl.SSLCertVerificationError):
+        failure.particulars = getattr(inner, "verify_message", "")
+    return failure
+
+
+def _cause_of(error: BaseException) -> Cause:
+    match error:
+        case aiohttp.ConnectionTimeoutError():
+            return Cause.CONNECT_TIMEOUT
+        case aiohttp.ClientConnectorDNSError():
+            return Cause.DNS
+        case aiohttp.ClientConnectorCertificateError():
+            return Cause.CERTIFICATE
+        case aiohttp.ClientSSLError():
+            return Cause.TLS
+        case aiohttp.ClientConnectorError():
+            return Cause.REFUSED if error.errno == errno.ECONNREFUSED else Cause.UNREACHABLE
+    return Cause.BROKEN_STREAM
 
 
 async def read_body(response: aiohttp.ClientResponse, provider: str, limit: int = MAX_REPLY_BYTES) -> bytes:

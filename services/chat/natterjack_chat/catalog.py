@@ -30,6 +30,7 @@ class Route:
     model: str
     tariff: Tariff
     weight: int = 0
+    serves: str = ""  # the model's name for clients
 
     def span_attributes(self, operation: str) -> dict[str, str]:
         return {
@@ -122,7 +123,7 @@ class Catalog:
             model = route.partition("/")[2]
             tariff = Tariff(settings.prices) if settings.prices else await self._list_price(provider, model) or unpriced
             is_priced &= tariff is not None
-            routes.append(Route(route, provider, model, tariff or FREE, weight))
+            routes.append(Route(route, provider, model, tariff or FREE, weight, name))
         # What one route can't read is converted for all, as any may have to answer.
         read_by_all = [kind for kind in providers[0].accepts if all(kind in other.accepts for other in providers)]
         info = ModelInfo(

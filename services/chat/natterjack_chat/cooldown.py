@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from natterjack_chat.catalog import Route
 from natterjack_contracts.catalog import ProviderHealth
+from natterjack_runtime.provider_health import ProviderStates
 from natterjack_runtime.settings.chat import ChatSettings
 from natterjack_runtime.upstream import ProviderFailure
 
@@ -18,10 +19,12 @@ class Trouble:
     failures: int = 0
     until: float = 0
     cause: str = ""
+    reason: str = ""
 
 
 class Cooldown:
-    def __init__(self, limits: ChatSettings) -> None:
+    def __init__(self, limits: ChatSettings, providers: ProviderStates | None = None) -> None:
+        self._providers = providers or ProviderStates()
         self._limits = limits
         self._troubles: dict[str, Trouble] = {}
 
@@ -36,18 +39,22 @@ class Cooldown:
 
     def answered(self, route: Route) -> None:
         self._troubles.pop(route.name, None)
+        self._providers.answered(route.provider.name)
 
     def failed(self, route: Route, failure: ProviderFailure) -> None:
         trouble = self._troubles.setdefault(route.name, Trouble(route.provider.name))
         trouble.failures += 1
-        # Never the failure's message, which may quote a prompt.
-        trouble.cause = f"status {failure.provider_status}" if failure.provider_status else failure.problem.code
+        trouble.cause, trouble.reason = failure.cause, failure.reason
+        self._providers.failed(route.provider.name, route.name, failure)
         seconds = self._limits.cooldown_seconds if trouble.failures >= self._limits.cooldown_failures else 0
         trouble.until = time.monotonic() + max(seconds, min(failure.problem.retry_after or 0, LONGEST_SECONDS))
 
     def health(self, providers: Iterable[str]) -> Iterator[ProviderHealth]:
+        """A provider is also unhealthy while one of its routes cools down, though another answers."""
         now = time.monotonic()
         cooling = {
-            t.provider: f"{route} is cooling down: {t.cause}" for route, t in self._troubles.items() if t.until > now
+            t.provider: ProviderHealth(t.provider, False, f"{route} is cooling down: {t.reason}", t.cause)
+            for route, t in self._troubles.items()
+            if t.until > now
         }
-        return (ProviderHealth(name, name not in cooling, cooling.get(name, "")) for name in providers)
+        return (cooling.get(name) or self._providers.of(name) for name in providers)

@@ -3,11 +3,13 @@
 import asyncio
 import contextlib
 import re
+import time
 from collections.abc import Callable
 
 from natterjack_chat.catalog import Catalog
 from natterjack_chat.providers.base import Listed, Provider
 from natterjack_runtime.logs import log
+from natterjack_runtime.provider_health import PROVIDERS
 from natterjack_runtime.upstream import ProviderFailure
 
 MAX_PER_PROVIDER = 1000
@@ -40,7 +42,7 @@ class Discovery:
 
     async def _follow(self, provider: Provider) -> None:
         known: list[Listed] = []
-        failures = 0
+        failures, last_reason = 0, ""
         while True:
             pause = self._seconds
             try:
@@ -48,15 +50,34 @@ class Discovery:
                     await self._catalog.set_listed(provider, listed)
                     known = listed
                     self._on_change()
-                failures = 0
+                failures, last_reason = 0, ""
+                PROVIDERS.listed(provider.name)
             except ProviderFailure as failure:
-                if not failures and failure.provider_status not in (404, 405):
-                    log.warning("models.unlisted", provider=provider.name, status=failure.provider_status)
+                if failure.provider_status in (404, 405):  # it is up, and has no list
+                    PROVIDERS.listed(provider.name)
+                elif failure.reason != last_reason:  # only once, as a key may be good for models and not for the list
+                    _report(provider, failure)
+                last_reason = failure.reason
                 if failure.transient or failure.provider_status is None:
                     pause = min(FIRST_RETRY_SECONDS << min(failures, 10), LONGEST_RETRY_SECONDS, pause)
                 failures += 1
             self._tried[provider].set()
-            await asyncio.sleep(pause)
+            await _rest(provider, pause)
+
+
+def _report(provider: Provider, failure: ProviderFailure) -> None:
+    PROVIDERS.not_listed(provider.name, failure)
+    cause, status = failure.cause.value, failure.provider_status
+    log.warning("models.unlisted", provider=provider.name, status=status, cause=cause, reason=failure.reason)
+
+
+async def _rest(provider: Provider, seconds: float) -> None:
+    """Ends early for a failing provider, so that its recovery shows even when nobody sends it a request."""
+    until = time.monotonic() + seconds
+    while (left := until - time.monotonic()) > 0:
+        await asyncio.sleep(min(left, LONGEST_RETRY_SECONDS))
+        if PROVIDERS.could_recover_by_listing(provider.name):
+            return
 
 
 def _usable(listed: list[Listed]) -> list[Listed]:

@@ -10,8 +10,8 @@ from natterjack_chat.catalog import Route
 from natterjack_chat.cooldown import Cooldown
 from natterjack_chat.providers.options import Unsupported
 from natterjack_contracts.errors import Failure
-from natterjack_runtime.logs import log
-from natterjack_runtime.metrics import Counter
+from natterjack_runtime import provider_health
+from natterjack_runtime.provider_health import log_failure
 from natterjack_runtime.settings.chat import ChatSettings
 from natterjack_runtime.upstream import ProviderFailure
 
@@ -19,13 +19,13 @@ T = TypeVar("T")
 
 BACKOFF_SECONDS = 0.2
 CLIENT_FAULTS = (400, 413, 415)
-FAILURES = Counter("provider_failures", "Attempts that a provider failed.", "provider", "code")
+FAILURES = provider_health.FAILURES
 
 
 class Router:
     def __init__(self, limits: ChatSettings) -> None:
         self._limits = limits
-        self.cooldown = Cooldown(limits)
+        self.cooldown = Cooldown(limits, provider_health.PROVIDERS)
 
     async def run(
         self,
@@ -52,7 +52,7 @@ class Router:
                 if failure.problem.status in CLIENT_FAULTS:
                     cooldown.answered(route)
                     raise
-                _report(route, failure)
+                log_failure(route.provider.name, route.serves, route.name, failure)
                 cooldown.failed(route, failure)
                 if has_sent():
                     raise
@@ -80,8 +80,3 @@ class Router:
         if not failure.transient or retry >= self._limits.retries or asked > self._limits.max_retry_wait_seconds:
             return None
         return asked + min(BACKOFF_SECONDS * (1 << retry), 5) * random.uniform(0.5, 1)
-
-
-def _report(route: Route, failure: ProviderFailure) -> None:
-    FAILURES.add(1, route.provider.name, failure.problem.code)
-    log.warning("route.failed", route=route.name, code=failure.problem.code, status=failure.provider_status)

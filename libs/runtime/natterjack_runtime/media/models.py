@@ -16,9 +16,11 @@ from natterjack_contracts.money import Prices
 from natterjack_contracts.usage import Charge, Usage
 from natterjack_runtime.logs import log
 from natterjack_runtime.media.provider import Provider
+from natterjack_runtime.provider_health import PROVIDERS, log_failure
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
 from natterjack_runtime.tracing import span
+from natterjack_runtime.upstream import ProviderFailure
 
 EngineT = TypeVar("EngineT")
 T = TypeVar("T")
@@ -94,7 +96,8 @@ class Models(Generic[EngineT]):
             except Failure as failure:
                 if attempt.sent or failure.problem.status in _CLIENT_FAULTS:
                     raise
-                log.warning("route.failed", route=attempt.route, code=failure.problem.code)
+                if not isinstance(failure, ProviderFailure):  # that one is logged already
+                    log.warning("route.failed", model=attempt.model, route=attempt.route, code=failure.problem.code)
         return await self._try(job, model, last, work)
 
     async def _try(
@@ -108,6 +111,7 @@ class Models(Generic[EngineT]):
             cost = self._task.cost(model.info.prices or Prices(), units)
             job.charge = Charge(attempt.model, attempt.route, Usage(units=units), cost)
 
+        provider = attempt.route.partition("/")[0]
         bill(0)
         try:
             with span(f"{self._task.name} {attempt.route}", "client"):
@@ -115,6 +119,14 @@ class Models(Generic[EngineT]):
         except asyncio.CancelledError:
             bill(attempt.units)
             raise
+        except ProviderFailure as failure:
+            if failure.problem.status in _CLIENT_FAULTS:
+                PROVIDERS.answered(provider)
+            else:
+                log_failure(provider, attempt.model, attempt.route, failure)
+                PROVIDERS.failed(provider, attempt.route, failure)
+            raise
+        PROVIDERS.answered(provider)
         bill(attempt.units)
         return result
 
@@ -139,6 +151,7 @@ class Models(Generic[EngineT]):
                 engines[route] = self._kinds[kind](provider, model)
             except ValueError as error:
                 raise StartError(f"Wrong setting models.{name}.routes: '{route}': {error}.") from None
+        PROVIDERS.watch(providers)
         prices = settings.prices
         if prices and not prices.unit and (prices.input or prices.output):
             log.warning("model.price_unknown", model=name, reason="it is priced by the token, not by its task's unit")

@@ -18,6 +18,7 @@ from natterjack_runtime.settings.chat import ChatSettings
 from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.upstream import (
     NETWORK_ERRORS,
+    Cause,
     ProviderFailure,
     broken,
     error_in_reply,
@@ -103,7 +104,7 @@ class Http:
                 if not reader.whole:
                     raise self._lost(error, watchdog, bool(answer.output)) from None
             if not reader.whole:
-                raise broken(self._provider, "stopped before the end of its answer")
+                raise broken(self._provider, "stopped before the end of its answer", cause=Cause.BROKEN_STREAM)
             reader.finish()
         except _UNREADABLE:
             raise broken(self._provider, "sent a reply that can't be read") from None

@@ -11,7 +11,7 @@ from natterjack_chat.providers.http import open_network
 from natterjack_cli.checkup.finding import Finding
 from natterjack_runtime.settings import Settings
 from natterjack_runtime.tracing import traces_url
-from natterjack_runtime.upstream import ProviderFailure
+from natterjack_runtime.upstream import Cause, ProviderFailure
 
 ANSWER_SECONDS = 10
 
@@ -48,7 +48,10 @@ async def _ask_for_models(provider: Provider) -> Finding:
             return Finding(check, "warn", "It answers, but has no list of models.", fix)
         refused = failure.provider_status in (400, 401, 403)  # Gemini's answer to a wrong key is 400
         fix = f"Check {section}.api_key." if refused else f"Check that it is up, and {section}.base_url."
-        return Finding(check, "fail", str(failure), fix)
+        if failure.cause is Cause.CERTIFICATE:
+            fix = "Renew its certificate, or name the authority that signed it in SSL_CERT_FILE."
+        detail = str(failure) if failure.provider_status else f"Its models can't be listed: {failure.reason}."
+        return Finding(check, "fail", detail, fix)
     if listed:
         return Finding(check, "ok", f"It answers. Models listed: {len(listed)}.")
     return await _connect(check, provider.settings.base_url, f"{section}.base_url")
