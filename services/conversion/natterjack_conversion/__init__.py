@@ -5,6 +5,7 @@ REQUIRES = (
     "charset_normalizer",
     "faster_paddle",
     "html_to_markdown",
+    "lxml",
     "office_oxide",
     "oxmsg",
     "pdf_inspector",

@@ -8,9 +8,10 @@ from zipfile import ZipFile
 
 import anydoc
 
-from natterjack_contracts.errors import Code, Failure
-from natterjack_conversion.document import Document, Reading, Section, damaged, locked, unsupported
+from natterjack_contracts.errors import Failure
+from natterjack_conversion.document import Document, Reading, Section, damaged, locked
 from natterjack_conversion.markdown import escape, promote_headers
+from natterjack_conversion.readers.engine import to_markdown
 from natterjack_conversion.readers.package import bare_text, declared_title, names, part
 from natterjack_conversion.readers.pagination import page_texts, rtf_page_texts, saved_page_count
 
@@ -20,21 +21,6 @@ if TYPE_CHECKING:
 _PICTURE = re.compile(rb"<(?:pic:pic|p:pic|xdr:pic|v:imagedata|draw:image|img|image)[\s>]")
 _BODY_PARTS = r"word/document\.xml|ppt/slides/[^/]+|xl/drawings/[^/]+\.xml|content\.xml|.*\.x?html?"
 _MARGINS = {"Header": r"word/header\d*\.xml", "Footer": r"word/footer\d*\.xml", "Comment": r"word/comments\.xml"}
-
-
-def to_markdown(data: bytes, kind: anydoc.Format) -> str:
-    try:
-        return anydoc.to_markdown_bytes(data, kind)
-    except anydoc.EncryptedError:
-        raise locked() from None
-    except anydoc.ResourceLimitError as error:
-        raise Failure(
-            Code.TOO_LARGE, f"The file is too large or complex for the parser's limit {error.limit}."
-        ) from None
-    except anydoc.UnsupportedError:
-        raise unsupported(f"a variety of {kind.upper()} that the parser does not know") from None
-    except anydoc.ConvertError:
-        raise damaged() from None
 
 
 def read_package(data: bytes, archive: ZipFile, reading: Reading) -> Document | None:

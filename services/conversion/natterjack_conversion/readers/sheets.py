@@ -10,7 +10,7 @@ import anydoc
 from natterjack_conversion.document import Document, Section
 from natterjack_conversion.markdown import escape, plain, sheet, tables_in
 from natterjack_conversion.readers.biff import Workbook
-from natterjack_conversion.readers.office import to_markdown
+from natterjack_conversion.readers.engine import to_markdown
 from natterjack_conversion.readers.package import attribute, names, part, repack
 from natterjack_conversion.readers.sheet_dates import DateFormats
 
