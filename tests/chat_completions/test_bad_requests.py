@@ -48,11 +48,10 @@ def test_the_field_is_named(stack, provider, change, status, param):
         b'{"model": "fast",',
         b"[1]",
         b"\xff\xfe{}",
-        b'{"model": "fast", "messages": [{"role": "user", "content": "\\ud800"}]}',
         b'{"model": "fast", "messages": [{"role": "user", "content": "Hi"}], "seed": 1' + b"0" * 30 + b"}",
         b'{"a":' * 100_000,
     ],
-    ids=["empty", "cut", "array", "not UTF-8", "half a character", "huge number", "deep"],
+    ids=["empty", "cut", "array", "not UTF-8", "huge number", "deep"],
 )
 def test_a_body_that_cannot_be_read_is_400(stack, body):
     reply = stack.admin.post("/v1/chat/completions", content=body)

@@ -1,5 +1,6 @@
 from typing import Annotated
 
+from natterjack_contracts.client_json import MAX_VALUES
 from natterjack_runtime.settings.section import Section, doc
 
 
@@ -26,6 +27,7 @@ class LimitSettings(Section):
     ] = 4096
     hold_seconds: Annotated[float, doc("How long a dead gateway's reservations last.", ge=1)] = 30
     keep_alive_seconds: Annotated[float, doc("Silence after which a stream sends a keep-alive.", gt=0)] = 15
+    json_values: Annotated[int, doc("The most values in a JSON request body.", ge=1000)] = MAX_VALUES
 
 
 class TracingSettings(Section):

@@ -7,8 +7,10 @@ from typing import Any, TypeVar
 
 from litestar import Request
 
+from natterjack_contracts.client_json import CheckedJson, check_json
 from natterjack_contracts.errors import Code, Failure
-from natterjack_gateway.edge.decoding import convert, convert_fields, parse_json
+from natterjack_gateway.edge.compression import is_compressed, unpacked
+from natterjack_gateway.edge.decoding import BODY, convert, convert_fields, require_object
 from natterjack_gateway.edge.forms import read_form
 from natterjack_gateway.edge.routes import ErrorShape
 from natterjack_gateway.pipeline.jobs import Pipeline
@@ -58,16 +60,17 @@ class Call(Request[Principal, None, Any]):
         self.scope["state"]["errors"] = shape
 
     async def chunks(self, limit: int | None = None) -> AsyncIterator[bytes]:
-        """The body, refused by its declared length before any of it is read."""
+        """The body, unpacked. It is refused by its declared length before any of it is read."""
         limit = self._limit(limit)
-        size, more = 0, True
-        while more:
-            chunk, more = await self._next_chunk()
-            if (size := size + len(chunk)) > limit:
-                raise too_large(limit)
+        body = _within(limit, self._received())
+        if (encoding := self.header(b"content-encoding")) and is_compressed(encoding):
+            body = _within(limit, unpacked(body))
+        async for chunk in body:
             yield chunk
 
     async def read(self, limit: int | None = None) -> bytes:
+        if self.header(b"content-encoding"):
+            return await _joined(self.chunks(limit))
         limit = self._limit(limit)
         chunk, more = await self._next_chunk()
         if not more and len(chunk) <= limit:
@@ -80,8 +83,18 @@ class Call(Request[Principal, None, Any]):
             raise too_large(limit)
         return bytes(body)
 
-    async def read_object(self, limit: int | None = None) -> dict[str, Any]:
-        return parse_json(await self.read(limit))
+    async def read_checked(self, limit: int | None = None, *, token_ids: bool = False) -> CheckedJson:
+        """A JSON object within every limit, both parsed and as bytes that any JSON reader accepts."""
+        most = self.gateway.settings.limits.json_values
+        checked = check_json(await self.read(limit), BODY, most, token_ids=token_ids)
+        require_object(checked.value)
+        if checked.lone_surrogates:
+            self.add_headers({"X-Natterjack-Warning": "Half a character (a lone surrogate) was replaced by U+FFFD."})
+        return checked
+
+    async def read_object(self, limit: int | None = None, *, token_ids: bool = False) -> dict[str, Any]:
+        given: dict[str, Any] = (await self.read_checked(limit, token_ids=token_ids)).value
+        return given
 
     async def read_json(self, shape: type[T], limit: int | None = None) -> T:
         return convert(await self.read_object(limit), shape)
@@ -107,6 +120,12 @@ class Call(Request[Principal, None, Any]):
             raise too_large(limit)
         return limit
 
+    async def _received(self) -> AsyncIterator[bytes]:
+        more = True
+        while more:
+            chunk, more = await self._next_chunk()
+            yield chunk
+
     async def _next_chunk(self) -> tuple[bytes, bool]:
         message: Any = await self.receive()
         if message["type"] != "http.request":
@@ -114,8 +133,23 @@ class Call(Request[Principal, None, Any]):
         return message["body"], message.get("more_body", False)
 
 
+async def _within(limit: int, body: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    size = 0
+    async for chunk in body:
+        if (size := size + len(chunk)) > limit:
+            raise too_large(limit)
+        yield chunk
+
+
+async def _joined(chunks: AsyncIterator[bytes]) -> bytes:
+    body = bytearray()
+    async for chunk in chunks:
+        body += chunk
+    return bytes(body)
+
+
 def too_large(limit: int) -> Failure:
-    size = f"{limit >> 20} MB" if limit >> 20 else f"{limit} bytes"
+    size = f"{limit >> 20} MB" if limit >> 20 else f"{limit >> 10} KB"
     return Failure(Code.TOO_LARGE, f"The request is larger than {size}.")
 
 

@@ -11,23 +11,24 @@ from urllib.parse import unquote_to_bytes
 import msgspec
 import msgspec.inspect
 
+from natterjack_contracts.client_json import MAX_VALUES, check_json
 from natterjack_contracts.errors import Code, Failure, invalid
 
 T = TypeVar("T")
-_decode = msgspec.json.Decoder().decode
+BODY = "The request body"
 
 
-def parse_any_json(body: bytes | str, what: str = "The request body") -> Any:
-    try:
-        return _decode(body.removeprefix(b"\xef\xbb\xbf") if isinstance(body, bytes) else body)
-    except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
-        reason = "it is nested too deeply" if isinstance(error, RecursionError) else error
-        raise Failure(Code.INVALID_REQUEST, f"{what} is not valid JSON: {reason}.") from None
+def parse_any_json(body: bytes | str, what: str = BODY, max_values: int = MAX_VALUES) -> Any:
+    return check_json(body, what, max_values).value
 
 
-def parse_json(body: bytes | str) -> dict[str, Any]:
-    if not isinstance(parsed := parse_any_json(body), dict):
-        raise Failure(Code.INVALID_REQUEST, "The request body must be a JSON object.")
+def parse_json(body: bytes | str, max_values: int = MAX_VALUES) -> dict[str, Any]:
+    return require_object(parse_any_json(body, BODY, max_values))
+
+
+def require_object(parsed: Any) -> dict[str, Any]:
+    if not isinstance(parsed, dict):
+        raise Failure(Code.INVALID_REQUEST, f"{BODY} must be a JSON object.")
     return parsed
 
 
