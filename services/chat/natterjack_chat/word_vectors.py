@@ -1,5 +1,6 @@
 """The local embedding model: WordLlama, whose weights come in its package. A text's vector is its tokens' mean."""
 
+import importlib.metadata
 import importlib.util
 from collections.abc import Iterator
 from functools import cache
@@ -35,22 +36,25 @@ def _batches(texts: list[str]) -> Iterator[list[str]]:
 
 
 @cache
-def _model() -> Any:
-    import wordllama
+def _model() -> tuple[Any, Any]:
+    """The tokenizer, and each token's vector. The package's own loader would download what it can't find."""
+    from safetensors.numpy import load_file
+    from tokenizers import Tokenizer
 
-    return wordllama.WordLlama.load(cache_dir=Path(wordllama.__file__).parent, dim=DIMENSIONS, disable_download=True)
+    folder = Path(str(importlib.metadata.distribution(NAME).locate_file(NAME)))
+    weights = load_file(folder / f"weights/l2_supercat_{DIMENSIONS}.safetensors")["embedding.weight"]
+    return Tokenizer.from_file(str(folder / "tokenizers/l2_supercat_tokenizer_config.json")), weights.astype("f4")
 
 
 def _embed(texts: list[str], dimensions: int) -> list[tuple[bytes, int]]:
     import numpy
 
-    model, done = _model(), []
+    (tokenizer, vectors), done = _model(), []
     for text in texts:
-        # Its own `embed` pads a batch to the longest text, which can take gigabytes.
         total, tokens = numpy.zeros(dimensions), 0
         for start in range(0, len(text), SLICE_CHARACTERS):
-            ids = model.tokenize(text[start : start + SLICE_CHARACTERS])[0].ids
-            total += model.embedding[ids, :dimensions].sum(axis=0)
+            ids = tokenizer.encode(text[start : start + SLICE_CHARACTERS], add_special_tokens=False).ids
+            total += vectors[ids, :dimensions].sum(axis=0)
             tokens += len(ids)
         done.append(((total / (numpy.linalg.norm(total) or 1)).astype("<f4").tobytes(), tokens))
     return done
