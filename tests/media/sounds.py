@@ -30,11 +30,12 @@ def _voice():
 
 
 @cache
-def spoken(text=SENTENCE):
+def spoken(text=SENTENCE, language="en-us"):
     """16-bit samples at RATE. With no noise, they are the same on each run."""
     voice = _voice()
     import piper
 
+    voice.config.espeak_voice = language
     chunks = voice.synthesize(text, piper.SynthesisConfig(noise_scale=0, noise_w_scale=0))
     return np.concatenate([chunk.audio_int16_array for chunk in chunks])
 

@@ -6,6 +6,11 @@ from msgspec import Struct
 
 from natterjack_contracts.jobs import Operation
 
+ENGLISH_ASSUMED = (
+    "The model knows only English and can't tell what language was spoken, so any other gives wrong text. "
+    "Send language=en to confirm English, or configure a multilingual model."
+)
+
 
 class TranscriptionRequest(Struct, omit_defaults=True):
     audio: bytes
@@ -17,6 +22,8 @@ class TranscriptionRequest(Struct, omit_defaults=True):
     # Send each segment as an event too. Without that, another worker can start again at any point.
     stream: bool = False
     word_times: bool = False
+    separate_channels: bool = False  # a call with one speaker on each of two channels
+    channel: int | None = None  # only this one, from 1; the worker sets it for its engines
 
 
 class Word(Struct):
@@ -36,6 +43,8 @@ class Segment(Struct, omit_defaults=True):
     avg_logprob: float = 0
     compression_ratio: float = 0
     no_speech_prob: float = 0
+    channel: int | None = None
+    language_assumed: bool = False  # nobody named the language, and the model knows only English
 
 
 class Transcript(Struct, omit_defaults=True):
@@ -45,6 +54,13 @@ class Transcript(Struct, omit_defaults=True):
     model: str
     segments: tuple[Segment, ...] = ()
     route: str = ""
+    channels: int = 1  # how many were transcribed, and billed
+    warnings: tuple[str, ...] = ()  # what seems wrong with this recording
+    language_assumed: bool = False
+
+    def all_warnings(self) -> list[str]:
+        """For a route whose caller could have named the language."""
+        return [*self.warnings, *[ENGLISH_ASSUMED] * self.language_assumed]
 
 
 def billed_seconds(seconds: float) -> int:

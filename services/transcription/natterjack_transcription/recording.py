@@ -3,14 +3,17 @@
 import io
 import wave
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from natterjack_contracts.errors import Code, Failure
 from natterjack_runtime.media import sound
+from natterjack_transcription.channels import count_channels, mono, products, stereo_blocks
 
 RATE = 16_000
 SECOND_BYTES = RATE * sound.SAMPLE_BYTES
 _PAUSE_SAMPLES = RATE // 5
+_LIKENESS_BLOCKS = 600
 # FFmpeg's name for a container, and the extension by which providers know it.
 _EXTENSIONS = {"wav": "wav", "mp3": "mp3", "mov": "m4a", "flac": "flac", "ogg": "ogg", "matroska": "webm"}
 
@@ -18,6 +21,8 @@ _EXTENSIONS = {"wav": "wav", "mp3": "mp3", "mov": "m4a", "flac": "flac", "ogg": 
 class Measure(NamedTuple):
     seconds: float
     extension: str | None  # None for a container that providers don't take
+    channels: int = 1
+    likeness: float = 1  # of the left and right channels, from -1 to 1
 
 
 class Window(NamedTuple):
@@ -44,14 +49,22 @@ def measure(audio: bytes, max_minutes: float) -> Iterator[Measure]:
     for frame in sound.frames(audio):
         if (seconds := seconds + frame.samples / frame.sample_rate) > max_minutes * 60 + 0.5:
             raise Failure(Code.TOO_LARGE, f"The recording is longer than {max_minutes:g} minutes.")
-    yield Measure(round(seconds, 3), extension)
+    channels = count_channels(audio)
+    yield Measure(round(seconds, 3), extension, channels, _likeness(audio) if channels > 1 else 1)
 
 
-def windows(audio: bytes, seconds: float) -> Iterator[Window]:
+def _likeness(audio: bytes) -> float:
+    """Judged by the first minutes that have sound."""
+    sounding = (pair for pair in map(products, stereo_blocks(audio, RATE)) if pair[1])
+    sample = list(islice(sounding, _LIKENESS_BLOCKS))
+    return sum(shared for shared, _ in sample) / sum(energy for _, energy in sample) if sample else 1
+
+
+def windows(audio: bytes, seconds: float, channel: int | None = None) -> Iterator[Window]:
     """None is longer than `seconds`, and each ends in the quietest moment of its last fifth, so as to cut no word."""
     size = int(seconds * RATE) * sound.SAMPLE_BYTES
     pending, start = bytearray(), 0
-    for samples in sound.decode(audio, RATE):
+    for samples in mono(audio, RATE, channel):
         pending += samples
         while len(pending) > size:
             cut = _quietest(bytes(pending[:size]))

@@ -14,6 +14,7 @@ from natterjack_runtime.media.children import Children
 from natterjack_runtime.media.provider import Provider
 from natterjack_runtime.settings.media import TranscriptionSettings
 from natterjack_runtime.upstream import ProviderFailure
+from natterjack_transcription.channels import OPPOSED
 from natterjack_transcription.recording import SECOND_BYTES, Measure, windows
 
 PART_SECONDS = 600
@@ -47,13 +48,22 @@ class RemoteEngine:
         self._gives_times = True
 
     async def segments(self, request: TranscriptionRequest, recording: Measure) -> AsyncGenerator[Segment, None]:
-        if recording.extension and len(request.audio) <= self._max_bytes and recording.seconds <= WHOLE_SECONDS:
+        assumed = not request.language and self._model.endswith((".en", "-en"))
+        async with aclosing(self._hear(request, recording)) as heard:
+            async for segment in heard:
+                yield replace(segment, language_assumed=assumed)
+
+    async def _hear(self, request: TranscriptionRequest, recording: Measure) -> AsyncGenerator[Segment, None]:
+        # A provider mixes the channels by adding them.
+        may_be_mixed = request.channel is None and recording.likeness >= OPPOSED
+        fits = len(request.audio) <= self._max_bytes and recording.seconds <= WHOLE_SECONDS
+        if recording.extension and may_be_mixed and fits:
             reply = await self._ask(request, request.audio, recording.extension)
             for segment in _segments_of(reply, 0, recording.seconds):
                 yield segment
             return
         seconds = min(PART_SECONDS, self._max_bytes // SECOND_BYTES - 1)
-        async with aclosing(self._children.stream(windows, request.audio, seconds)) as parts:
+        async with aclosing(self._children.stream(windows, request.audio, seconds, request.channel)) as parts:
             async for part in parts:
                 if part.seconds < 0.1:  # providers refuse a scrap, and it holds no word
                     continue

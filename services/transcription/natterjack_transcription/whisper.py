@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any, NamedTuple
 
+from msgspec.structs import replace
+
 from natterjack_contracts.errors import Code, Failure, invalid
 from natterjack_contracts.transcription import Segment, TranscriptionRequest, Word
 from natterjack_transcription.recording import RATE, Window, windows
@@ -33,20 +35,23 @@ def transcribe(weights: Weights, request: TranscriptionRequest) -> Iterator[Segm
         raise invalid("language", f"this model does not know '{language}'. Use a code such as 'en' or 'de'.")
     # Left out, the temperature starts at 0 and rises when decoding fails, which is also what OpenAI means by 0.
     sampling = {"temperature": request.temperature} if request.temperature else {}
-    for window in windows(request.audio, WINDOW_SECONDS):
+    assumed = not language and model.supported_languages == ["en"]
+    for window in windows(request.audio, WINDOW_SECONDS, request.channel):
         samples = np.frombuffer(window.samples, np.int16).astype(np.float32) / 32768
-        if not (spans := _speech_spans(samples)):  # Whisper hears words in silence
+        if not (speech := _speech_spans(samples)):  # Whisper hears words in silence
             continue
-        segments, heard = model.transcribe(
-            np.concatenate([samples[span["start"] : span["end"]] for span in spans]),
-            language=language,
-            initial_prompt=request.prompt,
-            word_timestamps=request.word_times,
-            **sampling,
-        )
-        for segment in restore_speech_timestamps(segments, spans, RATE):
-            language = heard.language
-            yield _placed(segment, window, heard.language)
+        # In a call, the other side speaks in the pauses, so no segment may run across one.
+        for spans in [[span] for span in speech] if request.channel else [speech]:
+            segments, heard = model.transcribe(
+                np.concatenate([samples[span["start"] : span["end"]] for span in spans]),
+                language=language,
+                initial_prompt=request.prompt,
+                word_timestamps=request.word_times,
+                **sampling,
+            )
+            for segment in restore_speech_timestamps(segments, spans, RATE):
+                language = heard.language
+                yield replace(_placed(segment, window, heard.language), language_assumed=assumed)
 
 
 def _speech_spans(samples: Any) -> list[dict[str, int]]:

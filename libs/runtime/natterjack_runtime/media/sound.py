@@ -1,4 +1,4 @@
-"""Any recording to 16-bit mono samples, a little at a time. FFmpeg is loaded on first use."""
+"""Any recording to 16-bit samples, a little at a time. FFmpeg is loaded on first use."""
 
 import io
 from collections.abc import Iterator
@@ -31,7 +31,8 @@ def open_recording(data: bytes) -> Any:
     return container
 
 
-def decode(data: bytes, rate: int) -> Iterator[bytes]:
+def decode(data: bytes, rate: int, layout: str = "mono") -> Iterator[bytes]:
+    """The channels of a stereo layout are interleaved."""
     import av
 
     resampler, shape = None, None
@@ -39,7 +40,7 @@ def decode(data: bytes, rate: int) -> Iterator[bytes]:
         if shape != (shape := (frame.format.name, frame.layout.name, frame.sample_rate)):  # joined files differ
             if resampler:
                 yield from map(samples_of, resampler.resample(None))
-            resampler = av.AudioResampler("s16", "mono", rate)
+            resampler = av.AudioResampler("s16", layout, rate)
         assert resampler
         frame.pts = None
         try:
@@ -81,7 +82,7 @@ def frame_of(samples: bytes, rate: int) -> "AudioFrame":
 
 
 def samples_of(frame: "AudioFrame") -> bytes:
-    return bytes(frame.planes[0])[: frame.samples * SAMPLE_BYTES]
+    return bytes(frame.planes[0])[: frame.samples * frame.layout.nb_channels * SAMPLE_BYTES]
 
 
 def _not_audio() -> Failure:

@@ -1,6 +1,6 @@
 """What the APIs share in taking a recording and in answering with media."""
 
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Iterable
 from typing import Annotated, Any, TypeVar
 from urllib.parse import quote
 
@@ -23,11 +23,14 @@ class RecordingOptions(Struct, kw_only=True):
     language: Annotated[str, Meta(max_length=35)] | None = None
     prompt: Annotated[str, Meta(max_length=10_000)] | None = None
     temperature: Annotated[float, Meta(ge=0, le=1)] | None = None
+    separate_channels: Annotated[bool, Meta(description="Transcribe a call's two channels apart.")] = False
 
     def request_for(self, file: Upload, param: str) -> TranscriptionRequest:
         if not file.data:
             raise invalid(param, "the file is empty.")
-        return TranscriptionRequest(file.data, self.model, file.name, self.language, self.prompt, self.temperature)
+        request = TranscriptionRequest(file.data, self.model, file.name, self.language, self.prompt, self.temperature)
+        request.separate_channels = self.separate_channels
+        return request
 
 
 class RecordingForm(RecordingOptions, kw_only=True):
@@ -45,8 +48,18 @@ async def transcribe_form(call: Call) -> Transcript:
     form = await read_recording(call, RecordingForm)
     with call.while_connected():
         transcript = await transcribe(call.pipeline, form.request_for(form.audio_file, "audio_file"))
-    name_route(call, transcript.route)
+    describe_transcript(call, transcript)
     return transcript
+
+
+def describe_transcript(call: Call, transcript: Transcript) -> None:
+    name_route(call, transcript.route)
+    add_warnings(call, transcript.all_warnings())
+
+
+def add_warnings(call: Call, warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        call.add_headers({"X-Natterjack-Warning": quote(warning, safe=" /:,.'()=")})
 
 
 async def begin_speech(
