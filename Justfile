@@ -47,6 +47,10 @@ bench-transcription *args: setup
 chaos *args: setup
     @python -m tests.chaos "$@"
 
+# Send recorded provider exchanges through Natterjack, and compare both sides with the recording
+replay *args: setup
+    @python -m tests.replay "$@"
+
 # Lint the Dockerfile, validate Compose, render and validate the chart
 check-deploy: setup
     @pytest -q tests/deploy/static

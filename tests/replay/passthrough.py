@@ -1,0 +1,79 @@
+"""The protocols that clients speak too. The recorded request is sent as it is, and everything must arrive."""
+
+from tests.replay.difference import ABSENT, differences, without
+from tests.replay.protocol import Protocol, compare_error
+
+
+class Passthrough(Protocol):
+    def provider_settings(self, preset):
+        return {"shared_ids": ["*"]}  # recordings name files and stores that were made outside them
+
+    def ask(self, recording, model):
+        headers = {name: value for name, value in recording.request.headers.items() if name.startswith("anthropic-")}
+        path = "/v1" + self.match(recording)[0].removeprefix("/v1")
+        return {"url": path, "json": recording.request.json | {"model": model}, "headers": headers}
+
+    def compare_request(self, recording, played):
+        yield from differences("request", self.comparable(recording.request.json), self.comparable(played.sent.json))
+        if betas := recording.request.headers.get("anthropic-beta"):
+            yield from differences("request.anthropic-beta", betas, played.sent.headers.get("anthropic-beta", ABSENT))
+
+    def comparable(self, request):
+        return request if request.get("stream") else without(request, "stream")
+
+    def compare_reply(self, recording, played):
+        if recording.reply.json is not None:
+            yield from self.compare_value("reply", recording.reply.json, played.reply.json, played.model)
+            return
+        recorded, replayed = (self.events(body) for body in (recording.reply, played.reply))
+        for index, (theirs, ours) in enumerate(zip(recorded, replayed, strict=False)):
+            if is_error(theirs) and is_error(ours):
+                yield from compare_error(200, theirs[1], 200, ours[1], same_protocol=True)
+                return
+            found = [
+                *differences(f"events[{index}].event", theirs[0] or ours[0], ours[0]),
+                *self.compare_value(f"events[{index}]", theirs[1], ours[1], played.model),
+            ]
+            if found:
+                yield from found
+                return  # the later events may only be out of step
+        yield from differences("events.count", len(recorded), len(replayed))
+
+    def compare_error(self, recording, played):
+        recorded, replayed = recording.reply, played.reply
+        return compare_error(recorded.status, recorded.json, replayed.status, replayed.json, same_protocol=True)
+
+    def events(self, body):
+        return [(name, data) for name, data in body.events if data != "[DONE]" and name != "ping"]
+
+    def compare_value(self, place, recorded, replayed, model):
+        for difference in differences(place, recorded, replayed):
+            is_our_name = difference.place.endswith(".model") and difference.replayed == model
+            if not is_our_name and not self.allows(difference):
+                yield difference
+
+    def allows(self, difference):
+        return False
+
+
+class Responses(Passthrough):
+    name = "responses"
+    path = "/responses(/compact|/input_tokens)?"
+
+    def provider_settings(self, preset):
+        follows_the_client = preset in ("openai", "azure", "xai")
+        return super().provider_settings(preset) | ({} if follows_the_client else {"protocol": "responses"})
+
+    def allows(self, difference):
+        """The Open Responses specification requires fields that some providers leave out."""
+        return difference.recorded is ABSENT and not difference.place.startswith("reply.output[")
+
+
+class Messages(Passthrough):
+    name = "messages"
+    path = "/v1/messages(/count_tokens)?"
+    kind = "anthropic"
+
+
+def is_error(event):
+    return isinstance(event[1], dict) and bool(event[1].get("error"))
