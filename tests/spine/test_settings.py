@@ -33,7 +33,18 @@ def test_references_are_read_and_prices_stay_exact(tmp_path, encoding):
     [
         ("port = 70000", {}, "port: Expected `int` <= 65535"),
         ("prot = 1", {}, "prot: there is no such setting"),
-        ("[providers.acme]\nkind = 'pigeon'", {}, "providers.acme.kind"),
+        ("[providers.acme]\nkind = 'pigeon'", {}, "providers.acme.kind: 'pigeon' is not one of .*anthropic.*ollama"),
+        ("[providers.acme]\npreset = 'grok'", {}, "providers.acme.preset: 'grok' is not one of .*groq"),
+        ("[model.m]\nroutes = ['a/b']", {}, "model: there is no such setting. Is it `models`"),
+        ("[models.gpt-4.1]\nroutes = ['a/b']", {}, r'\[models."gpt-4.1"\]'),
+        ("[models.a]\nroutes = ['a/b']\n[models.a.1.5-b]\nroutes = ['a/b']", {}, r'\[models."a.1.5-b"\]'),
+        ("[providers.llama.cpp]\nkind = 'local'", {}, r'\[providers."llama.cpp"\]'),
+        ("[models.qwen2.5:7b]\nroutes = ['a/b']", {}, r'\[models."qwen2.5:7b"\]'),
+        (PROVIDER + "header = {a = 'b'}", {}, "providers.acme.header: there is no such setting. Is it `headers`"),
+        (PROVIDER + "api_key = sk-secret", {}, r'Text needs plain quotes: api_key = "\.\.\."'),
+        (PROVIDER + "api_key = '${KEY}'", {}, 'providers.acme.api_key: .*"env:KEY"'),
+        (PROVIDER + "api_key = '$KEY'", {"KEY": "k"}, '"env:KEY"'),
+        (PROVIDER + "api_key = 'os.environ/KEY'", {}, '"env:KEY"'),
         (PROVIDER + "api_kye = 'x'", {}, "providers.acme.api_kye: there is no such setting"),
         (PROVIDER + "api_key = 'env:ABSENT'", {}, "providers.acme.api_key: the variable ABSENT is not set"),
         ("[models.m]\nroutes = ['nobody/x']", {}, r"models.m.routes.*\[providers.nobody\]"),
@@ -48,6 +59,56 @@ def test_references_are_read_and_prices_stay_exact(tmp_path, encoding):
 def test_a_wrong_setting_is_named(tmp_path, text, environ, said):
     with pytest.raises(StartError, match=said):
         load(tmp_path, text, **environ)
+
+
+def test_a_choice_may_be_in_any_case(tmp_path):
+    text = "[providers.A]\nkind = 'OpenAI'\npreset = 'Groq'\n[models.M]\ntask = 'SPEECH'\nroutes = ['A/B']"
+    settings = load(tmp_path, text, NATTERJACK_LOG_LEVEL="DEBUG")
+    assert (settings.providers["A"].kind, settings.providers["A"].preset) == ("openai", "groq")
+    assert (settings.models["M"].task, settings.models["M"].routes, settings.log_level) == ("speech", ["A/B"], "debug")
+
+
+def test_a_windows_code_page_is_read_and_a_guess_that_matters_is_said(tmp_path, capsys):
+    for comment, code_page in [("Preis in €", "cp1252"), ("Ѓ порт", "cp1251"), ("ポート表", "cp932")]:
+        assert load(tmp_path, f"# {comment}\r\nport = 1", code_page).port == 1
+    assert capsys.readouterr().err == ""
+    assert load(tmp_path, "data = 'Büro'", "cp1252").data == "Büro"
+    assert "read as Windows-1252" in capsys.readouterr().err
+
+
+def test_a_secret_may_hold_a_dollar_sign(tmp_path, capsys):
+    assert load(tmp_path, "admin_key = '$ecret'\nsecret_key = 'env:A'", A="${B}").secret_key == "${B}"
+    assert capsys.readouterr().err == ""
+    assert load(tmp_path, "admin_key = 'a${bc}'").admin_key == "a${bc}"
+    assert "env:NAME" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("worker", "needs"),
+    [
+        ("conversion", ""),
+        ("speech", "VOICE"),
+        ("chat", "ACME VOICE"),
+        ("ledger", "DATABASE"),
+        ("alerting", "DATABASE NOTIFY"),
+        (None, "ACME VOICE DATABASE NOTIFY TOKEN ADMIN"),
+    ],
+)
+def test_a_worker_needs_only_the_variables_that_it_uses(tmp_path, worker, needs):
+    text = f"""
+        admin_key = "env:ADMIN"
+        database_url = "env:DATABASE"
+        alerts = {{token = "env:TOKEN", routes = [{{notify = ["env:NOTIFY"]}}]}}
+        models.fast.routes = ["acme/a"]
+        models.reader = {{task = "speech", routes = ["voice/a"]}}
+        providers.voice.base_url = "env:VOICE"
+        {PROVIDER}api_key = "env:ACME"
+    """
+    given = dict.fromkeys(needs.split(), "http://127.0.0.1:9")
+    assert load(tmp_path, text, flags={"worker": worker}, **given).models.keys() == {"fast", "reader"}
+    for missing in given:
+        with pytest.raises(StartError, match=f"the variable {missing} is not set"):
+            load(tmp_path, text, flags={"worker": worker}, **{n: v for n, v in given.items() if n != missing})
 
 
 def test_kubernetes_service_links_are_not_settings(tmp_path):

@@ -4,15 +4,17 @@ import difflib
 import os
 import re
 import sys
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
+from natterjack_runtime.settings.file import read_file
+from natterjack_runtime.settings.references import forgo_withheld_secrets, resolve_references
 from natterjack_runtime.settings.root import Settings
 from natterjack_runtime.settings.section import StartError
+from natterjack_runtime.settings.spelling import check_spelling
 
 PREFIX = "NATTERJACK_"
 CONFIG_VARIABLE = f"{PREFIX}CONFIG"
@@ -22,29 +24,32 @@ _SERVICE_LINK = re.compile(r"_SERVICE_(HOST|PORT)|_PORT_\d+_(TCP|UDP)")
 
 
 def load_settings(
-    config: str | Path | None = None, environ: Mapping[str, str] = os.environ, **flags: object
+    config: str | Path | None = None,
+    environ: Mapping[str, str] = os.environ,
+    *,
+    worker: str | None = None,
+    **flags: object,
 ) -> Settings:
-    """Flags beat variables, which beat the file. A flag that is None was not given."""
-    path = config or environ.get(CONFIG_VARIABLE) or (DEFAULT_FILE if DEFAULT_FILE.exists() else None)
-    raw = _read_file(Path(path)) if path else {}
-    _apply_variables(raw, environ)
-    raw |= {name: value for name, value in flags.items() if value is not None}
-    raw = _resolve_references(raw, environ, "")
+    """Flags beat variables, which beat the file. A flag that is None was not given.
+
+    For a kind of `worker`, variables that only other services use may be missing.
+    """
+    raw = written_settings(config, environ) | {name: value for name, value in flags.items() if value is not None}
+    if worker:
+        forgo_withheld_secrets(raw, environ, worker)
+    raw = check_spelling(resolve_references(raw, environ))
     try:
         return msgspec.convert(raw, Settings, strict=False)
     except msgspec.ValidationError as error:
         raise StartError(_explain(error, raw)) from None
 
 
-def _read_file(path: Path) -> dict[str, Any]:
-    try:
-        data = path.read_bytes()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return tomllib.loads(text)
-    except OSError as error:
-        raise StartError(f"Can't read the settings file {path}: {error.strerror}.") from None
-    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise StartError(f"The settings file {path} is not valid TOML: {error}.") from None
+def written_settings(config: str | Path | None, environ: Mapping[str, str] = os.environ) -> dict[str, Any]:
+    """What the file and the variables say, unchecked and without the defaults."""
+    path = config or environ.get(CONFIG_VARIABLE) or (DEFAULT_FILE if DEFAULT_FILE.exists() else None)
+    raw = read_file(Path(path)) if path else {}
+    _apply_variables(raw, environ)
+    return raw
 
 
 def _apply_variables(raw: dict[str, Any], environ: Mapping[str, str]) -> None:
@@ -82,19 +87,6 @@ def _parse_variable(value: str) -> Any:
     return value
 
 
-def _resolve_references(value: Any, environ: Mapping[str, str], key: str) -> Any:
-    if isinstance(value, dict):
-        return {name: _resolve_references(item, environ, f"{key}.{name}".lstrip(".")) for name, item in value.items()}
-    if isinstance(value, list):
-        return [_resolve_references(item, environ, key) for item in value]
-    if isinstance(value, str) and value.startswith("env:"):
-        name = value.removeprefix("env:")
-        if name not in environ:
-            raise StartError(f"Wrong setting {key}: the variable {name} is not set.")
-        return environ[name].strip()
-    return value
-
-
 def _explain(error: msgspec.ValidationError, raw: dict[str, Any]) -> str:
     reason, _, path = str(error).partition(" - at `$")
     path = path.strip(".`")
@@ -107,6 +99,4 @@ def _explain(error: msgspec.ValidationError, raw: dict[str, Any]) -> str:
                 if str(alone) == str(error):
                     path = path.replace("[...]", f".{name}", 1)
                     break
-    if unknown := re.search(r"unknown field `(.*)`", reason):
-        path, reason = f"{path}.{unknown[1]}".lstrip("."), "there is no such setting"
     return f"Wrong setting {path}: {reason}." if path else f"Wrong setting {reason}."
