@@ -21,12 +21,12 @@ from natterjack_contracts.chat import (
 )
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.usage import Usage
-from natterjack_gateway.apis.anthropic.blocks import AnthropicTurn, translate_turn
-from natterjack_gateway.apis.anthropic.reply import MessageEvents, whole_message
-from natterjack_gateway.apis.openai.responses_input import Conversation
-from natterjack_gateway.apis.openai.responses_reply import ResponseEvents
-from natterjack_gateway.apis.openai.responses_request import ResponsesRequest, echoed_options
-from natterjack_gateway.pipeline.answer import Answer
+from natterjack_protocols.answer import Answer
+from natterjack_protocols.anthropic.read_blocks import AnthropicTurn, translate_turn
+from natterjack_protocols.anthropic.write_reply import MessageEvents, whole_message
+from natterjack_protocols.openai.responses.read_input import Conversation
+from natterjack_protocols.openai.responses.read_request import ResponsesRequest, echoed_options
+from natterjack_protocols.openai.responses.write_reply import ResponseEvents
 from tests.harness.stack import sse_data
 
 KEY = bytes(32)

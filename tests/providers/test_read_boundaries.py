@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from natterjack_chat.answer import Answer
-from natterjack_chat.providers.anthropic.reply import MessageReader
-from natterjack_chat.providers.gemini.reply import CandidateReader
-from natterjack_chat.providers.ollama.reply import LineReader
-from natterjack_chat.providers.openai.reply import CompletionReader
-from natterjack_chat.think_tags import ThinkTags
 from natterjack_contracts.chat import ChatRequest, Reasoning, Routed, Text, ToolArguments, ToolCall
+from natterjack_protocols.anthropic.read_reply import MessageReader
+from natterjack_protocols.gemini.read_reply import CandidateReader
+from natterjack_protocols.ollama.read_reply import LineReader
+from natterjack_protocols.openai.chat.read_reply import CompletionReader
+from natterjack_protocols.think_tags import ThinkTags
 from tests.harness.protocols import PROTOCOLS, Call, Turn
 
 READERS = {"openai": CompletionReader, "anthropic": MessageReader, "gemini": CandidateReader, "ollama": LineReader}

@@ -3,12 +3,13 @@ order. A reader that sees the worker die writes its decision there too, so all r
 """
 
 import contextlib
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import msgspec
 from nats.aio.msg import Msg
 
 from natterjack_bus import wire
+from natterjack_bus.holder import Holder
 from natterjack_bus.journal_copies import write_copy
 from natterjack_bus.journal_stream import JournalReader, append
 from natterjack_bus.link import NoReply
@@ -21,9 +22,6 @@ from natterjack_contracts.jobs import EventT, Operation, ResultT
 from natterjack_runtime.logs import log
 from natterjack_runtime.process import spawn
 
-if TYPE_CHECKING:
-    from natterjack_bus.client import Client
-
 TRANSCRIPT_BYTES = 1024 * 1024  # a longer answer is not kept for writing again
 
 
@@ -31,7 +29,7 @@ class JournalRun(Run[EventT, ResultT]):
     """Closing it leaves the job running, and this process goes on looking after the job. `cancel` stops it."""
 
     def __init__(
-        self, client: "Client", operation: Operation[Any, EventT, ResultT], opening: Opening, reader: JournalReader
+        self, client: Holder, operation: Operation[Any, EventT, ResultT], opening: Opening, reader: JournalReader
     ) -> None:
         job = msgspec.structs.replace(opening.job, client=client.bus.link.node)
         super().__init__(client, operation, job, opening.job.payload or b"")

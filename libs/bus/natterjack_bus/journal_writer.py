@@ -3,7 +3,8 @@
 import asyncio
 import time
 from collections import deque
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import Protocol
 
 from natterjack_bus import wire
 from natterjack_bus.bus import Bus
@@ -14,8 +15,19 @@ from natterjack_contracts.errors import Failure
 from natterjack_runtime.logs import log
 from natterjack_runtime.process import spawn
 
-if TYPE_CHECKING:
-    from natterjack_bus.job import JournaledJob
+
+class FrameSource(Protocol):
+    """The job whose frames are written."""
+
+    @property
+    def id(self) -> str: ...
+
+    @property
+    def unconfirmed(self) -> Iterable[Frame]: ...
+
+    def confirm(self, seq: int) -> None: ...
+
+    def give_up(self) -> None: ...
 
 
 class JournalWriter:
@@ -30,7 +42,7 @@ class JournalWriter:
         self._renewing: asyncio.Task[None] | None = None
         self._renew_at = opened + bus.settings.resumable_seconds / 2
 
-    def write(self, job: "JournaledJob[Any]", again_from: int | None = None) -> None:
+    def write(self, job: FrameSource, again_from: int | None = None) -> None:
         if again_from is not None:
             self._again_from = again_from if self._again_from is None else min(again_from, self._again_from)
         if self._writing is None:
@@ -44,7 +56,7 @@ class JournalWriter:
         if tasks := [task for task in (self._writing, self._renewing) if task]:
             await asyncio.wait(tasks)
 
-    async def _write(self, job: "JournaledJob[Any]") -> None:
+    async def _write(self, job: FrameSource) -> None:
         try:
             while (frames := list(job.unconfirmed)) or self._again_from is not None:
                 first, self._again_from = self._again_from, None

@@ -8,11 +8,12 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import AsyncIterator, Callable, Coroutine
-from typing import TYPE_CHECKING, Any, Generic, Self
+from typing import Any, Generic, Self
 
 import msgspec
 
 from natterjack_bus import wire
+from natterjack_bus.holder import Holder
 from natterjack_bus.sequencer import Sequencer, Verdict
 from natterjack_bus.submission import Submission
 from natterjack_bus.wire import Cancel, Credit, Dismiss, Ending, Frame, JobMessage, Resend, encode
@@ -23,9 +24,6 @@ from natterjack_contracts.usage import Charge, Outcome, UsageRecord
 from natterjack_runtime.logs import log
 from natterjack_runtime.process import spawn
 
-if TYPE_CHECKING:
-    from natterjack_bus.client import Client
-
 OFFLINE_TICKS = 20
 
 
@@ -33,7 +31,7 @@ class Run(Generic[EventT, ResultT]):
     """Use it as a context manager, or call `close`: leaving early cancels the job."""
 
     def __init__(
-        self, client: "Client", operation: Operation[Any, EventT, ResultT], job: JobMessage, payload: bytes
+        self, client: Holder, operation: Operation[Any, EventT, ResultT], job: JobMessage, payload: bytes
     ) -> None:
         self.job = job
         self.operation = operation

@@ -3,19 +3,17 @@
 import asyncio
 import time
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from nats.aio.msg import Msg
 
+from natterjack_bus.holder import Holder
 from natterjack_bus.jetstream import STREAM_FULL, decode_stored
 from natterjack_bus.wire import INLINE_BYTES, JobMessage, encode
 from natterjack_contracts import subjects
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.jobs import Operation
 from natterjack_runtime.process import spawn
-
-if TYPE_CHECKING:
-    from natterjack_bus.client import Client
 
 
 def no_worker(kind: str) -> Failure:
@@ -29,7 +27,7 @@ class Submission:
 
     def __init__(
         self,
-        client: "Client",
+        client: Holder,
         operation: Operation[Any, Any, Any],
         job: JobMessage,
         payload: bytes,

@@ -1,26 +1,15 @@
-"""Where a provider puts what it reads. Nothing leaves until `flush`, so a failure before that can fall back."""
+"""An answer on its way to the bus. Nothing leaves until `flush`, so a failure before that can fall back."""
 
 import asyncio
-import os.path
-import secrets
 import time
 from collections.abc import Awaitable, Callable
 
 from natterjack_contracts.chat import (
     ChatEvent,
     ChatRequest,
-    FinishReason,
-    Notice,
-    Reasoning,
-    ReasoningEnd,
-    Refusal,
     Routed,
-    Text,
-    ToolArguments,
-    ToolCall,
-    ToolSignature,
 )
-from natterjack_contracts.usage import Usage
+from natterjack_protocols.draft import Draft
 from natterjack_runtime.metrics import Histogram
 
 FIRST_TOKEN = Histogram("first_token_seconds", "Time from taking a chat job to its first output.", "model")
@@ -28,73 +17,18 @@ Emit = Callable[[ChatEvent], Awaitable[None]]
 NextBatch = Callable[[float], asyncio.Future[None] | None]
 
 
-def new_call_id() -> str:
-    return f"call_{secrets.token_hex(12)}"
-
-
-class Answer:
+class Answer(Draft):
     def __init__(
         self, emit: Emit, routed: Routed, request: ChatRequest, began: float, next_batch: NextBatch | None = None
     ) -> None:
+        super().__init__(request)
         self.next_batch = next_batch
         self.routed = routed
-        self.live = request.stream
-        self.continuing = request.answered is not None
         self.asked = False  # the provider has the request, and may bill for it
-        self.usage: Usage | None = None  # marked estimated while its output count is not the last
-        self.finish_reason: FinishReason = "stop"
-        self.stop_sequence: str | None = None
         self.sent = False
-        self.output: list[str] = []
-        self.pending: list[ChatEvent] = []
-        self.calls = 0
         self._emit = emit
         self._model = request.model
         self._began = began
-        self._notices: list[ChatEvent] = []
-        self._repeated = ""
-        self._one_call_only = request.parallel_tool_calls is False
-
-    def warn(self, text: str) -> None:
-        if not self.continuing:
-            self._notices.append(Notice(text))
-
-    def expect_repeat(self, text: str) -> None:
-        """The provider will begin with this text, which the client has already."""
-        self._repeated = text
-
-    def text(self, text: str) -> None:
-        if self._repeated:
-            same = len(os.path.commonprefix([self._repeated, text]))  # noqa: RUF071 (not paths)
-            self._repeated = self._repeated[same:] if same == len(text) else ""
-            text = text[same:]
-        if text:
-            self.output.append(text)
-            self.pending.append(Text(text))
-
-    def add(self, event: ChatEvent) -> None:
-        if isinstance(event, Reasoning | Refusal | ToolArguments):
-            if not event.text:
-                return
-            self.output.append(event.text)
-        if self.continuing and isinstance(event, Reasoning | ReasoningEnd):
-            return  # the client has the first attempt's
-        if self._one_call_only and isinstance(event, ToolCall | ToolArguments | ToolSignature) and event.index:
-            return  # for protocols with no such option; the model asks for the others on its next turn
-        self.pending.append(event)
-
-    def open_call(self, call_id: str | None, name: str) -> int:
-        """Gives the call's index."""
-        self.output.append(name)
-        self.add(ToolCall(self.calls, call_id or new_call_id(), name))
-        self.calls += 1
-        return self.calls - 1
-
-    def whole_call(self, call_id: str | None, name: str, arguments: str, signature: str | None = None) -> None:
-        index = self.open_call(call_id, name)
-        if signature:
-            self.add(ToolSignature(index, signature))
-        self.add(ToolArguments(index, arguments or "{}"))
 
     async def flush(self) -> None:
         events, self.pending = self.pending, []

@@ -8,8 +8,8 @@ from typing import TypeVar
 
 from natterjack_chat.catalog import Route
 from natterjack_chat.cooldown import Cooldown
-from natterjack_chat.providers.options import Unsupported
 from natterjack_contracts.errors import Failure
+from natterjack_protocols.options import Unsupported
 from natterjack_runtime import provider_health
 from natterjack_runtime.provider_health import log_failure
 from natterjack_runtime.settings.chat import ChatSettings

@@ -6,8 +6,7 @@ from litestar import Litestar, Router
 from litestar.datastructures import State
 from litestar.types import ASGIApp
 
-from natterjack_gateway.apis import APIS, erni
-from natterjack_gateway.apis.erni.limits import limit_stranger
+from natterjack_gateway.apis import APIS
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.envelope import Envelope
 from natterjack_gateway.edge.errors import render_exception
@@ -25,7 +24,7 @@ def build_litestar(gateway: Gateway | None) -> Litestar:
             "/",
             route_handlers=handlers,
             tags=[api.title],
-            opt={"api": api, BEFORE_REFUSAL: limit_stranger if api is erni.API else None},
+            opt={"api": api, BEFORE_REFUSAL: api.before_refusal},
         )
         for api, handlers in APIS.items()
         if handlers

@@ -8,13 +8,10 @@ from typing import ClassVar, NamedTuple
 
 from natterjack_chat.answer import Answer
 from natterjack_chat.providers.http import Http, Network
-from natterjack_chat.providers.options import Unsupported
 from natterjack_contracts.chat import ChatRequest, Credential, EmbeddingRequest
 from natterjack_contracts.errors import invalid
+from natterjack_protocols.options import Unsupported
 from natterjack_runtime.settings.models import ProviderSettings
-
-IMAGES = ("image/png", "image/jpeg", "image/webp", "image/gif")
-PDF = "application/pdf"
 
 _EMBEDS = re.compile(r"embed|(^|/)(bge|e5|gte)-|minilm", re.I)
 _NEITHER = re.compile(

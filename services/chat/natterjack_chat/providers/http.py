@@ -1,19 +1,19 @@
 """The one HTTP exchange that every provider kind uses."""
 
-from abc import ABC, abstractmethod
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar, cast
 
 import aiohttp
 import msgspec
 
 from natterjack_chat.answer import Answer
-from natterjack_chat.framing import EventSplitter, EventTooLong, JsonLineSplitter
 from natterjack_chat.pace import Pace
 from natterjack_chat.watchdog import Watchdog
 from natterjack_contracts.errors import Code
+from natterjack_protocols.framing import EventTooLong, JsonLineSplitter
+from natterjack_protocols.reading import ErrorInReply, ReplyReader
 from natterjack_runtime.settings.chat import ChatSettings
 from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.upstream import (
@@ -35,34 +35,6 @@ _UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError, EventToo
 _DROPPED = (aiohttp.ServerDisconnectedError, aiohttp.ClientOSError, aiohttp.ClientConnectionResetError)
 _PUBLIC_HEADERS = ("Content-Type", "anthropic-version", "anthropic-beta")
 _encode = msgspec.json.Encoder().encode
-
-
-class ErrorInReply(Exception):
-    """Holds the JSON of an error that came inside a 200."""
-
-    @classmethod
-    def saying(cls, message: str) -> "ErrorInReply":
-        return cls(_encode({"message": message}))
-
-
-class ReplyReader(ABC):
-    """Turns one reply into an Answer's events. It does no I/O."""
-
-    splitter: ClassVar[type[EventSplitter | JsonLineSplitter]] = EventSplitter
-
-    def __init__(self, answer: Answer) -> None:
-        self.answer = answer
-        self.whole = False  # the provider has said why the answer ends
-        self.over = False  # and has nothing more to send, not even usage
-
-    @abstractmethod
-    def read_event(self, data: bytes) -> None: ...
-
-    def read_whole(self, body: bytes) -> None:
-        self.read_event(body)
-
-    def finish(self) -> None:  # noqa: B027 (optional)
-        """Lets go of anything held back, once the answer is whole."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +64,7 @@ class Http:
     async def chat(
         self, url: str, headers: dict[str, str], body: dict[str, Any], reader: ReplyReader, *, stream: bool
     ) -> None:
-        answer = reader.answer
+        answer = cast(Answer, reader.answer)
         watchdog = Watchdog(self._first_token_seconds if stream else self._network.limits.whole_answer_seconds)
         answer.asked = True
         try:
@@ -140,7 +112,7 @@ class Http:
     async def _read(
         self, response: aiohttp.ClientResponse, reader: ReplyReader, watchdog: Watchdog, stream: bool
     ) -> None:
-        answer, read = reader.answer, response.content.readany
+        answer, read = cast(Answer, reader.answer), response.content.readany
         data = await read()
         if _is_one_document(data, response.headers.get("Content-Type", ""), reader, stream):
             reader.read_whole(data + await read_body(response, self._provider))

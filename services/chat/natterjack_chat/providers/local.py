@@ -14,16 +14,16 @@ from msgspec.structs import replace
 from natterjack_chat import word_vectors
 from natterjack_chat.answer import Answer
 from natterjack_chat.providers.base import Provider, Vectors
-from natterjack_chat.providers.history import attachments, text_of
 from natterjack_chat.providers.http import Network
-from natterjack_chat.providers.openai.profiles import LLAMA_CPP
-from natterjack_chat.providers.openai.reply import CompletionReader
-from natterjack_chat.providers.openai.request import build_body
-from natterjack_chat.providers.options import Unsupported, known_extras
 from natterjack_chat.tokens import as_texts
 from natterjack_contracts.chat import ChatRequest, EmbeddingRequest
 from natterjack_contracts.errors import Code
 from natterjack_contracts.messages import ToolChoice, ToolResultPart
+from natterjack_protocols.history import attachments, text_of
+from natterjack_protocols.openai.chat.profiles import LLAMA_CPP
+from natterjack_protocols.openai.chat.read_reply import CompletionReader
+from natterjack_protocols.openai.chat.write_request import build_body
+from natterjack_protocols.options import Unsupported, known_extras
 from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.upstream import ProviderFailure
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from litestar.handlers import BaseRouteHandler
 
-from natterjack_gateway.edge.routes import Api
+from natterjack_gateway.edge.routes import Api, Guest
 from natterjack_gateway.state import Gateway
 
 
@@ -21,10 +21,21 @@ def _children(name: str) -> list[ModuleType]:
 
 
 _MODULES: dict[Api, list[ModuleType]] = {package.API: _children(package.__name__) for package in _children(__name__)}
-APIS: dict[Api, list[Any]] = {
-    api: [value for module in modules for value in vars(module).values() if isinstance(value, BaseRouteHandler)]
-    for api, modules in _MODULES.items()
-}
+
+
+def _declared(api: Api, kind: type) -> list[Any]:
+    return [value for module in _MODULES[api] for value in vars(module).values() if isinstance(value, kind)]
+
+
+def _seat_guests(handlers: list[BaseRouteHandler]) -> None:
+    for api in _MODULES:
+        for guest in _declared(api, Guest):
+            (host,) = (handler for handler in handlers if guest.path in handler.paths)
+            host.opt["spec"] = host.opt["spec"].with_guest(guest)
+
+
+APIS: dict[Api, list[Any]] = {api: _declared(api, BaseRouteHandler) for api in _MODULES}
+_seat_guests([handler for handlers in APIS.values() for handler in handlers])
 
 
 def background_work(gateway: Gateway) -> list[Coroutine[Any, Any, None]]:

@@ -3,7 +3,7 @@
 import contextlib
 import time
 from collections.abc import AsyncGenerator, Awaitable, Callable
-from typing import Any, ClassVar
+from typing import Any
 from urllib.parse import quote
 
 import msgspec
@@ -11,48 +11,17 @@ from litestar.types import ASGIApp
 
 from natterjack_bus import JournalRun
 from natterjack_contracts.chat import COMPLETE, ChatEvent, ChatRequest, ChatResult, Notice, Routed
-from natterjack_contracts.errors import Failure, Problem
+from natterjack_contracts.errors import Failure
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.errors import problem_of
 from natterjack_gateway.edge.streaming import EVENT_STREAM, stream_reply
-from natterjack_gateway.pipeline.answer import Answer
 from natterjack_gateway.pipeline.chat import ChatRun, PreparedChat, prepare_chat
+from natterjack_protocols.answer import Answer
+from natterjack_protocols.rendering import PING, Renderer
 from natterjack_runtime.process import spawn
 
 Save = Callable[[Answer], Awaitable[None]]
 MAX_WARNING_HEADERS = 4  # proxies allow a reply only a few KB of headers
-PING = b": ping\n\n"
-
-
-class Renderer(msgspec.Struct, kw_only=True):
-    """One API's view of the event stream. Each method gives whole frames, such as server-sent events.
-
-    Another gateway rebuilds it from its fields to resume a stream, so the same events must give the same frames.
-    """
-
-    media_type: ClassVar[str] = EVENT_STREAM
-    keep_alive: ClassVar[bytes] = PING
-
-    # Set before the first frame.
-    job_id: str = ""
-    model: str = ""
-    created: int = 0
-
-    def start(self) -> list[bytes]:
-        return []
-
-    def event(self, event: ChatEvent) -> list[bytes]:
-        raise NotImplementedError
-
-    def finish(self, result: ChatResult) -> list[bytes]:
-        raise NotImplementedError
-
-    def fail(self, problem: Problem) -> list[bytes]:
-        raise NotImplementedError
-
-    def interrupt(self, problem: Problem) -> list[bytes]:
-        """This reading of a resumable answer ends, but the answer goes on."""
-        return self.fail(problem)
 
 
 class StreamNote(msgspec.Struct):

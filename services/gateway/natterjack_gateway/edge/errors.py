@@ -7,8 +7,8 @@ from litestar import Request, Response
 from litestar.exceptions import HTTPException
 
 from natterjack_contracts.errors import Code, Failure, Problem
-from natterjack_gateway.edge.replies import encode_json
 from natterjack_gateway.edge.routes import Api, ErrorShape
+from natterjack_protocols.framing import encode_json
 from natterjack_runtime.logs import log
 
 _LITESTAR_PROBLEMS = {

@@ -3,11 +3,10 @@
 from datetime import UTC, datetime
 from typing import Any
 
-import msgspec
 from litestar import Response
 from litestar.types import ASGIApp, Receive, Scope, Send
 
-encode_json = msgspec.json.Encoder(decimal_format="number").encode
+from natterjack_protocols.framing import encode_json
 
 
 class JsonResponse(Response[Any]):
@@ -29,12 +28,6 @@ def bytes_reply(body: bytes, media_type: str, status: int = 200) -> ASGIApp:
         await send({"type": "http.response.body", "body": body, "more_body": False})
 
     return reply
-
-
-def sse(data: object, event: str | None = None) -> bytes:
-    """One server-sent event that holds JSON."""
-    body = encode_json(data)
-    return b"event: %b\ndata: %b\n\n" % (event.encode(), body) if event else b"data: %b\n\n" % body
 
 
 def timestamp(moment: datetime) -> str:

@@ -1,10 +1,11 @@
 """How a route is declared. It needs a user's credentials unless it says otherwise."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from litestar.handlers import HTTPRouteHandler
+from litestar.types import ASGIApp
 
 from natterjack_contracts.errors import Problem
 
@@ -17,6 +18,19 @@ class Api:
     title: str
     errors: ErrorShape
     prefixes: tuple[str, ...] = ()  # an unknown path under one of these gets this API's error shape
+    before_refusal: Callable[[Any], Awaitable[None]] | None = None  # given the Call that lacks credentials
+
+
+@dataclass(frozen=True)
+class Guest:
+    """An API's share of a path that another API's route serves. A body that has `field` is the guest's."""
+
+    path: str
+    field: str
+    api: Api
+    body: Any
+    produces: tuple[str, ...]
+    answer: Callable[[Any, Any], Awaitable[ASGIApp]]  # given the Call and the body
 
 
 @dataclass(frozen=True)
@@ -27,6 +41,11 @@ class RouteSpec:
     query: Any
     reply: Any
     produces: tuple[str, ...]
+    guests: tuple[Guest, ...] = ()
+
+    def with_guest(self, guest: Guest) -> "RouteSpec":
+        bodies, produces = (*self.bodies, guest.body), (*self.produces, *guest.produces)
+        return replace(self, bodies=bodies, produces=produces, guests=(*self.guests, guest))
 
 
 def route(

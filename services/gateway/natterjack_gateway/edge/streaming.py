@@ -7,8 +7,8 @@ from litestar.types import ASGIApp, Receive, Scope, Send
 
 from natterjack_contracts.errors import Failure
 from natterjack_gateway.edge.call import Call
+from natterjack_protocols.rendering import EVENT_STREAM as EVENT_STREAM
 
-EVENT_STREAM = "text/event-stream"
 _NO_BUFFERING = [(b"cache-control", b"no-cache"), (b"x-accel-buffering", b"no")]
 
 

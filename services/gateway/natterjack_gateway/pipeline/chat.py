@@ -13,10 +13,10 @@ from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.chat import COMPLETE, ChatEvent, ChatRequest, ChatResult
 from natterjack_contracts.errors import invalid
 from natterjack_contracts.messages import FilePart, ImagePart, Part, ToolResultPart
-from natterjack_gateway.pipeline.answer import Answer
 from natterjack_gateway.pipeline.attachments import prepare_attachments
 from natterjack_gateway.pipeline.grounding import ground, search_query
 from natterjack_gateway.pipeline.jobs import FREE, Pipeline
+from natterjack_protocols.answer import Answer
 from natterjack_store.holds import Quote
 
 ChatRun: TypeAlias = Run[ChatEvent, ChatResult]

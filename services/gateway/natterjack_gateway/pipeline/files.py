@@ -13,7 +13,7 @@ from pathlib import PurePosixPath
 from natterjack_contracts.errors import Code, Failure, invalid
 from natterjack_contracts.messages import FilePart
 from natterjack_gateway.pipeline.jobs import Pipeline
-from natterjack_gateway.state import Gateway
+from natterjack_gateway.pipeline.resources import Resources
 from natterjack_runtime.logs import log
 from natterjack_runtime.secrets import derive_key
 from natterjack_store import files
@@ -68,39 +68,39 @@ async def load_file(pipeline: Pipeline, reference: str | int) -> FilePart:
     return FilePart(file.name, file.media_type, data, stored_id=file.id)
 
 
-def signed_url(gateway: Gateway, origin: str, file: StoredFile, seconds: int | None = None) -> str:
+def signed_url(gateway: Resources, origin: str, file: StoredFile, seconds: int | None = None) -> str:
     """Whoever has it may read the file, with no credentials, until it expires."""
     expires = int(time.time()) + 1 + (seconds or gateway.settings.files.link_seconds)
     signature = _signature(gateway, file.user_id, public_id(file), expires)
     return f"{origin}/uploads/signed/{public_id(file)}?owner={file.user_id}&expires={expires}&signature={signature}"
 
 
-def check_signature(gateway: Gateway, user_id: int, file_id: str, expires: int, signature: str) -> None:
+def check_signature(gateway: Resources, user_id: int, file_id: str, expires: int, signature: str) -> None:
     if not hmac.compare_digest(signature.encode(), _signature(gateway, user_id, file_id, expires).encode()):
         raise Failure(Code.FORBIDDEN, "The link's signature is missing or wrong.")
     if expires < time.time():
         raise Failure(Code.FORBIDDEN, "The link has expired.")
 
 
-async def remove_blobs(gateway: Gateway, keys: Iterable[str]) -> None:
+async def remove_blobs(gateway: Resources, keys: Iterable[str]) -> None:
     """Their rows are gone already, so the sweep takes what an outage leaves."""
     with contextlib.suppress(Failure):
         for key in keys:
             await gateway.blobs.remove(key)
 
 
-async def purge_user_files(gateway: Gateway, user_id: int) -> None:
+async def purge_user_files(gateway: Resources, user_id: int) -> None:
     """Call it once the user's row is deleted."""
     with contextlib.suppress(Failure):
         await _remove_orphans(gateway, str(user_id), written_before=float("inf"))
 
 
-async def sweep_files(gateway: Gateway) -> None:
+async def sweep_files(gateway: Resources) -> None:
     await remove_blobs(gateway, await gateway.database.write(files.drop_expired))
     await _remove_orphans(gateway, "", time.time() - gateway.settings.files.orphan_seconds)
 
 
-async def _remove_orphans(gateway: Gateway, folder: str, written_before: float) -> None:
+async def _remove_orphans(gateway: Resources, folder: str, written_before: float) -> None:
     async for page in gateway.blobs.pages(folder):
         old = [blob.key for blob in page if blob.written_at < written_before]
         if orphans := await gateway.database.read(files.orphans_among, old):
@@ -108,7 +108,7 @@ async def _remove_orphans(gateway: Gateway, folder: str, written_before: float) 
             log.info("files.swept", blobs=len(orphans))
 
 
-def _signature(gateway: Gateway, user_id: int, file_id: str, expires: int) -> str:
+def _signature(gateway: Resources, user_id: int, file_id: str, expires: int) -> str:
     key = derive_key(gateway.secret_key, "file links")
     return hmac.digest(key, f"{user_id} {expires} {file_id}".encode(), "sha256").hex()
 

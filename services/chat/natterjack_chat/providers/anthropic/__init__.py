@@ -3,10 +3,11 @@
 from msgspec import Struct
 
 from natterjack_chat.answer import Answer
-from natterjack_chat.providers.anthropic.reply import MessageReader
-from natterjack_chat.providers.anthropic.request import build_body, trim_prefill
-from natterjack_chat.providers.base import IMAGES, PDF, Listed, Provider
+from natterjack_chat.providers.base import Listed, Provider
 from natterjack_contracts.chat import ChatRequest, Credential
+from natterjack_protocols.anthropic.read_reply import MessageReader
+from natterjack_protocols.anthropic.write_request import build_body, trim_prefill
+from natterjack_protocols.history import IMAGES, PDF
 
 VERSION = "2023-06-01"
 

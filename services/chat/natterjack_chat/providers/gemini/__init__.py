@@ -6,12 +6,13 @@ from urllib.parse import quote
 from msgspec import Struct, field
 
 from natterjack_chat.answer import Answer
-from natterjack_chat.providers.base import PDF, Listed, Provider, Vectors, pack, task_by_name
-from natterjack_chat.providers.gemini.reply import CandidateReader
-from natterjack_chat.providers.gemini.request import build_body
-from natterjack_chat.providers.options import known_extras, present
+from natterjack_chat.providers.base import Listed, Provider, Vectors, pack, task_by_name
 from natterjack_chat.tokens import as_texts
 from natterjack_contracts.chat import ChatRequest, EmbeddingRequest
+from natterjack_protocols.gemini.read_reply import CandidateReader
+from natterjack_protocols.gemini.write_request import build_body
+from natterjack_protocols.history import PDF
+from natterjack_protocols.options import known_extras, present
 
 EMBEDDING_BATCH = 100
 

@@ -4,11 +4,11 @@ from msgspec import Struct
 
 from natterjack_chat.answer import Answer
 from natterjack_chat.providers.base import Listed, Provider, Vectors, pack, task_by_name
-from natterjack_chat.providers.ollama.reply import LineReader
-from natterjack_chat.providers.ollama.request import build_body
-from natterjack_chat.providers.options import known_extras, present
 from natterjack_chat.tokens import as_texts
 from natterjack_contracts.chat import ChatRequest, EmbeddingRequest
+from natterjack_protocols.ollama.read_reply import LineReader
+from natterjack_protocols.ollama.write_request import build_body
+from natterjack_protocols.options import known_extras, present
 
 
 class EmbeddingList(Struct):

@@ -6,14 +6,15 @@ from msgspec import Struct
 
 from natterjack_chat.answer import Answer
 from natterjack_chat.providers.base import Listed, Provider, Vectors, pack, task_by_name
-from natterjack_chat.providers.history import text_of
 from natterjack_chat.providers.http import Network
-from natterjack_chat.providers.openai.profiles import PROFILES, profile_of
-from natterjack_chat.providers.openai.reply import CompletionReader, ReportedUsage
-from natterjack_chat.providers.openai.request import build_body
-from natterjack_chat.providers.options import present
 from natterjack_chat.tokens import as_texts
 from natterjack_contracts.chat import ChatRequest, EmbeddingRequest
+from natterjack_protocols.history import text_of
+from natterjack_protocols.openai.chat.profiles import PROFILES, profile_of
+from natterjack_protocols.openai.chat.read_reply import CompletionReader
+from natterjack_protocols.openai.chat.shapes import ReportedUsage
+from natterjack_protocols.openai.chat.write_request import build_body
+from natterjack_protocols.options import present
 from natterjack_runtime.settings.models import ProviderSettings
 
 

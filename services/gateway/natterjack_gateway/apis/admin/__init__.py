@@ -1,6 +1,6 @@
 """Routes for operators."""
 
-from natterjack_gateway.apis.openai import error_body
 from natterjack_gateway.edge.routes import Api
+from natterjack_protocols.openai.errors import error_body
 
 API = Api("Admin", error_body)

@@ -8,10 +8,11 @@ from msgspec import Meta, Struct
 
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.credentials import ADMIN
-from natterjack_gateway.edge.decoding import convert, parse_json
+from natterjack_gateway.edge.decoding import parse_json
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.sign_in import SMALL_BODY, hash_password
 from natterjack_gateway.pipeline.files import purge_user_files
+from natterjack_protocols.fields import convert
 from natterjack_store import users
 from natterjack_store.passwords import PasswordReset
 from natterjack_store.tickets import issue_ticket

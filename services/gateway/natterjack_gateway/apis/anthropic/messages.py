@@ -4,14 +4,15 @@ from litestar.types import ASGIApp
 from msgspec import Struct
 
 from natterjack_contracts.chat import COUNT_TOKENS
-from natterjack_gateway.apis.anthropic.reply import AnthropicReply, MessageEvents, whole_message
-from natterjack_gateway.apis.anthropic.request import MessagesPrompt, MessagesRequest, translate_request
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import answer_chat, stream_chat
-from natterjack_gateway.edge.decoding import convert
 from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
+from natterjack_protocols.anthropic.read_request import MessagesPrompt, MessagesRequest, translate_request
+from natterjack_protocols.anthropic.shapes import AnthropicReply
+from natterjack_protocols.anthropic.write_reply import MessageEvents, whole_message
+from natterjack_protocols.fields import convert
 from natterjack_runtime.logs import request_id
 
 

@@ -15,7 +15,7 @@ from natterjack_gateway.apis.chuk.chat_events import ChukEvents, ChukSocketEvent
 from natterjack_gateway.apis.chuk.chat_request import ChukChat, translate_chat
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import stream_chat
-from natterjack_gateway.edge.decoding import convert, parse_json
+from natterjack_gateway.edge.decoding import parse_json
 from natterjack_gateway.edge.envelope import ERRORS, REQUESTS
 from natterjack_gateway.edge.errors import problem_of
 from natterjack_gateway.edge.guard import presented_token, wrong_token
@@ -25,6 +25,7 @@ from natterjack_gateway.edge.streaming import EVENT_STREAM
 from natterjack_gateway.pipeline.chat import prepare_chat
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.state import Gateway
+from natterjack_protocols.fields import convert
 from natterjack_runtime.logs import log
 from natterjack_store.access import Principal
 from natterjack_store.tickets import TICKET_PREFIX, redeem_ticket

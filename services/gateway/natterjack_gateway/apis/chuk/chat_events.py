@@ -7,9 +7,9 @@ from msgspec import field
 from natterjack_contracts.chat import ChatEvent, ChatResult, Notice, Reasoning, Refusal, Routed, Text
 from natterjack_contracts.errors import Code, Problem
 from natterjack_contracts.money import to_eur
-from natterjack_gateway.apis.openai.chat_reply import DONE, completion_usage
-from natterjack_gateway.edge.chat import Renderer
-from natterjack_gateway.edge.replies import encode_json, sse
+from natterjack_protocols.framing import encode_json, sse
+from natterjack_protocols.openai.chat.shapes import DONE, completion_usage
+from natterjack_protocols.rendering import Renderer
 
 PAYMENT_REQUIRED = "__PAYMENT_REQUIRED__"  # a socket has no 402; this text opens the app's dialog for more credit
 

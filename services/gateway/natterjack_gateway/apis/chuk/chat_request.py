@@ -9,10 +9,10 @@ from msgspec import Meta, Struct
 from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.errors import invalid
 from natterjack_contracts.messages import ImagePart, Message, Part, TextPart, text_message
-from natterjack_gateway.apis.openai.chat_request import Temperature, TokenLimit
-from natterjack_gateway.edge.decoding import convert, decode_data_url, parse_any_json
+from natterjack_gateway.edge.decoding import parse_any_json
 from natterjack_gateway.edge.forms import Upload
 from natterjack_gateway.pipeline.jobs import Pipeline
+from natterjack_protocols.fields import Temperature, TokenLimit, convert, decode_data_url
 
 MAX_IMAGES = 100
 _SIGNATURES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg", b"GIF8": "image/gif"}

@@ -10,9 +10,10 @@ from natterjack_gateway.apis.elara.credentials import GivenCredential, Secret, m
 from natterjack_gateway.apis.elara.envelope import ACCOUNT, PageNumber, PageSize, Success, paging, row_id, success
 from natterjack_gateway.apis.elara.providers import models_by_provider, provider_named
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.decoding import convert, parse_any_json
+from natterjack_gateway.edge.decoding import parse_any_json
 from natterjack_gateway.edge.replies import json_reply, timestamp
 from natterjack_gateway.edge.routes import route
+from natterjack_protocols.fields import convert
 from natterjack_store import accounts
 from natterjack_store.tables.chats import ProviderAccount
 

@@ -8,7 +8,8 @@ from msgspec.structs import asdict
 
 from natterjack_contracts.chat import Credential
 from natterjack_contracts.errors import Code, Failure, invalid
-from natterjack_gateway.edge.decoding import convert, parse_any_json
+from natterjack_gateway.edge.decoding import parse_any_json
+from natterjack_protocols.fields import convert
 from natterjack_store.accounts import unseal
 from natterjack_store.tables.chats import ProviderAccount
 

@@ -19,7 +19,7 @@ from natterjack_gateway.edge.chat import answer_chat, stream_chat
 from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
-from natterjack_gateway.pipeline.answer import Answer
+from natterjack_protocols.answer import Answer
 from natterjack_store import accounts, chats, files
 from natterjack_store.messages import MAX_WRITE_BYTES
 from natterjack_store.owned import RowId, missing, owned

@@ -2,8 +2,8 @@ from typing import Any
 
 from natterjack_contracts.chat import ChatEvent, ChatResult, Grounding, Notice, Reasoning, Refusal, Source, Text
 from natterjack_contracts.errors import Problem
-from natterjack_gateway.edge.chat import Renderer
-from natterjack_gateway.edge.replies import sse
+from natterjack_protocols.framing import sse
+from natterjack_protocols.rendering import Renderer
 
 
 def describe_sources(sources: list[Source]) -> list[dict[str, Any]]:

@@ -3,8 +3,9 @@
 from typing import Any
 
 from natterjack_contracts.errors import Problem
-from natterjack_gateway.apis import openai
+from natterjack_gateway.apis.erni.limits import limit_stranger
 from natterjack_gateway.edge.routes import Api
+from natterjack_protocols.openai import errors as openai_errors
 
 _CODES = {
     401: "AUTHENTICATION_FAILED",
@@ -19,7 +20,12 @@ _CODES = {
 def error_body(problem: Problem) -> dict[str, Any]:
     code = _CODES.get(problem.status, "INVALID_REQUEST" if problem.status < 500 else "SERVICE_UNAVAILABLE")
     details = {"field": problem.param, "reason": problem.code}
-    return {"error": openai.error_body(problem)["error"] | {"code": code, "details": details}}
+    return {"error": openai_errors.error_body(problem)["error"] | {"code": code, "details": details}}
 
 
-API = Api("ERNI-KI", error_body, prefixes=("/api/searxng/", "/api/process-document", "/webhook", "/api/auth/refresh"))
+API = Api(
+    "ERNI-KI",
+    error_body,
+    prefixes=("/api/searxng/", "/api/process-document", "/webhook", "/api/auth/refresh"),
+    before_refusal=limit_stranger,
+)

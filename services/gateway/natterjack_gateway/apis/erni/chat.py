@@ -1,6 +1,6 @@
 """POST /api/chat, which ERNI-KI and QuantaGem both define. The body says whose it is."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 from litestar.types import ASGIApp
 from msgspec import Meta, Struct
@@ -8,20 +8,19 @@ from msgspec import Meta, Struct
 from natterjack_contracts.chat import ChatRequest, ChatResult
 from natterjack_contracts.errors import Code, Failure, Problem, invalid
 from natterjack_contracts.messages import text_message
-from natterjack_gateway.apis import erni, quantagem
+from natterjack_gateway.apis import erni
 from natterjack_gateway.apis.erni.limits import limit_rate, limit_stranger
-from natterjack_gateway.apis.openai.chat_reply import DONE, ChatCompletion, completion
-from natterjack_gateway.apis.openai.chat_request import Probability, Temperature, TokenLimit
-from natterjack_gateway.apis.privatai.routes import PrivatChunks
-from natterjack_gateway.apis.quantagem.chat import JSON_LINES, QuantaGemChat, stream_lines
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import answer_chat, stream_chat
-from natterjack_gateway.edge.decoding import convert
 from natterjack_gateway.edge.guard import BEFORE_REFUSAL
-from natterjack_gateway.edge.replies import json_reply, sse
-from natterjack_gateway.edge.routes import route
+from natterjack_gateway.edge.replies import json_reply
+from natterjack_gateway.edge.routes import Guest, route
 from natterjack_gateway.edge.sign_in import SMALL_BODY
 from natterjack_gateway.edge.streaming import EVENT_STREAM
+from natterjack_protocols.fields import Probability, Temperature, TokenLimit, convert
+from natterjack_protocols.framing import sse
+from natterjack_protocols.openai.chat.shapes import DONE, ChatCompletion
+from natterjack_protocols.openai.chat.write_reply import CompletionChunks, completion
 
 DEFAULT_TEMPERATURE, DEFAULT_TOP_P, DEFAULT_MAX_TOKENS = 0.7, 0.9, 2000
 
@@ -35,25 +34,24 @@ class ErniChat(Struct):
     stream: bool | None = None
 
 
-class ErniChunks(PrivatChunks):
+class ErniChunks(CompletionChunks):
     """OpenAI's chunks, with usage in the finishing one."""
 
-    reasoning_field: ClassVar[str] = "reasoning_content"
-
     def finish(self, result: ChatResult) -> list[bytes]:
-        return [*super().finish(result), DONE]
+        return [self.chunk_with_usage(result), DONE]
 
     def fail(self, problem: Problem) -> list[bytes]:
         return [sse(erni.error_body(problem))]
 
 
-@route("POST", "/api/chat", body=(ErniChat, QuantaGemChat), reply=ChatCompletion, produces=(EVENT_STREAM, JSON_LINES))
+@route("POST", "/api/chat", body=ErniChat, reply=ChatCompletion, produces=(EVENT_STREAM,))
 async def answer_message(request: Call) -> ASGIApp:
     """Answer `message` as ERNI-KI does, or `messageParts` as QuantaGem does."""
     given = await request.read_object()
-    if "messageParts" in given:
-        request.use_errors(quantagem.error_body)
-        return await stream_lines(request, convert(given, QuantaGemChat))
+    for guest in _guests(request):
+        if guest.field in given:
+            request.use_errors(guest.api.errors)
+            return await guest.answer(request, convert(given, guest.body))
     await limit_rate(request)
     if "message" not in given:
         raise invalid("message", "it is required. QuantaGem's requests have messageParts instead.")
@@ -66,15 +64,21 @@ async def answer_message(request: Call) -> ASGIApp:
 
 
 async def _choose_refusal(request: Call) -> None:
-    """A stranger's body is read only this far. One that is longer has a history, so it is QuantaGem's."""
+    """A stranger's body is read only this far. One that is longer has a history, so it is a guest's."""
     try:
-        is_quantagems = b'"messageParts"' in await request.read(SMALL_BODY)
+        body = await request.read(SMALL_BODY)
     except Failure:
-        is_quantagems = True
-    if is_quantagems:
-        request.use_errors(quantagem.error_body)
-    else:
-        await limit_stranger(request)
+        body = None
+    for guest in _guests(request):
+        if body is None or f'"{guest.field}"'.encode() in body:
+            request.use_errors(guest.api.errors)
+            return
+    await limit_stranger(request)
+
+
+def _guests(request: Call) -> tuple[Guest, ...]:
+    guests: tuple[Guest, ...] = request.route_handler.opt["spec"].guests
+    return guests
 
 
 answer_message.opt[BEFORE_REFUSAL] = _choose_refusal

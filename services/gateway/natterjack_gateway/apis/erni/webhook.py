@@ -13,9 +13,10 @@ from natterjack_contracts.errors import Failure
 from natterjack_gateway.apis.erni.webhook_payload import WebhookPayload, to_batches
 from natterjack_gateway.apis.erni.webhook_token import read_authentic_body
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.decoding import convert, parse_json
+from natterjack_gateway.edge.decoding import parse_json
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.state import Gateway
+from natterjack_protocols.fields import convert
 from natterjack_store.alert_queue import Progress, progress_of
 from natterjack_store.sql import now
 

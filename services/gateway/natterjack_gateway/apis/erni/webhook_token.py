@@ -6,16 +6,11 @@ import hmac
 
 from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.edge.call import Call
+from natterjack_gateway.edge.webhook_token import webhook_token
 from natterjack_gateway.state import Gateway
 from natterjack_runtime.logs import log
-from natterjack_runtime.secrets import derive_key
 
 TOKEN_FILE = "alerts_token"
-
-
-def webhook_token(gateway: Gateway) -> str:
-    """The generated one comes of the secret key, so that every replica has the same."""
-    return gateway.settings.alerts.token or f"nj-alerts-{derive_key(gateway.secret_key, 'alerts webhook').hex()[:48]}"
 
 
 async def background(gateway: Gateway) -> None:

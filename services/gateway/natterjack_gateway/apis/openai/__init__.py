@@ -1,22 +1,6 @@
 """OpenAI's API."""
 
-from typing import Any
-
-from natterjack_contracts.errors import Code, Problem
 from natterjack_gateway.edge.routes import Api
-
-_TYPES = {401: "authentication_error", 402: "insufficient_quota", 403: "permission_error", 429: "rate_limit_error"}
-_CODES: dict[str, str] = {
-    Code.UNAUTHENTICATED: "invalid_api_key",
-    Code.OUT_OF_BUDGET: "insufficient_quota",
-    Code.RATE_LIMITED: "rate_limit_exceeded",
-}
-
-
-def error_body(problem: Problem) -> dict[str, Any]:
-    kind = _TYPES.get(problem.status, "invalid_request_error" if problem.status < 500 else "server_error")
-    code = problem.provider_code or _CODES.get(problem.code, problem.code)
-    return {"error": {"message": problem.message, "type": kind, "param": problem.param, "code": code}}
-
+from natterjack_protocols.openai.errors import error_body
 
 API = Api("OpenAI", error_body, prefixes=("/",))

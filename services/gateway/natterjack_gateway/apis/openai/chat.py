@@ -1,13 +1,14 @@
 from litestar.types import ASGIApp
 
 from natterjack_contracts.errors import invalid
-from natterjack_gateway.apis.openai.chat_reply import ChatCompletion, CompletionChunks, completion
-from natterjack_gateway.apis.openai.chat_request import ChatCompletionRequest, translate_request
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import answer_chat, stream_chat
 from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
+from natterjack_protocols.openai.chat.read_request import ChatCompletionRequest, translate_request
+from natterjack_protocols.openai.chat.shapes import ChatCompletion
+from natterjack_protocols.openai.chat.write_reply import CompletionChunks, completion
 
 
 @route("POST", "/v1/chat/completions", body=ChatCompletionRequest, reply=ChatCompletion, produces=(EVENT_STREAM,))

@@ -11,10 +11,11 @@ from natterjack_contracts.chat import EMBED, EmbeddingRequest
 from natterjack_contracts.errors import invalid
 from natterjack_contracts.money import MILLION
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.decoding import convert, unknown_fields
-from natterjack_gateway.edge.replies import encode_json, json_reply
+from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.jobs import Pipeline
+from natterjack_protocols.fields import convert, unknown_fields
+from natterjack_protocols.framing import encode_json
 from natterjack_store.holds import Quote
 
 MAX_INPUTS = 2048

@@ -8,10 +8,10 @@ from msgspec import Meta, Struct
 from natterjack_contracts.errors import invalid
 from natterjack_contracts.image import ImageRequest
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.decoding import convert, unknown_fields
 from natterjack_gateway.edge.media import name_route
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.images import MAX_PROMPT_CHARACTERS, MAX_SEED, MAX_SIDE, MIN_SIDE, generate_images
+from natterjack_protocols.fields import convert, unknown_fields
 
 
 class ImageGeneration(Struct):

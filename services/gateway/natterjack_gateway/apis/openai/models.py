@@ -1,35 +1,17 @@
 from litestar.params import FromPath
-from msgspec import Struct
 
-from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.errors import Code, Failure
-from natterjack_gateway.apis import anthropic
-from natterjack_gateway.apis.anthropic.models import (
+from natterjack_gateway.edge.call import Call
+from natterjack_gateway.edge.routes import route
+from natterjack_protocols.anthropic import errors as anthropic_errors
+from natterjack_protocols.anthropic.models import (
     AnthropicModel,
     AnthropicModelPage,
     ModelPaging,
     anthropic_model,
     anthropic_page,
 )
-from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.routes import route
-
-
-class Model(Struct):
-    id: str
-    object: str
-    created: int
-    owned_by: str
-    task: str
-
-
-class ModelList(Struct):
-    object: str
-    data: list[Model]
-
-
-def describe(model: ModelInfo) -> Model:
-    return Model(model.name, "model", 0, model.providers[0] if model.providers else "natterjack", model.task)
+from natterjack_protocols.openai.models import Model, ModelList, describe
 
 
 @route("GET", "/v1/models", reply=ModelList)
@@ -61,5 +43,5 @@ def _adopt_anthropic(request: Call) -> bool:
     """Whether the client is Anthropic's. If so, errors take its shape from here on."""
     if request.header(b"anthropic-version") is None:
         return False
-    request.use_errors(anthropic.error_body)
+    request.use_errors(anthropic_errors.error_body)
     return True

@@ -7,21 +7,21 @@ from msgspec import Meta, Struct
 from natterjack_bus import JournalRun
 from natterjack_contracts.chat import ChatEvent, ChatRequest, ChatResult
 from natterjack_contracts.errors import Code, Failure
-from natterjack_gateway.apis.openai.responses_input import Conversation
-from natterjack_gateway.apis.openai.responses_reply import ID_PREFIX, ResponseEvents, ResponseObject
-from natterjack_gateway.apis.openai.responses_request import (
-    ResponsesRequest,
-    echoed_options,
-    read_body,
-    translate_body,
-)
-from natterjack_gateway.apis.openai.responses_seal import sealing_key
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import answer_chat, follow_chat, resume_reply, start_resumable, stream_chat
 from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
 from natterjack_gateway.pipeline.chat import prepare_chat
+from natterjack_protocols.openai.responses.read_input import Conversation
+from natterjack_protocols.openai.responses.read_request import (
+    ResponsesRequest,
+    echoed_options,
+    read_body,
+    translate_body,
+)
+from natterjack_protocols.openai.responses.write_reply import ID_PREFIX, ResponseEvents, ResponseObject
+from natterjack_runtime.secrets import derive_key
 
 BackgroundRun = JournalRun[ChatEvent, ChatResult]
 
@@ -108,3 +108,7 @@ def _as_it_stands(run: BackgroundRun, renderer: ResponseEvents, events: list[Cha
     elif run.ending:
         renderer.end(run.outcome())
     return renderer.response("in_progress" if run.started else "queued")
+
+
+def sealing_key(secret: str, user_id: int) -> bytes:
+    return derive_key(secret, f"reasoning of user {user_id}")

@@ -7,12 +7,12 @@ from msgspec import Meta, Struct
 
 from natterjack_contracts.errors import Failure
 from natterjack_contracts.speech import SPEAK, SoundFormat, SpeechRequest
-from natterjack_gateway.apis.openai import error_body
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.media import Name, begin_speech
-from natterjack_gateway.edge.replies import sse
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM, stream_reply
+from natterjack_protocols.framing import sse
+from natterjack_protocols.openai.errors import error_body
 
 MEDIA_TYPES = {
     "mp3": "audio/mpeg",

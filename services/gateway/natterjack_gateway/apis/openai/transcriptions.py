@@ -7,15 +7,17 @@ from msgspec import field
 from natterjack_bus import Run
 from natterjack_contracts.errors import Failure, invalid
 from natterjack_contracts.transcription import TRANSCRIBE, Segment, Transcript, billed_seconds
-from natterjack_gateway.apis.openai import error_body, subtitles
+from natterjack_gateway.apis.openai import subtitles
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.chat import Renderer
 from natterjack_gateway.edge.forms import Upload
 from natterjack_gateway.edge.media import RecordingOptions, first_events, name_route, read_recording
-from natterjack_gateway.edge.replies import bytes_reply, json_reply, sse
+from natterjack_gateway.edge.replies import bytes_reply, json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM, stream_reply
 from natterjack_gateway.pipeline.media import start_transcription, transcribe
+from natterjack_protocols.framing import sse
+from natterjack_protocols.openai.errors import error_body
+from natterjack_protocols.rendering import Renderer
 
 _SEGMENT_FIELDS = (
     "start",

@@ -5,14 +5,15 @@ from msgspec import Struct
 from msgspec.structs import asdict
 
 from natterjack_contracts.chat import ChatResult
-from natterjack_gateway.apis.openai.chat_reply import ChatCompletion, CompletionChunks, completion, completion_usage
-from natterjack_gateway.apis.openai.chat_request import ChatCompletionRequest, translate_request
-from natterjack_gateway.apis.openai.models import Model, describe
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import answer_chat, stream_chat
 from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
+from natterjack_protocols.openai.chat.read_request import ChatCompletionRequest, translate_request
+from natterjack_protocols.openai.chat.shapes import ChatCompletion
+from natterjack_protocols.openai.chat.write_reply import CompletionChunks, completion
+from natterjack_protocols.openai.models import Model, describe
 from natterjack_store.usage import totals_of_accounts
 
 
@@ -22,8 +23,7 @@ class PrivatChunks(CompletionChunks):
     reasoning_field: ClassVar[str] = "thinking"
 
     def finish(self, result: ChatResult) -> list[bytes]:
-        choice = {"index": 0, "delta": {}, "finish_reason": result.finish_reason}
-        return [self.chunk({"choices": [choice], "usage": completion_usage(result.usage)})]
+        return [self.chunk_with_usage(result)]
 
 
 class TokenUsage(Struct):

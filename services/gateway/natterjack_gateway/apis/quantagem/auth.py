@@ -7,7 +7,7 @@ from sqlmodel import Session
 
 from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.decoding import convert, parse_json
+from natterjack_gateway.edge.decoding import parse_json
 from natterjack_gateway.edge.guard import SESSION_COOKIE, presented_token, refuse_forged_write
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.sign_in import (
@@ -18,6 +18,7 @@ from natterjack_gateway.edge.sign_in import (
     session_reply,
     set_session_cookie,
 )
+from natterjack_protocols.fields import convert
 from natterjack_store import users
 from natterjack_store.logins import SignedIn, end_logins, start_login
 from natterjack_store.passwords import MAX_PASSWORD_LENGTH, NewPassword

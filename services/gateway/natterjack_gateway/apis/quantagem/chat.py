@@ -1,4 +1,4 @@
-"""QuantaGem's chat, whose route is shared with ERNI-KI and so is in that package, and its token count."""
+"""QuantaGem's chat, whose route it shares with ERNI-KI, and its token count."""
 
 from typing import Annotated, ClassVar, Literal
 
@@ -19,7 +19,7 @@ from natterjack_contracts.chat import (
 from natterjack_contracts.errors import Problem, invalid
 from natterjack_contracts.messages import Message, TextPart, text_message
 from natterjack_contracts.money import to_eur
-from natterjack_gateway.apis.openai.chat_request import Probability, Temperature
+from natterjack_gateway.apis.quantagem import API
 from natterjack_gateway.apis.quantagem.conversation import (
     Conversation,
     PromptParts,
@@ -28,10 +28,12 @@ from natterjack_gateway.apis.quantagem.conversation import (
     model_name,
 )
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.chat import Renderer, stream_chat
-from natterjack_gateway.edge.replies import encode_json
-from natterjack_gateway.edge.routes import route
+from natterjack_gateway.edge.chat import stream_chat
+from natterjack_gateway.edge.routes import Guest, route
 from natterjack_gateway.pipeline.chat import prepare_chat
+from natterjack_protocols.fields import Probability, Temperature
+from natterjack_protocols.framing import encode_json
+from natterjack_protocols.rendering import Renderer
 
 JSON_LINES = "application/jsonl"
 _VERBOSITY = {"low": "Keep your answers brief.", "high": "Give thorough, detailed answers."}
@@ -113,6 +115,9 @@ async def stream_lines(call: Call, body: QuantaGemChat) -> ASGIApp:
     )
     lines = JsonLines(include_usage=bool(body.include_usage))
     return await stream_chat(call, request, lines, search=bool(body.is_search_active))
+
+
+CHAT = Guest("/api/chat", "messageParts", API, QuantaGemChat, (JSON_LINES,), stream_lines)
 
 
 @route("POST", "/api/count-tokens", body=Conversation, reply=TotalTokens)

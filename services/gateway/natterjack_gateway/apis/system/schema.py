@@ -10,9 +10,10 @@ from litestar.types import ASGIApp
 
 from natterjack_contracts.errors import not_found
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.replies import bytes_reply, encode_json
+from natterjack_gateway.edge.replies import bytes_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.schema import openapi_document
+from natterjack_protocols.framing import encode_json
 
 PAGE = b"""<!doctype html>
 <html lang="en">

@@ -1,0 +1,1 @@
+"""OpenAI's protocols, and the error and model shapes that they share."""

@@ -1,0 +1,107 @@
+"""How servers that speak chat completions differ, by preset and by model."""
+
+import re
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any, Literal
+
+from natterjack_protocols.history import IMAGES, PDF
+
+
+@dataclass(frozen=True)
+class Profile:
+    accepts: tuple[str, ...] = IMAGES
+    key_header: str = "Authorization"
+    price_list: str | None = ""
+    lists_models: bool = True
+    max_tokens_field: str = "max_tokens"
+    renamed: dict[str, str] = field(default_factory=dict)
+    lacks: tuple[str, ...] = ()
+    refuses_hints: bool = False
+    takes_stream_options: bool = True
+    takes_developer_role: bool = False
+    takes_cache_control: bool = False
+    takes_extra_content: bool = False  # where Gemini's compatible endpoint wants its signatures
+    call_ids: re.Pattern[str] | None = None
+    documents: Literal["file", "document_url"] = "file"
+    thinking: Literal["reasoning_effort", "reasoning", "thinking", "chat_template_kwargs"] = "reasoning_effort"
+    replay: Literal["reasoning_content", "reasoning", "reasoning_details", "parts"] | None = "reasoning_content"
+    replay_always: bool = False  # with each tool call, even when there was no reasoning
+    prefill_message: dict[str, Any] = field(default_factory=dict)
+    prefill_body: dict[str, Any] = field(default_factory=dict)
+    repeats_prefill: bool = False
+
+
+_NINE_CHARACTERS = re.compile(r"[a-zA-Z0-9]{9}")
+_OPENAI = Profile(
+    accepts=(*IMAGES, PDF),
+    price_list="openai",
+    max_tokens_field="max_completion_tokens",
+    lacks=("top_k",),
+    takes_developer_role=True,
+    call_ids=re.compile(r".{1,40}"),
+    replay=None,
+)
+LLAMA_CPP = Profile(thinking="chat_template_kwargs")
+PROFILES: dict[str | None, Profile] = {
+    None: Profile(takes_extra_content=True),
+    "openai": _OPENAI,
+    # Its list holds every model on offer, not the deployments that can be called.
+    "azure": replace(_OPENAI, key_header="api-key", price_list="azure", lists_models=False),
+    "deepseek": Profile(
+        accepts=(),
+        price_list="deepseek",
+        lacks=("top_k",),
+        thinking="thinking",
+        replay_always=True,
+        prefill_message={"prefix": True},
+    ),
+    "groq": Profile(
+        price_list="groq",
+        max_tokens_field="max_completion_tokens",
+        lacks=("top_k",),
+        refuses_hints=True,
+        replay="reasoning",
+    ),
+    "mistral": Profile(
+        accepts=(*IMAGES, PDF),
+        price_list="mistral",
+        renamed={"seed": "random_seed", "dimensions": "output_dimension"},
+        refuses_hints=True,
+        takes_stream_options=False,
+        call_ids=_NINE_CHARACTERS,
+        documents="document_url",
+        replay="parts",
+        prefill_message={"prefix": True},
+        repeats_prefill=True,
+    ),
+    "openrouter": Profile(
+        accepts=(*IMAGES, PDF),
+        price_list="openrouter",
+        takes_cache_control=True,
+        thinking="reasoning",
+        replay="reasoning_details",
+    ),
+    "xai": Profile(price_list="x-ai", max_tokens_field="max_completion_tokens", replay=None),
+    "vllm": Profile(
+        price_list=None,
+        thinking="chat_template_kwargs",
+        replay="reasoning",
+        prefill_body={"continue_final_message": True, "add_generation_prompt": False},
+    ),
+}
+# What a model demands wherever it is served.
+FAMILIES: dict[str, dict[str, Any]] = {
+    r"^(gpt-([5-9]|\d\d(?!-turbo))|o\d)": {"max_tokens_field": "max_completion_tokens"},
+    r"(mis|mix|codes|devs|magis|minis|pix)tral": {"call_ids": _NINE_CHARACTERS},
+    r"deepseek": {"replay_always": True},
+}
+
+
+@lru_cache(maxsize=4096)
+def profile_of(preset: str | None, model: str, max_tokens_field: str | None = None) -> Profile:
+    profile = PROFILES[preset]
+    for pattern, demands in FAMILIES.items():
+        if re.search(pattern, model.lower()):
+            profile = replace(profile, **demands)
+    return replace(profile, max_tokens_field=max_tokens_field) if max_tokens_field else profile

@@ -1,0 +1,177 @@
+"""Chat completions, streamed or whole, as events."""
+
+import base64
+from typing import Any
+
+import msgspec
+from msgspec import Struct
+
+from natterjack_contracts.chat import Extra, Reasoning, ReasoningEnd, Refusal
+from natterjack_contracts.usage import Usage
+from natterjack_protocols.draft import Draft
+from natterjack_protocols.history import MISTRAL_MARK, OPENROUTER_MARK
+from natterjack_protocols.openai.chat.read_calls import CallDelta, ToolCalls
+from natterjack_protocols.openai.chat.shapes import FINISH_REASONS, ExtraContent, ReportedUsage, TokenDetails
+from natterjack_protocols.reading import ErrorInReply, ReplyReader
+from natterjack_protocols.think_tags import ThinkTags
+
+CUT_SHORT = ("error", "abort", "insufficient_system_resource", "network_error")
+
+
+class ContentPart(Struct):
+    text: str | None = None
+    thinking: "str | list[ContentPart] | None" = None
+    signature: str | None = None
+
+
+class Delta(Struct, gc=False):
+    content: str | list[ContentPart] | None = None
+    refusal: str | None = None
+    reasoning_content: str | None = None
+    reasoning: str | None = None
+    thinking: str | None = None
+    reasoning_details: list[dict[str, Any]] | None = None
+    tool_calls: list[CallDelta] | None = None
+    extra_content: ExtraContent | None = None
+    annotations: list[Any] | None = None
+    images: list[Any] | None = None
+    audio: dict[str, Any] | None = None
+
+
+class Choice(Struct, gc=False):
+    delta: Delta | None = None
+    message: Delta | None = None
+    finish_reason: str | None = None
+    stop_reason: Any = None  # vLLM names the stop sequence
+    logprobs: dict[str, Any] | None = None
+    error: Any = None
+
+
+class Groq(Struct):
+    usage: ReportedUsage | None = None
+    error: Any = None
+
+
+class Completion(Struct, gc=False):
+    choices: list[Choice] | None = None
+    usage: ReportedUsage | None = None
+    x_groq: Groq | None = None
+    citations: list[Any] | None = None
+    error: Any = None
+    message: Any = None  # an error with no wrapper
+
+
+decode_completion = msgspec.json.Decoder(Completion, strict=False).decode
+_NO_DETAILS = TokenDetails()
+
+
+class CompletionReader(ReplyReader):
+    def __init__(self, answer: Draft, *, think_tags: bool = True) -> None:
+        super().__init__(answer)
+        self._text = ThinkTags(answer, enabled=think_tags)
+        self._calls = ToolCalls(answer)
+        self._has_choice = False
+        self._has_citations = False
+
+    def read_event(self, data: bytes) -> None:
+        if data == b"[DONE]":
+            self.whole, self.over = self._has_choice, True
+        elif not self.over:
+            self._read(data, streamed=True)
+
+    def read_whole(self, body: bytes) -> None:
+        self._read(body, streamed=False)
+        self.whole = self._has_choice
+
+    def finish(self) -> None:
+        self._text.finish()
+        self._calls.finish()
+
+    def _read(self, data: bytes, *, streamed: bool) -> None:
+        completion = decode_completion(data)
+        if completion.error or (completion.message and not completion.choices):
+            raise ErrorInReply(data)
+        for choice in completion.choices or ():
+            if choice.error:
+                raise ErrorInReply(msgspec.json.encode({"error": choice.error}))
+            if delta := choice.delta or choice.message:
+                self._has_choice = True
+                self._read_delta(delta, streamed)
+            if choice.logprobs:
+                self.answer.add(Extra("choice", {"logprobs": choice.logprobs}))
+            if choice.finish_reason:
+                self._read_ending(choice.finish_reason, choice.stop_reason)
+        if groq := completion.x_groq:
+            if groq.error:
+                raise ErrorInReply.saying(str(groq.error))
+            completion.usage = completion.usage or groq.usage
+        if completion.usage:
+            self._read_usage(completion.usage)
+        if completion.citations and not self._has_citations:  # repeated in every chunk
+            self._has_citations = True
+            self.answer.add(Extra("reply", {"citations": completion.citations}))
+
+    def _read_delta(self, delta: Delta, streamed: bool) -> None:
+        answer = self.answer
+        if reasoning := delta.reasoning_content or delta.reasoning or delta.thinking:
+            answer.add(Reasoning(reasoning))
+        if delta.reasoning_details:
+            self._read_details(delta.reasoning_details, has_text=bool(reasoning))
+        if content := delta.content:
+            if isinstance(content, str):
+                self._text.feed(content)
+            else:
+                self._read_parts(content)
+        if delta.refusal:
+            answer.add(Refusal(delta.refusal))
+        if delta.annotations or delta.images or delta.audio:
+            fields = {name: value for name in ("annotations", "images", "audio") if (value := getattr(delta, name))}
+            answer.add(Extra("message", fields))
+        if delta.tool_calls:
+            self._text.finish()
+            for place, call in enumerate(delta.tool_calls):
+                call.index = call.index if streamed else place
+                self._calls.read(call)
+        if delta.extra_content:
+            self._calls.read(CallDelta(extra_content=delta.extra_content))
+
+    def _read_parts(self, parts: list[ContentPart]) -> None:
+        for part in parts:
+            if isinstance(thinking := part.thinking, list):
+                thinking = "".join(piece.text or "" for piece in thinking)
+            self.answer.add(Reasoning(thinking or ""))
+            if part.signature:
+                self.answer.add(ReasoningEnd(MISTRAL_MARK + part.signature))
+            if part.text:
+                self._text.feed(part.text)
+
+    def _read_details(self, details: list[dict[str, Any]], *, has_text: bool) -> None:
+        """OpenRouter wants each signed item back whole, so all of it but the text travels as the signature."""
+        for detail in details:
+            text = detail.pop("text", None) or detail.get("summary")
+            if isinstance(text, str) and not has_text:
+                self.answer.add(Reasoning(text))
+            if detail.get("signature") or detail.get("data"):
+                packed = OPENROUTER_MARK + base64.b64encode(msgspec.json.encode(detail)).decode()
+                self.answer.add(ReasoningEnd(redacted=packed) if detail.get("data") else ReasoningEnd(packed))
+
+    def _read_ending(self, reason: str, stop_sequence: object) -> None:
+        if reason in CUT_SHORT:
+            raise ErrorInReply.saying(f"it ended with '{reason}'")
+        self.whole = self._has_choice = True
+        self.answer.finish_reason = FINISH_REASONS.get(reason, self.answer.finish_reason)
+        if reason == "stop" and isinstance(stop_sequence, str):
+            self.answer.stop_sequence = stop_sequence
+
+    def _read_usage(self, usage: ReportedUsage) -> None:
+        prompt, output = usage.prompt_tokens or 0, usage.completion_tokens or 0
+        given = usage.prompt_tokens_details or _NO_DETAILS
+        if prompt or output:
+            self.answer.usage = Usage(
+                prompt,
+                # xAI and Gemini count reasoning only in the total.
+                max(output, (usage.total_tokens or 0) - prompt) if prompt else output,
+                cached_tokens=given.cached_tokens or usage.prompt_cache_hit_tokens or 0,
+                cache_write_tokens=given.cache_write_tokens or 0,
+                reasoning_tokens=(usage.completion_tokens_details or _NO_DETAILS).reasoning_tokens or 0,
+            )
