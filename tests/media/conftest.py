@@ -63,6 +63,22 @@ task = "speech"
 routes = ["spare/tts-1", "azure/tts-1"]
 weights = [0, 1]
 
+[providers.mistral]
+preset = "mistral"
+base_url = "{remote.url}/v1"
+
+[providers.openrouter]
+preset = "openrouter"
+base_url = "{remote.url}/api/v1"
+
+[models.mistral-mouth]
+task = "speech"
+routes = ["mistral/voxtral-mini-tts-2603"]
+
+[models.routed-mouth]
+task = "speech"
+routes = ["openrouter/google/gemini-tts"]
+
 [models.painter]
 task = "image"
 routes = ["groq/gpt-image-1", "spare/gpt-image-1"]
@@ -71,6 +87,10 @@ image_price = 0.05
 [models.google-painter]
 task = "image"
 routes = ["google/gemini-2.5-flash-image"]
+
+[models.routed-painter]
+task = "image"
+routes = ["openrouter/bytedance-seed/seedream-4.5"]
 
 [models.fal-painter]
 task = "image"

@@ -216,3 +216,13 @@ def test_credit_for_one_picture_buys_one(media, remote):
 def test_bad_fields_are_named(media, fields, named):
     reply = draw(media, **fields)
     assert reply.status_code == 400 and f"'{named}'" in reply.json()["detail"]
+
+
+def test_openrouter_paints_at_its_own_path_and_takes_a_seed(media, remote):
+    remote.script = gives(picture())
+    body = {"model": "routed-painter", "prompt": "A toad", "seed": 7, "aspect_ratio": "3:2"}
+    reply = media.new_client().post("/v1/images/generations", json=body)
+    assert reply.json()["data"][0]["b64_json"] == b64(picture())
+    (exchange,) = remote.seen
+    assert exchange.request.path == "/api/v1/images"
+    assert exchange.body == body | {"model": "bytedance-seed/seedream-4.5", "n": 1}

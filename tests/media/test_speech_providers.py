@@ -119,3 +119,24 @@ def test_a_budget_holds_exactly(media, remote):
         replies = list(pool.map(lambda _: client.post("/api/tts", json={"text": "Ten signs."}), range(6)))
     assert sorted(reply.status_code for reply in replies) == [200] * 2 + [402] * 4
     wait_until(lambda: media.key_state(key)["spent_eur"] == 0.2)
+
+
+def test_mistral_answers_in_json_and_has_no_speed_of_its_own(media, remote):
+    remote.script = json_reply({"audio_data": base64.b64encode(encoded(tone(1))).decode()})
+    body = {"input": "Hi.", "model": "mistral-mouth", "speed": 2, "response_format": "pcm"}
+    assert len(media.new_client().post(SPEECH, json=body).content) == pytest.approx(24_000, rel=0.1)
+    sent = {"model": "voxtral-mini-tts-2603", "input": "Hi.", "voice_id": "en_paul_neutral", "response_format": "wav"}
+    assert remote.seen[0].body == sent
+
+
+def test_a_format_that_the_model_refuses_is_not_asked_for_again(media, remote):
+    async def only_pcm(exchange):
+        if exchange.body["response_format"] != "pcm":
+            return await error_reply(400, 'This model only supports response_format="pcm".')(exchange)
+        stereo = tone(1, 16_000).repeat(2).tobytes()
+        return web.Response(body=stereo, headers={"Content-Type": "audio/pcm;rate=16000;channels=2"})
+
+    remote.script = only_pcm
+    body = {"input": TWO_PASSAGES, "model": "routed-mouth", "voice": "Kore", "response_format": "pcm"}
+    assert len(media.new_client().post(SPEECH, json=body).content) == pytest.approx(2 * 48_000, rel=0.01)
+    assert [exchange.body["response_format"] for exchange in remote.seen] == ["mp3", "pcm", "pcm"]

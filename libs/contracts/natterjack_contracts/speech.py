@@ -1,6 +1,6 @@
 """The speech worker's job."""
 
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 from msgspec import Struct
 
@@ -17,6 +17,7 @@ class SpeechRequest(Struct, omit_defaults=True):
     format: SoundFormat = "pcm"
     speed: float = 1
     instructions: str | None = None
+    extra: dict[str, Any] | None = None  # parameters that we don't know, for a provider of kind `openai`
 
 
 class Sound(Struct):
@@ -31,6 +32,15 @@ class Spoken(Struct):
     characters: int
 
 
+class Voice(Struct):
+    id: str
+    name: str
+
+
 SPEAK: Operation[SpeechRequest, Sound, Spoken] = Operation(
     "speech", "speak", request=SpeechRequest, event=Sound, result=Spoken, deadline_seconds=3600, queue_seconds=120
+)
+# The voices of the model with this name, its default first.
+LIST_VOICES: Operation[str, None, list[Voice]] = Operation(
+    "speech", "list_voices", request=str, result=list[Voice], deadline_seconds=30, metered=False
 )

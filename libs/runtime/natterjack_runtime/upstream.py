@@ -173,9 +173,13 @@ def describe_error(body: bytes) -> tuple[str, str | None, str | None]:
 
 
 def redact(text: str, secrets: Iterable[str | None]) -> str:
-    for secret in secrets:
-        if secret:
+    """A short key is often a placeholder such as `x` or `none`, so it is hidden only where it stands as a key."""
+    for secret in filter(None, secrets):
+        if len(secret) >= 8:
             text = text.replace(secret, "[redacted]")
+        elif len(secret) >= 4:
+            before = r"((?i:key|token|bearer|password)\b.{0,12}?)" if secret.isalpha() else "()"
+            text = re.sub(rf"{before}(?<!\w){re.escape(secret)}(?!\w)", r"\1[redacted]", text)
     return _MASKED_KEY.sub("[redacted]", text[:2000])
 
 

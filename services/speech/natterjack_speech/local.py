@@ -5,12 +5,12 @@ from pathlib import Path
 
 import msgspec
 
-from natterjack_contracts.speech import SpeechRequest
+from natterjack_contracts.speech import SpeechRequest, Voice
 from natterjack_runtime.media.children import Children
 from natterjack_runtime.media.models import STARTER
 from natterjack_runtime.media.provider import Provider
 from natterjack_runtime.settings.media import SpeechSettings
-from natterjack_speech.engine import Said
+from natterjack_speech.engine import Said, default_first
 from natterjack_speech.passages import passages
 from natterjack_speech.piper_voice import synthesize
 
@@ -43,6 +43,9 @@ class LocalEngine:
 
     def passages(self, text: str) -> list[str]:
         return passages(text, LONGEST_PASSAGE, gather=False)
+
+    async def voices(self) -> list[Voice]:
+        return default_first(self._default, self._voices)
 
     async def say(self, passage: str, voice: str, request: SpeechRequest) -> Said:
         voice = self._names.get(voice.lower(), self._default)

@@ -5,7 +5,7 @@ from functools import partial
 
 from natterjack_bus import Job, Worker
 from natterjack_contracts.media import SPEECH
-from natterjack_contracts.speech import SPEAK, Sound, SpeechRequest, Spoken
+from natterjack_contracts.speech import LIST_VOICES, SPEAK, Sound, SpeechRequest, Spoken, Voice
 from natterjack_runtime.media.children import Children
 from natterjack_runtime.media.models import Attempt, Models
 from natterjack_runtime.settings import Settings
@@ -18,6 +18,10 @@ from natterjack_speech.remote import GeminiEngine, OpenAiEngine
 
 async def speak(models: Models[Engine], job: Job[Sound], request: SpeechRequest) -> Spoken:
     return await models.run(job, request.model, partial(_read_aloud, job, request))
+
+
+async def list_voices(models: Models[Engine], _: Job[None], model: str) -> list[Voice]:
+    return await models.first_engine(model).voices()
 
 
 async def _read_aloud(job: Job[Sound], request: SpeechRequest, attempt: Attempt[Engine]) -> Spoken:
@@ -52,4 +56,5 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
         worker.concurrency = own.concurrency
         worker.announce(models.infos)
         worker.handle(SPEAK, partial(speak, models))
+        worker.handle(LIST_VOICES, partial(list_voices, models))
         yield

@@ -86,6 +86,9 @@ class Models(Generic[EngineT]):
     def infos(self) -> list[ModelInfo]:
         return [model.info for model in self._models.values()]
 
+    def first_engine(self, name: str) -> EngineT:
+        return next(iter(self._find(name).engines.values()))
+
     async def run(self, job: Billed, name: str, work: Callable[[Attempt[EngineT]], Awaitable[T]]) -> T:
         """Does `work` on each route until one succeeds, and sets the job's charge. A failure is free."""
         model = self._find(name)

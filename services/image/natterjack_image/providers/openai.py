@@ -1,4 +1,4 @@
-"""OpenAI's /images/generations. It has no seed."""
+"""OpenAI's /images/generations, which has no seed, and OpenRouter's /images, which has one."""
 
 from msgspec import Struct
 
@@ -23,19 +23,24 @@ class _Reply(Struct):
 class OpenAiPainter(Painter):
     async def paint(self, request: ImageRequest, count: int, seed: int) -> list[Painted]:
         try:
-            return await self._post(request, count, request.size)
+            return await self._post(request, count, seed, request.size)
         except ProviderFailure as failure:
             about_size = failure.problem.param == "size" or "size" in failure.problem.message.lower()
             if not (request.lenient and request.size and failure.problem.status == 400 and about_size):
                 raise
             sizes = _SIZES_OF_MODEL.get(self.model, _STANDARD_SIZES)
-            return await self._post(request, count, nearest_shape(request.size, sizes))
+            return await self._post(request, count, seed, nearest_shape(request.size, sizes))
 
-    async def _post(self, request: ImageRequest, count: int, size: tuple[int, int] | None) -> list[Painted]:
+    async def _post(self, request: ImageRequest, count: int, seed: int, size: tuple[int, int] | None) -> list[Painted]:
         # No response_format: GPT image models refuse it, and either kind of reply is read.
         body = request.extra | {"model": self.model, "prompt": request.prompt}
         body["n"] = 1 if self.model == "dall-e-3" else count
         if size:
             body["size"] = f"{size[0]}x{size[1]}"
-        reply = await self.provider.ask("POST", "/images/generations", _Reply, body)
+        path = "/images/generations"
+        if self.provider.settings.preset == "openrouter":
+            path = "/images"
+            if request.seed is not None:  # not all of its models take one
+                body["seed"] = seed
+        reply = await self.provider.ask("POST", path, _Reply, body)
         return [Painted(image.b64_json or image.url or "", None, image.revised_prompt) for image in reply.data]
