@@ -3,8 +3,10 @@
 import asyncio
 import random
 import time
+from datetime import date
 from decimal import Decimal
 
+import pytest
 import sqlalchemy as sa
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
@@ -13,13 +15,13 @@ from hypothesis import strategies as st
 
 from natterjack_contracts.errors import Failure
 from natterjack_contracts.money import Prices, to_eur, to_nanos
-from natterjack_contracts.usage import Caller, Charge, Usage, UsageRecord
+from natterjack_contracts.usage import Absorbed, Caller, Charge, Usage, UsageRecord
 from natterjack_store import open_jobs
 from natterjack_store.access import Allowance
 from natterjack_store.bookkeeping import record_usage
 from natterjack_store.holds import Quote, Reservation, Settlement, settle_and_reserve
 from natterjack_store.migrate import all_tables
-from natterjack_store.usage import totals_of_accounts
+from natterjack_store.usage import absorbed_by, totals_of_accounts
 
 
 def bill(job, cost, attempt=1, at=None):
@@ -85,15 +87,39 @@ def test_a_hold_counts_until_it_is_settled_billed_or_expired(database):
     budget = Allowance("key:k", budget=100)
     assert reserve(database, "dead", budget, Quote(100), seconds=-1) == 0
     assert reserve(database, "a", budget, Quote(80)) == 0
-    assert reserve(database, "b", budget, Quote(21)) == 402
+    assert reserve(database, "b", budget, Quote(21)) == 429
     settlement = Settlement(Reservation("a", (budget,), Quote(80), 0), 30, 0, time.time() + 60)
     database.write_now(settle_and_reserve, [settlement], [])
     assert reserve(database, "c", budget, Quote(71)) == 402
     database.write_now(record_usage, [bill("a", 30)])
     assert reserve(database, "d", budget, Quote(71)) == 402
     assert reserve(database, "e", budget, Quote(10, 7_000_000, max_tokens=500, may_shorten=True)) == 8
-    assert reserve(database, "f", budget, Quote(0, 7_000_000, max_tokens=500, may_shorten=True)) == 402
+    assert reserve(database, "f", budget, Quote(0, 7_000_000, max_tokens=500, may_shorten=True)) == 429
     assert reserve(database, "free", budget, Quote()) == 0
+
+
+def test_a_bill_above_its_hold_is_booked_in_full_and_reported_once(database):
+    levels = (Allowance("user:7", budget=500), Allowance("key:k", budget=100))
+    asked = [Reservation(job, levels, Quote(40), time.time() + 60) for job in ("over", "under")]
+    database.write_now(settle_and_reserve, [], asked)
+    database.write_now(settle_and_reserve, [Settlement(asked[0], 130, 0, time.time() + 60)], [])
+    bills = [bill("over", 130), bill("under", 40), bill("unlimited", 5)]
+    assert [database.write_now(record_usage, bills) for _ in range(2)] == [[("m", 90)], []]
+    assert database.write_now(totals_of_accounts, ["key:k"])["key:k", "total"].cost == 175
+
+
+@pytest.mark.parametrize("batch", [1, 2, 5])
+def test_the_providers_cost_of_every_try_is_kept_once_beside_the_charge(database, batch):
+    records = []
+    for job in range(20):
+        first, second = bill(f"job{job}", 100), bill(f"job{job}", 1, attempt=2)
+        first.charge.absorbed = (Absorbed("p/a", 1000), Absorbed("p/a", 10_000))
+        records += [first, second] * 2
+    random.Random(batch).shuffle(records)
+    for first in range(0, len(records), batch):
+        database.write_now(record_usage, records[first : first + batch])
+    assert database.write_now(absorbed_by, ["key_id"], date.min, date.max) == {("k",): 20 * 11_100}
+    assert database.write_now(totals_of_accounts, ["key:k"])["key:k", "total"].cost == 20
 
 
 def test_a_monthly_budget_forgets_earlier_months(database):
@@ -116,7 +142,7 @@ def test_a_start_is_no_bill_and_holds_its_money_until_one_comes(database):
     assert books() == ({"quick": "ok"}, {"w1": ["slow"], "w2": ["slow"]})
     database.write_now(record_usage, database.write_now(open_jobs.by_worker)["w1"])
     assert books() == ({"quick": "ok", "slow": "lost"}, {})
-    assert reserve(database, "next", budget, Quote(10)) == 402
+    assert reserve(database, "next", budget, Quote(10)) == 429
     database.write_now(record_usage, [bill("slow", 2)])
     assert books() == ({"quick": "ok", "slow": "ok"}, {})
     assert reserve(database, "next", budget, Quote(97)) == 0

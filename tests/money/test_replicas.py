@@ -3,6 +3,7 @@
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import psycopg
@@ -19,7 +20,7 @@ TEN_CENTS = {"model": "dear", "max_tokens": 10, "messages": [{"role": "user", "c
 @pytest.fixture(scope="module")
 def replicas(tmp_path_factory, shared_provider):
     folder = tmp_path_factory.mktemp("replicas")
-    config = acme_config(shared_provider) + "[limits]\nhold_seconds = 3"
+    config = acme_config(shared_provider) + "[limits]\nhold_seconds = 3\nbudget_wait_seconds = 8"
     with (
         Postgres() as postgres,
         NatsServers(folder) as nats,
@@ -74,6 +75,13 @@ def test_what_is_not_used_is_free_again_at_once(replicas, ask, provider):
     assert [ask(key, turn, max_tokens=None).status_code for turn in range(21)] == [200] * 20 + [402]
 
 
+def test_twenty_chats_that_each_may_cost_the_whole_budget_all_get_their_whole_answer(replicas, ask, provider):
+    provider.script = openai_answer(["one"])
+    key = replicas.gateways[0].new_key(budget_eur=10)
+    assert statuses(ask, key, 20, max_tokens=960) == {200: 20}
+    assert spent(replicas, key, 20) == 0.2
+
+
 def test_a_users_budget_covers_all_their_keys(replicas, ask):
     gateway = replicas.gateways[0]
     first = gateway.new_key()
@@ -101,9 +109,22 @@ def test_only_a_monthly_budget_is_free_again_in_the_next_month(replicas, ask, pe
 def test_requests_and_tokens_a_minute_are_shared(replicas, ask):
     key = replicas.gateways[0].new_key(rpm=5)
     assert statuses(ask, key, 12) == {200: 5, 429: 7}
-    assert 1 <= int(ask(key).headers["retry-after"]) <= 60
+    refused = ask(key).headers
+    assert 1 <= int(refused["retry-after"]) <= 60
+    assert (refused["x-ratelimit-limit-requests"], refused["anthropic-ratelimit-requests-remaining"]) == ("5", "0")
     key = replicas.gateways[0].new_key(tpm=75)  # each request uses 20
     assert [ask(key, turn).status_code for turn in range(5)] == [200, 200, 200, 429, 429]
+
+
+def test_a_reply_states_its_cost_and_what_is_left_of_the_tightest_limits(replicas, ask):
+    key = replicas.gateways[0].new_key(rpm=9, tpm=1000)
+    replicas.gateways[0].admin.patch(f"/admin/users/{key['user_id']}", json={"rpm": 3}).raise_for_status()
+    headers = ask(key).headers
+    assert headers["x-natterjack-cost"] == "0.1"
+    assert (headers["x-ratelimit-limit-requests"], headers["x-ratelimit-remaining-requests"]) == ("3", "2")
+    assert 900 < int(headers["anthropic-ratelimit-tokens-remaining"]) < 1000
+    assert 0 < int(headers["x-ratelimit-reset-tokens"].removesuffix("s")) <= 60
+    assert datetime.fromisoformat(headers["anthropic-ratelimit-requests-reset"]) > datetime.now(UTC)
 
 
 def test_concurrency_is_shared(replicas, ask, provider):
@@ -145,8 +166,8 @@ def test_a_dead_gateways_reservation_expires(replicas, ask, provider):
     with ThreadPoolExecutor() as pool:
         pool.submit(ask, key, 1)
         wait_until(lambda: provider.seen)
-        threading.Event().wait(4)
-        assert ask(key).status_code == 402, "a living gateway renews its hold"
+        refused = ask(key)  # after a wait that is longer than the hold's lease
+        assert (refused.status_code, refused.headers["retry-after"]) == (429, "2"), "a living gateway renews its hold"
         replicas.gateways[1].process.kill()
     provider.script = openai_answer()
     wait_until(lambda: ask(key).status_code == 200)

@@ -30,11 +30,19 @@ class Usage(Struct, omit_defaults=True):
         return self.input_tokens + self.output_tokens
 
 
+class Absorbed(Struct, frozen=True, array_like=True):
+    """What a provider billed for a try that the caller does not pay for."""
+
+    route: str
+    cost: Nanos
+
+
 class Charge(Struct, omit_defaults=True):
     model: str = ""
     route: str = ""
     usage: Usage = field(default_factory=Usage)
     cost: Nanos = 0
+    absorbed: tuple[Absorbed, ...] = ()
 
 
 class UsageRecord(Struct, omit_defaults=True):

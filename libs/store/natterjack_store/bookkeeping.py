@@ -14,12 +14,13 @@ from sqlmodel import Session
 from natterjack_contracts.usage import UsageRecord
 from natterjack_store import open_jobs
 from natterjack_store.access import key_account, user_account
-from natterjack_store.sql import UtcTime, is_sqlite, lock, table_of
-from natterjack_store.tables.usage import Hold, UsageDay, UsageRow, UsageTotal
+from natterjack_store.sql import UtcTime, is_sqlite, lock, table_of, upsert
+from natterjack_store.tables.usage import AbsorbedCost, Hold, UsageDay, UsageRow, UsageTotal
 from natterjack_store.usage import AMOUNTS
 
 SLICE = 5000  # below either database's limit on parameters
 MOST = 10**15
+STRIPES = 16  # users are spread over this many locks
 
 
 class Bill(NamedTuple):
@@ -42,6 +43,13 @@ class Bill(NamedTuple):
     units: int
 
 
+class Overrun(NamedTuple):
+    """A bill that was larger than its hold. It is booked in full."""
+
+    model: str
+    excess: int
+
+
 def _adding(table: sa.Table) -> sa.TextClause:
     """An upsert that adds to the amounts. It reads the same on both databases."""
     names, key = table.columns.keys(), table.primary_key.columns.keys()
@@ -53,8 +61,7 @@ def _adding(table: sa.Table) -> sa.TextClause:
 
 
 _rows, _holds, _JOBS = table_of(UsageRow), table_of(Hold), sa.bindparam("jobs", type_=sa.String, expanding=True)
-_HELD = sa.select(_holds.c.job_id)
-_RELEASE = sa.delete(_holds).where(_holds.c.job_id.in_(_JOBS))
+_RELEASE = sa.delete(_holds).where(_holds.c.job_id.in_(_JOBS)).returning(_holds.c.job_id, _holds.c.reserved)
 _FIND = sa.select(*(_rows.c[name] for name in Bill._fields)).where(_rows.c.job_id.in_(_JOBS))
 _REMOVE = sa.delete(_rows).where(_rows.c.job_id.in_(_JOBS))
 _INSERT = f"INSERT INTO {_rows.name} ({', '.join(Bill._fields)}) VALUES ({', '.join('?' * len(Bill._fields))})"
@@ -62,14 +69,15 @@ _ADD_TO_DAYS = _adding(table_of(UsageDay))
 _ADD_TO_TOTALS = _adding(table_of(UsageTotal)).bindparams(sa.bindparam("last_used", type_=UtcTime))
 
 
-def record_usage(session: Session, records: list[UsageRecord]) -> None:
+def record_usage(session: Session, records: list[UsageRecord]) -> list[Overrun]:
     """Safe to repeat. A job's later attempt replaces its earlier one."""
-    lock(session, ["ledger"])
-    for start in range(0, len(records), SLICE):
-        _record_slice(session, records[start : start + SLICE])
+    lock(session, ["ledger"], shared=True)  # an older release's ledger takes this lock for itself, and no other
+    lock(session, {f"ledger:{record.caller.user_id % STRIPES}" for record in records})
+    slices = (records[start : start + SLICE] for start in range(0, len(records), SLICE))
+    return [overrun for part in slices for overrun in _record_slice(session, part)]
 
 
-def _record_slice(session: Session, records: list[UsageRecord]) -> None:
+def _record_slice(session: Session, records: list[UsageRecord]) -> list[Overrun]:
     connection = session.connection()
     latest: dict[str, UsageRecord] = {}
     starts: list[UsageRecord] = []
@@ -80,11 +88,11 @@ def _record_slice(session: Session, records: list[UsageRecord]) -> None:
             latest[record.job_id] = record
     open_jobs.note_starts(connection, [start for start in starts if start.job_id not in latest])
     if not latest:
-        return
+        return []
     open_jobs.close(connection, latest)
+    booked = {job_id: record.attempt for job_id, record in latest.items()}
     # Attempt 0 only stands in for a bill that may still come.
-    if held := [job_id for job_id in connection.scalars(_HELD) if job_id in latest and latest[job_id].attempt]:
-        connection.execute(_RELEASE, {"jobs": held})
+    billed = {job_id: record.charge for job_id, record in latest.items() if record.attempt}
 
     replaced: list[Bill] = []
     for old in map(Bill._make, connection.execute(_FIND, {"jobs": list(latest)})):
@@ -92,11 +100,38 @@ def _record_slice(session: Session, records: list[UsageRecord]) -> None:
             replaced.append(old)
         else:
             del latest[old.job_id]
+            booked[old.job_id] = old.attempt
     if replaced:
         connection.execute(_REMOVE, {"jobs": [old.job_id for old in replaced]})
     if added := [_bill(record) for record in latest.values()]:
         connection.exec_driver_sql(_INSERT if is_sqlite(session) else _INSERT.replace("?", "%s"), added)
         _move_totals(connection, added, replaced)
+    _note_absorbed(session, records, replaced, booked)
+    reserved = {job_id: held for job_id, held in connection.execute(_RELEASE, {"jobs": list(billed)}) if held}
+    return [Overrun(billed[job].model, billed[job].cost - n) for job, n in reserved.items() if billed[job].cost > n]
+
+
+def _note_absorbed(session: Session, records: list[UsageRecord], replaced: list[Bill], booked: dict[str, int]) -> None:
+    """A provider bills for every try, also for one that failed, or whose charge a later attempt's has replaced."""
+    costs = [(old, 0, old.route, old.cost) for old in replaced]
+    for record in records:
+        is_replaced = record.attempt < booked.get(record.job_id, 0)
+        if is_replaced or record.charge.absorbed:
+            bill = _bill(record)
+            costs.append((bill, 0, bill.route, bill.cost * is_replaced))
+            costs += [(bill, n, tried.route, tried.cost) for n, tried in enumerate(record.charge.absorbed, 1)]
+    rows = [
+        {name: getattr(bill, name) for name in ("job_id", "attempt", "user_id", "key_id", "model")}
+        | {"number": number, "day": _day(bill.at), "route": route.replace("\0", ""), "cost": min(cost, MOST)}
+        for bill, number, route, cost in costs
+        if cost > 0
+    ]
+    if rows:
+        session.connection().execute(upsert(session, AbsorbedCost).on_conflict_do_nothing(), rows)
+
+
+def _day(at: float) -> str:
+    return time.strftime("%Y-%m-%d", time.gmtime(at))
 
 
 def _bill(record: UsageRecord) -> Bill:
@@ -136,7 +171,7 @@ def _move_totals(connection: sa.Connection, added: list[Bill], removed: list[Bil
                 groups[int(bill.at // 86_400), bill.user_id, bill.key_id, bill.model, sign].append(bill)
     days, totals = [], []
     for (day_number, user_id, key_id, model, sign), bills in groups.items():
-        day = time.strftime("%Y-%m-%d", time.gmtime(day_number * 86_400))
+        day = _day(day_number * 86_400)
         sums = {name: sign * sum(getattr(bill, name) for bill in bills) for name in AMOUNTS}
         days.append({"day": day, "user_id": user_id, "key_id": key_id, "model": model, **sums})
         last_used = datetime.fromtimestamp(max(bill.at for bill in bills), UTC)

@@ -41,4 +41,5 @@ def clear(session: Session, names: list[str]) -> None:
 
 
 def sweep(session: Session) -> None:
-    session.execute(sa.delete(counters).where(counters.c.expires < time.time()))
+    old = sa.select(counters.c.name).where(counters.c.expires < time.time()).with_for_update(skip_locked=True)
+    session.execute(sa.delete(counters).where(counters.c.name.in_(old)))

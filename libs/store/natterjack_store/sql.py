@@ -10,6 +10,7 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import Session, SQLModel
 
 _ESCAPE = "\uffff"  # a noncharacter, which no real text holds
+_NUMBERS = "unnest(CAST(:numbers AS bigint[])) AS number"
 
 BigId = sa.BigInteger().with_variant(sa.Integer(), "sqlite")  # SQLite only counts up an INTEGER key
 
@@ -55,9 +56,21 @@ def upsert(session: Session, model: type[SQLModel]) -> Any:
     return (sqlite if is_sqlite(session) else postgresql).insert(table_of(model))
 
 
-def lock(session: Session, names: Iterable[str]) -> None:
+def lock(session: Session, names: Iterable[str], *, shared: bool = False) -> None:
     """Until the transaction ends. A SQLite writer already has the whole file."""
     if not is_sqlite(session):
-        for name in sorted(set(names)):
-            number = int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), signed=True)
-            session.execute(sa.text("SELECT pg_advisory_xact_lock(:number)"), {"number": number})
+        statement = f"SELECT pg_advisory_xact_lock{'_shared' * shared}(number) FROM {_NUMBERS}"
+        session.execute(sa.text(statement), {"numbers": [_lock_number(name) for name in sorted(set(names))]})
+
+
+def locked_by_others(session: Session, names: Iterable[str]) -> set[str]:
+    """Takes those of the locks that are free, and names the rest."""
+    if is_sqlite(session):
+        return set()
+    by_number = {_lock_number(name): name for name in names}
+    statement = sa.text(f"SELECT number FROM {_NUMBERS} WHERE NOT pg_try_advisory_xact_lock(number)")
+    return {by_number[number] for number in session.scalars(statement, {"numbers": list(by_number)})}
+
+
+def _lock_number(name: str) -> int:
+    return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), signed=True)

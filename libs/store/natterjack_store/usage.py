@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from sqlmodel import Session, col, select
 
 from natterjack_store.sql import table_of
-from natterjack_store.tables.usage import UsageDay, UsageTotal
+from natterjack_store.tables.usage import AbsorbedCost, UsageDay, UsageTotal
 
 AMOUNTS = ("requests", "input_tokens", "output_tokens", "cost")
 Dimension = Literal["day", "model", "key_id", "user_id"]
@@ -36,6 +36,18 @@ def totals_of_accounts(session: Session, accounts: list[str]) -> dict[tuple[str,
         rows = session.exec(current.where(col(UsageTotal.account).in_(accounts[start : start + 5000])))
         totals |= {(row.account, row.period): row for row in rows}
     return totals
+
+
+def absorbed_by(session: Session, dimensions: list[Dimension], first: date, last: date) -> dict[tuple[Any, ...], int]:
+    """What providers billed beyond the callers' charges, by the values of the dimensions."""
+    costs = table_of(AbsorbedCost)
+    groups = [costs.c[name] for name in dimensions]
+    rows = session.execute(
+        sa.select(*groups, sa.func.coalesce(sa.func.sum(costs.c.cost), 0))
+        .where(costs.c.day.between(first.isoformat(), last.isoformat()))
+        .group_by(*groups)
+    )
+    return {tuple(labels): int(cost) for *labels, cost in rows}
 
 
 def sums_by(session: Session, dimensions: list[Dimension], first: date, last: date) -> list[Sum]:

@@ -18,6 +18,8 @@ from natterjack_store.bookkeeping import record_usage
 from natterjack_store.migrate import open_database
 
 RECORDS = Counter("ledger_records", "Usage records written to SQL.")
+OVERRUNS = Counter("hold_overruns", "Bills that were larger than their hold.", "model")
+OVERRUN_EUR = Counter("hold_overrun_eur", "By how much bills were larger than their holds, in euros.", "model")
 decode_records = msgspec.msgpack.Decoder(list[UsageRecord]).decode
 
 
@@ -27,7 +29,9 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
 
         async def write(entries: list[bytes]) -> None:
             records = [record for entry in entries for record in _read(entry)]
-            await database.write(record_usage, records)
+            for overrun in await database.write(record_usage, records):
+                OVERRUNS.add(1, overrun.model)
+                OVERRUN_EUR.add(overrun.excess / 1e9, overrun.model)
             RECORDS.add(len(records))
 
         async def sweep() -> None:

@@ -27,6 +27,9 @@ class LimitSettings(Section):
     ] = 4096
     hold_seconds: Annotated[float, doc("How long a dead gateway's reservations last.", ge=1)] = 30
     keep_alive_seconds: Annotated[float, doc("Silence after which a stream sends a keep-alive.", gt=0)] = 15
+    budget_wait_seconds: Annotated[
+        float, doc("How long a request waits for money that other requests hold, before it gets 429.", ge=0, le=600)
+    ] = 30
     json_values: Annotated[int, doc("The most values in a JSON request body.", ge=1000)] = MAX_VALUES
 
 

@@ -66,7 +66,7 @@ class UsageDay(Amounts, table=True):
 
 
 class Hold(SQLModel, table=True):
-    """Money set aside for a job until the ledger has its bill."""
+    """Money set aside for a job until the ledger has its bill, or the job's place in the line for that money."""
 
     __tablename__ = "holds"
 
@@ -75,6 +75,25 @@ class Hold(SQLModel, table=True):
     amount: int = Field(sa_type=BigInteger)
     running: int = 1
     expires: float = Field(sa_type=Double)
+    reserved: int = Field(default=0, sa_type=BigInteger)  # `amount` at the start
+    billed: int = 0  # 1 once `amount` is the real cost, and so is spent
+    waiting_since: float | None = Field(default=None, sa_type=Double)
+
+
+class AbsorbedCost(SQLModel, table=True):
+    """What a provider billed for a try that the caller does not pay for, such as one that failed."""
+
+    __tablename__ = "absorbed_costs"
+
+    job_id: str = Field(primary_key=True)
+    attempt: int = Field(primary_key=True)
+    number: int = Field(primary_key=True)  # from 1; 0 is the attempt's own charge, when a later one replaced it
+    day: str = Field(index=True)
+    user_id: int = Field(sa_type=BigInteger)
+    key_id: str
+    model: str
+    route: str
+    cost: int = Field(sa_type=BigInteger)
 
 
 class Counter(SQLModel, table=True):

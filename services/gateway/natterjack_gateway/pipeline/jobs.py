@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,9 @@ from natterjack_contracts.catalog import WORKER_FOR_TASK, ModelInfo
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.jobs import EventT, Operation, RequestT, ResultT
 from natterjack_contracts.money import Prices
+from natterjack_gateway.pipeline.admission import Recount
+from natterjack_gateway.pipeline.receipt import Receipt
+from natterjack_store.standings import Refusal
 from natterjack_store.access import Principal
 from natterjack_store.holds import Quote, Reservation
 
@@ -25,6 +28,7 @@ FREE = Quote()
 class Pipeline:
     gateway: "Gateway"
     principal: Principal
+    receipt: Receipt = field(default_factory=Receipt)
 
     def models(self, *tasks: str) -> list[ModelInfo]:
         """Those that the caller may use, of these tasks or of all. Each task's default comes first."""
@@ -75,10 +79,14 @@ class Pipeline:
         live: bool = False,
         job_id: str | None = None,
         on_granted: Callable[[int], None] | None = None,
+        recount: Recount | None = None,
     ) -> Run[EventT, ResultT]:
-        """`on_granted` hears how many output tokens a limited caller has paid for, before the request is sent."""
+        """`on_granted` hears how many output tokens a limited caller has paid for, before the request is sent.
+
+        `recount` gives a closer quote, and is asked only when `quote` does not fit at once.
+        """
         job_id = job_id or new_job_id()
-        reservation = await self._admit(operation, job_id, quote, on_granted, None)
+        reservation = await self._admit(operation, job_id, quote, on_granted, None, recount)
         try:
             run = self.gateway.jobs.submit(operation, request, self.principal.caller, job_id=job_id, live=live)
         except BaseException:
@@ -96,8 +104,10 @@ class Pipeline:
         *,
         job_id: str,
         on_granted: Callable[[int], None] | None = None,
+        recount: Recount | None = None,
     ) -> JournalRun[EventT, ResultT]:
-        reservation = await self._admit(operation, job_id, quote, on_granted, time.time() + operation.deadline_seconds)
+        until = time.time() + operation.deadline_seconds
+        reservation = await self._admit(operation, job_id, quote, on_granted, until, recount)
         try:
             run = await self.gateway.jobs.submit_resumable(
                 operation, request, self.principal.caller, note, job_id=job_id
@@ -122,16 +132,22 @@ class Pipeline:
         quote: Quote,
         on_granted: Callable[[int], None] | None,
         until: float | None,
+        recount: Recount | None,
     ) -> Reservation | None:
-        jobs = self.gateway.jobs
+        jobs, admission = self.gateway.jobs, self.gateway.admission
         jobs.require_worker(operation.worker)
-        if len(jobs.runs) + len(jobs.followers) >= self.gateway.settings.limits.open_jobs:
+        if len(jobs.runs) + len(jobs.followers) + admission.waiting >= self.gateway.settings.limits.open_jobs:
             raise Failure(Code.OVERLOADED, "This gateway holds as many requests as it may.", retry_after=1)
         if not (self.principal.allowances and operation.metered):
             return None
-        reservation, max_tokens = await self.gateway.admission.reserve(job_id, self.principal.allowances, quote, until)
+        try:
+            reservation, grant = await admission.reserve(job_id, self.principal.allowances, quote, until, recount)
+        except Refusal as refusal:
+            self.receipt.rates = refusal.rates
+            raise
+        self.receipt.rates = grant.rates
         if on_granted:
-            on_granted(max_tokens)
+            on_granted(int(grant))
         return reservation
 
     def _release(self, reservation: Reservation | None) -> None:
@@ -139,5 +155,7 @@ class Pipeline:
             self.gateway.admission.release(reservation)
 
     def _settle_when_over(self, run: Run[Any, Any], reservation: Reservation | None) -> None:
+        if run.operation.metered:
+            self.receipt.runs.append(run)
         if reservation:
             run.when_over = partial(self.gateway.admission.settle, reservation)
