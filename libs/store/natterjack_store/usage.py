@@ -50,12 +50,15 @@ def absorbed_by(session: Session, dimensions: list[Dimension], first: date, last
     return {tuple(labels): int(cost) for *labels, cost in rows}
 
 
-def sums_by(session: Session, dimensions: list[Dimension], first: date, last: date) -> list[Sum]:
+def sums_by(
+    session: Session, dimensions: list[Dimension], first: date, last: date, user_id: int | None = None
+) -> list[Sum]:
     days = table_of(UsageDay)
     groups = [days.c[name] for name in dimensions]
     rows = session.execute(
         sa.select(*groups, *(sa.func.coalesce(sa.func.sum(days.c[name]), 0) for name in AMOUNTS))
         .where(days.c.day.between(first.isoformat(), last.isoformat()))
+        .where(sa.true() if user_id is None else days.c.user_id == user_id)
         .group_by(*groups)
         .order_by(*groups)
     )

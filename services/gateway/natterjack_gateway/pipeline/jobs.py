@@ -14,9 +14,9 @@ from natterjack_contracts.jobs import EventT, Operation, RequestT, ResultT
 from natterjack_contracts.money import Prices
 from natterjack_gateway.pipeline.admission import Recount
 from natterjack_gateway.pipeline.receipt import Receipt
-from natterjack_store.standings import Refusal
 from natterjack_store.access import Principal
 from natterjack_store.holds import Quote, Reservation
+from natterjack_store.standings import Refusal
 
 if TYPE_CHECKING:
     from natterjack_gateway.state import Gateway
