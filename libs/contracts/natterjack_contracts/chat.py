@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from natterjack_contracts.jobs import Operation
 from natterjack_contracts.messages import Message, OutputFormat, Tool, ToolChoice
 from natterjack_contracts.money import Nanos
+from natterjack_contracts.original import Original
 from natterjack_contracts.usage import Usage
 
 
@@ -43,6 +44,12 @@ class ChatRequest(Struct, omit_defaults=True):
     credential: Credential | None = None
     route: str | None = None  # only this route may answer
     answered: str | None = None  # the start of the answer, which a lost worker already sent
+    verbosity: str | None = None  # low, medium or high, for the models that have such an option
+    capped: bool = False  # a budget set `max_tokens`
+    provider: str | None = None  # only this provider's routes may answer
+    choices: int = 1  # answers that are asked for at once
+    truncate: bool = False  # the oldest turns may be left out when the context overflows
+    original: Original | None = None
 
 
 class Event(Struct, tag=True, array_like=True, gc=False):
@@ -114,6 +121,14 @@ class Grounding(Event):
     sources: list[Source]
 
 
+class Relayed(Event):
+    """A provider's event, for a client of the same protocol. It stands in for the other kinds of output."""
+
+    name: str
+    data: bytes  # JSON
+    text: str | None = None  # what it adds to the answer's text; None when no other worker could go on from here
+
+
 ChatEvent: TypeAlias = (
     Routed
     | Text
@@ -126,6 +141,7 @@ ChatEvent: TypeAlias = (
     | Extra
     | Notice
     | Grounding
+    | Relayed
 )
 FinishReason: TypeAlias = Literal["stop", "length", "tool_calls", "content_filter"]
 
@@ -136,6 +152,9 @@ class ChatResult(Struct, omit_defaults=True):
     cost: Nanos = 0
     stop_sequence: str | None = None
     seconds: float = 0  # from the request to the last token
+    closing: bytes | None = None  # for a relayed answer: the JSON of its last event, or of all of it when not streamed
+    given_ids: tuple[str, ...] = ()  # of what the provider has stored for this user, such as a container
+    route: str = ""
 
 
 class ChatProgress:
@@ -145,24 +164,29 @@ class ChatProgress:
         self._routed: Routed | None = None
         self._texts: list[str] = []
         self._has_output = False
-        self._has_tool_calls = False
+        self._is_more_than_text = False
 
     def note(self, event: ChatEvent) -> None:
         if type(event) is Text:
             self._has_output = True
             if self._routed is not None and self._routed.prefill:
                 self._texts.append(event.text)
+        elif type(event) is Relayed:
+            self._has_output = True
+            self._is_more_than_text |= event.text is None
+            if event.text:
+                self._texts.append(event.text)
         elif isinstance(event, Routed):
             self._routed = event
         elif not isinstance(event, Notice | Extra):
             self._has_output = True
-            self._has_tool_calls |= isinstance(event, ToolCall)
+            self._is_more_than_text |= isinstance(event, ToolCall)
 
     def remainder(self, request: ChatRequest) -> ChatRequest | None:
         if not self._has_output:
             # The client may already know the route from a header.
             return replace(request, route=self._routed.route) if self._routed else request
-        if self._routed is None or not self._texts or self._has_tool_calls:
+        if self._routed is None or not self._texts or self._is_more_than_text:
             return None
         return replace(request, route=self._routed.route, answered="".join(self._texts))
 
@@ -170,6 +194,7 @@ class ChatProgress:
 class TokenCount(Struct):
     tokens: int
     estimated: bool = True
+    reply: dict[str, Any] | None = None  # of a provider that counted them
 
 
 class EmbeddingRequest(Struct, omit_defaults=True):

@@ -1,6 +1,7 @@
 """The one error type. Each API renders it in its own shape."""
 
 from enum import StrEnum
+from typing import Any
 
 from msgspec import Struct
 
@@ -59,6 +60,7 @@ class Problem(Struct, omit_defaults=True):
     param: str | None = None
     retry_after: float | None = None
     provider_code: str | None = None
+    provider_fields: dict[str, Any] | None = None  # what else the provider's error object held
 
 
 class Failure(Exception):

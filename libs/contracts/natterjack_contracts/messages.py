@@ -7,6 +7,7 @@ from msgspec import Struct
 
 class BasePart(Struct, tag=True, omit_defaults=True, kw_only=True):
     extra: dict[str, Any] | None = None  # fields that we don't know, such as cache_control
+    at: str = ""  # where a picture or a file stands in the client's body, such as messages[0].content[1]
 
 
 class TextPart(BasePart):

@@ -2,6 +2,7 @@
 
 import os.path
 import secrets
+from typing import Any, NamedTuple
 
 from natterjack_contracts.chat import (
     ChatEvent,
@@ -23,11 +24,19 @@ def new_call_id() -> str:
     return f"call_{secrets.token_hex(12)}"
 
 
+class Report(NamedTuple):
+    """What a provider said about its bill, shaped like its protocol's unstreamed reply."""
+
+    protocol: str
+    body: dict[str, Any]
+
+
 class Draft:
     def __init__(self, request: ChatRequest) -> None:
         self.live = request.stream
         self.continuing = request.answered is not None
         self.usage: Usage | None = None  # marked estimated while its output count is not the last
+        self.report: Report | None = None
         self.finish_reason: FinishReason = "stop"
         self.stop_sequence: str | None = None
         self.output: list[str] = []

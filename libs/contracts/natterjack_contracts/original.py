@@ -1,0 +1,37 @@
+"""A chat request as its client wrote it. A provider of the same protocol gets this, and any other a translation."""
+
+from typing import Any
+
+from msgspec import Struct, field
+
+from natterjack_contracts.errors import Problem
+from natterjack_contracts.messages import FilePart, ImagePart, TextPart
+
+CHAT, RESPONSES, MESSAGES = "chat", "responses", "messages"
+
+
+class Continuation(Struct):
+    """The provider behind `route` has stored the first `items` of the input, as its response `response_id`."""
+
+    route: str
+    response_id: str
+    items: int
+
+
+class Original(Struct, omit_defaults=True):
+    protocol: str
+    body: bytes  # JSON
+    action: str = ""  # a path below the protocol's own, such as "compact"
+
+    # What a translation loses.
+    obstacle: Problem | None = None  # why it would change the answer's meaning
+    left_out: list[str] = field(default_factory=list)  # warnings
+    unread_bytes: int = 0  # of the parts of `body` that the ChatRequest does not hold
+
+    # What must be changed in `body`.
+    replaced: list[TextPart | ImagePart | FilePart] = field(default_factory=list)  # each at its own `at`
+    options: dict[str, Any] = field(default_factory=dict)  # by their names in the ChatRequest; None removes one
+    continuation: Continuation | None = None
+
+    # Ids of things stored at a provider that this user was not given, each with the field that holds it.
+    foreign_ids: dict[str, str] = field(default_factory=dict)
