@@ -13,7 +13,7 @@ from natterjack_store.keys import KeyCreate, create_key
 from natterjack_store.migrate import MIGRATIONS
 from tests.deploy.installs import Install
 
-RELEASED_SCHEMAS = ["0006"]
+RELEASED_SCHEMAS = ["0006", "0007"]
 A_BILL = (
     "INSERT INTO usage_records (job_id, attempt, at, user_id, key_id, operation, outcome, model, route, estimated,"
     " requests, input_tokens, output_tokens, cost, cached_tokens, reasoning_tokens, units)"
@@ -24,6 +24,7 @@ A_BILL = (
 @pytest.mark.parametrize("revision", RELEASED_SCHEMAS)
 def test_a_released_database_and_its_backup_keep_every_row(tmp_path, database_url, revision):
     old, restored = Install(tmp_path, NATTERJACK_DATABASE_URL=database_url), Install(tmp_path / "restored")
+    queries = {}
 
     def fill(session):
         config = Config(attributes={"connection": session.connection()})
@@ -31,9 +32,15 @@ def test_a_released_database_and_its_backup_keep_every_row(tmp_path, database_ur
         command.upgrade(config, revision)
         create_key(session, KeyCreate(name="kept", rpm=5))
         session.execute(sa.text(A_BILL))
-        present = sa.inspect(session.connection()).get_table_names()
-        tables = (table for table in copied_tables() if table.name in present and table.name != "counters")
-        return {table.name: sorted(map(repr, session.execute(sa.select(table)))) for table in tables}
+        schema = sa.inspect(session.connection())
+        for table in copied_tables():
+            if schema.has_table(table.name) and table.name != "counters":
+                released = {column["name"] for column in schema.get_columns(table.name)}
+                queries[table.name] = sa.select(*(column for column in table.columns if column.name in released))
+        return released_columns(session)
+
+    def released_columns(session):
+        return {name: sorted(map(repr, session.execute(query))) for name, query in queries.items()}
 
     with closing(Database(old.settings)) as database:
         before = database.write_now(fill)
@@ -42,4 +49,5 @@ def test_a_released_database_and_its_backup_keep_every_row(tmp_path, database_ur
     assert (len(before["api_keys"]), len(before["usage_records"])) == (1, 1)
     for install in (old, restored):
         assert install.write(schema_revision) > revision
-        assert install.rows() == before | {"open_jobs": []}
+        assert install.write(released_columns) == before
+        assert not any(rows for name, rows in install.rows().items() if name not in before)
