@@ -23,4 +23,4 @@ def test_every_route_is_in_the_schema_with_a_summary(stack):
 
 def test_the_schemas_page_needs_no_other_host(stack):
     links = re.findall(r'(?:src|href)="(?!data:)([^"]+)"', stack.stranger.get("/docs").text)
-    assert [(link[0], stack.stranger.get(link).status_code) for link in links] == [("/", 200)] * 3
+    assert [(link[:5], stack.stranger.get(link).status_code) for link in links] == [("docs/", 200)] * 3

@@ -3,6 +3,8 @@
 import socket
 import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from http.cookies import SimpleCookie
 
 import httpx
@@ -12,7 +14,7 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
 from natterjack_runtime.settings import StartError, load_settings
 from natterjack_runtime.settings.auth import AuthSettings
-from tests.harness.accounts import PASSWORD, Account, log_in, new_email, post_as_stranger
+from tests.harness.accounts import PASSWORD, Account, change_database, log_in, new_email, post_as_stranger
 from tests.harness.processes import wait_until
 from tests.harness.provider import ScriptedServer, error_reply, json_reply
 from tests.harness.stack import Stack
@@ -30,7 +32,7 @@ def remote():
 
 
 @pytest.fixture(scope="module")
-def stack(remote, tmp_path_factory):
+def running_stack(remote, tmp_path_factory):
     config = f"""
     [providers.google]
     kind = "gemini"
@@ -54,6 +56,12 @@ def stack(remote, tmp_path_factory):
     """
     with Stack(tmp_path_factory.mktemp("auth"), config, workers="ledger") as stack:
         yield stack
+
+
+@pytest.fixture
+def stack(running_stack):
+    change_database(running_stack, "DELETE FROM counters WHERE name LIKE 'signup:%'")
+    return running_stack
 
 
 def through(stack, proxy, **headers):
@@ -122,17 +130,55 @@ def test_only_a_trusted_proxy_may_name_a_user_and_never_an_admin(stack):
     assert proxy.get("/api/user").status_code == 401
 
 
-def test_logins_are_limited_by_forwarded_address_and_by_email(stack):
-    def status(address, email, password="wrong"):
-        proxy = through(stack, FORWARDING, x_forwarded_for=address)
-        return proxy.post("/api/auth/login", json={"email": email, "password": password}).status_code
+def login_status(stack, address, email, password="wrong"):
+    proxy = through(stack, FORWARDING, x_forwarded_for=address)
+    return proxy.post("/api/auth/login", json={"email": email, "password": password}).status_code
 
-    assert [status(f"198.51.100.{n}, 192.0.2.10", new_email()) for n in range(3)] == [401, 401, 429]
-    assert [status(f"2001:db8::{n}", new_email()) for n in range(3)] == [401, 401, 429]
-    email = Account(stack).email
+
+def test_failures_from_one_address_lock_an_account_only_there(stack):
+    status, email = partial(login_status, stack), Account(stack).email
+    assert [status(f"198.51.100.{n}, 192.0.2.10", email) for n in range(3)] == [401, 401, 429]
+    assert status("192.0.2.11", email, PASSWORD) == 200
+    assert [status(f"2001:db8::{n}", email) for n in range(3)] == [401, 401, 429]
+
+
+def test_failures_from_many_addresses_lock_it_wherever_its_owner_has_not_been(stack):
+    status, email = partial(login_status, stack), Account(stack).email
     assert status("192.0.2.11", email, PASSWORD) == 200
     assert [status("192.0.2.12", email), status("192.0.2.13", email.upper())] == [401, 401]
-    assert status("192.0.2.14", email, PASSWORD) == 429
+    assert [status(address, email, PASSWORD) for address in ("192.0.2.14", "192.0.2.11")] == [429, 200]
+
+
+def test_an_address_that_tries_many_accounts_is_closed_to_all_but_its_regulars(stack):
+    status, regular, visitor = partial(login_status, stack, "192.0.2.20"), Account(stack).email, Account(stack).email
+    assert status(regular, PASSWORD) == 200
+    assert [status(new_email()) for _ in range(41)] == [401] * 40 + [429]
+    assert [status(visitor, PASSWORD), status(regular, PASSWORD)] == [429, 200]
+    stack.admin.post(f"/admin/users/{visitor}/password", json={"password": "a new password"})
+    assert status(visitor, "a new password") == 200
+
+
+def test_sign_ups_that_give_credit_are_limited_by_address(stack):
+    def sign_up(client):
+        return client.post("/api/auth/signup", json={"email": new_email(), "password": PASSWORD})
+
+    with ThreadPoolExecutor(6) as pool:
+        replies = list(pool.map(sign_up, [through(stack, "127.0.0.1") for _ in range(12)]))
+    assert sorted(reply.status_code for reply in replies) == [200] * 10 + [429] * 2
+    refused = sign_up(through(stack, "127.0.0.1", x_forwarded_for="192.0.2.30"))
+    assert ("10 sign-ups an hour" in refused.text, int(refused.headers["retry-after"]) > 3000) == (True, True)
+    assert sign_up(through(stack, FORWARDING, x_forwarded_for="192.0.2.30")).status_code == 200
+
+
+def test_forwarded_headers_from_an_unlisted_peer_are_warned_of_once(stack):
+    for peer in (FORWARDING, "127.0.0.9", "127.0.0.9"):
+        through(stack, peer, x_forwarded_for="192.0.2.1").get("/health/live")
+
+    def warned():
+        return [event["peer"] for event in stack.log_events() if event["event"] == "proxy.unlisted"]
+
+    wait_until(lambda: "127.0.0.9" in warned())
+    assert (warned().count("127.0.0.9"), FORWARDING in warned()) == (1, False)
 
 
 def test_the_cookie_is_secure_when_a_proxy_says_https(stack):

@@ -205,10 +205,36 @@ def test_good_logins_are_not_limited_and_forgive_only_their_own_typos(stack):
     for _ in range(2):
         assert [log_in(stack, account.email, "typo").status_code for _ in range(4)] == [401] * 4
         assert log_in(stack, account.email).status_code == 200
+    other = new_email()
     for _ in range(5):
         assert log_in(stack, account.email).status_code == 200
-        assert log_in(stack, new_email()).status_code == 401
-    assert log_in(stack, new_email()).status_code == 429
+        assert log_in(stack, other).status_code == 401
+    assert log_in(stack, other).status_code == 429
+
+
+def test_people_who_share_an_address_do_not_lock_each_other_out(stack):
+    emails = [new_email() for _ in range(7)]
+    for email in emails:
+        stack.admin.post("/admin/users", json={"email": email, "password": PASSWORD})
+    assert [log_in(stack, email, "typo").status_code for email in emails[1:]] == [401] * 6
+    assert [log_in(stack, email).status_code for email in emails[:2]] == [200] * 2
+
+
+def test_an_admins_reset_lifts_the_lock(stack):
+    account = Account(stack)
+    replies = [log_in(stack, account.email, "forgotten") for _ in range(6)]
+    assert (replies[-1].status_code, "5 failed logins for this account in 20 min" in replies[-1].text) == (429, True)
+    stack.admin.post(f"/admin/users/{account.email}/password", json={"password": "a new password"})
+    assert log_in(stack, account.email, "a new password").status_code == 200
+
+
+@pytest.mark.parametrize(
+    ("host", "status"),
+    [("rebound.example:8080", 403), ("localhost.example", 403), ("LOCALHOST:1", 200), ("[::1]:8080", 200)],
+)
+def test_the_sign_up_that_is_open_by_default_refuses_a_foreign_host(stack, host, status):
+    body = {"email": new_email(), "password": PASSWORD}
+    assert post_as_stranger(stack, "/api/auth/signup", body, {"Host": host}).status_code == status
 
 
 def test_changing_the_password_ends_every_login(stack):

@@ -6,7 +6,7 @@ for the limits, since only a text long enough to hold too many values is counted
 
 import gc
 import re
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import msgspec
 
@@ -17,6 +17,10 @@ MAX_VALUES = 1_000_000
 MAX_LONE_SURROGATES = 100_000
 TOKENS_PER_VALUE = 8
 
+T = TypeVar("T")
+
+_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
+_UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 _WINDOW = 1 << 18
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[{,'))
 _HIGH, _LOW = rb"[89abAB][0-9a-fA-F]{2}", rb"[c-fC-F][0-9a-fA-F]{2}"
@@ -32,18 +36,25 @@ class CheckedJson(NamedTuple):
 
 def check_json(text: bytes | str, what: str, max_values: int = MAX_VALUES, *, token_ids: bool = False) -> CheckedJson:
     """`what` begins an error's message. With `token_ids`, several numbers count as one value."""
-    raw = (text.encode() if isinstance(text, str) else text).removeprefix(b"\xef\xbb\xbf")
+    raw = (text.encode() if isinstance(text, str) else text).removeprefix(_BYTE_ORDER_MARK)
     if len(raw) > max_values and _has_more_values(raw, max_values, TOKENS_PER_VALUE if token_ids else 1):
         raise Failure(Code.TOO_LARGE, f"{what} has more than {max_values:,} JSON values.")
     try:
         checked = _parse(raw, what)
-    except (msgspec.DecodeError, UnicodeError) as error:
-        raise Failure(Code.INVALID_REQUEST, f"{what} is not valid JSON: {error}.") from None
-    except RecursionError:
-        raise _too_deep(what) from None
+    except _UNREADABLE as error:
+        raise _unreadable(what, error) from None
     if _is_too_deep(checked.value):
-        raise _too_deep(what)
+        raise _unreadable(what, RecursionError())
     return checked
+
+
+def peek_json(raw: bytes, what: str, shape: type[T]) -> T:
+    """Only the fields of `shape`, whose text must hold no surrogate escapes. The rest is skipped, and never built."""
+    plain = raw.removeprefix(_BYTE_ORDER_MARK).replace(b"\\ud", b"\\u0").replace(b"\\uD", b"\\u0")
+    try:
+        return msgspec.json.decode(plain, type=shape)
+    except _UNREADABLE as error:
+        raise _unreadable(what, error) from None
 
 
 def _parse(raw: bytes, what: str) -> CheckedJson:
@@ -90,5 +101,7 @@ def _is_too_deep(value: Any) -> bool:
     return any(isinstance(item, list | dict) for item in level)
 
 
-def _too_deep(what: str) -> Failure:
-    return Failure(Code.INVALID_REQUEST, f"{what} is nested too deeply: the limit is {MAX_DEPTH} levels.")
+def _unreadable(what: str, error: Exception) -> Failure:
+    if isinstance(error, RecursionError):
+        return Failure(Code.INVALID_REQUEST, f"{what} is nested too deeply: the limit is {MAX_DEPTH} levels.")
+    return Failure(Code.INVALID_REQUEST, f"{what} is not valid JSON: {error}.")

@@ -14,6 +14,7 @@ from typing import Any
 import uvloop
 
 from natterjack_runtime.logs import configure_logs, log
+from natterjack_runtime.proxies import exempt_loopback, unusable_variables
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.tracing import configure_tracing
 
@@ -33,6 +34,9 @@ class Shutdown:
 
 def run_service(settings: Settings, service: str, main: Callable[[Shutdown], Awaitable[None]]) -> None:
     configure_logs(settings, service)
+    exempt_loopback()
+    for variable in unusable_variables():
+        log.warning("proxy.unusable", variable=variable, advice="It is ignored. Give an http:// or https:// proxy.")
     configure_tracing(settings, service)
     raise_file_limit()
     faulthandler.enable()  # native code that aborts would otherwise leave no word
@@ -60,9 +64,12 @@ def raise_file_limit() -> None:
 
 
 def listen(host: str, port: int, setting: str = "--port") -> socket.socket:
+    """The host `::` is every address of both families, or of IPv4 alone on a machine with no IPv6."""
     try:
+        if host == "::" and not socket.has_dualstack_ipv6():
+            return socket.create_server(("0.0.0.0", port), backlog=4096)
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family, backlog=4096)
+        return socket.create_server((host, port), family=family, backlog=4096, dualstack_ipv6=host == "::")
     except OSError as error:
         if error.errno == errno.EADDRINUSE:
             raise StartError(f"Port {port} on {host} is already in use. Choose another with {setting}.") from None

@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import unicodedata
 from datetime import datetime
 from decimal import Decimal
 from typing import Annotated, Literal
@@ -14,7 +13,9 @@ from sqlmodel import Session, col, select
 from natterjack_contracts.errors import Code, Failure, invalid, not_found
 from natterjack_contracts.money import MAX_EUR, Nanos, to_eur, to_nanos
 from natterjack_store.access import Principal, access_changed, principal_of, user_account
+from natterjack_store.emails import fold_email
 from natterjack_store.keys import LimitsUpdate
+from natterjack_store.login_limit import lift_lock
 from natterjack_store.passwords import NewPassword
 from natterjack_store.sql import lock
 from natterjack_store.tables.access import ADMIN_USER_ID, Login, Ticket, User
@@ -63,10 +64,6 @@ class UserState(Struct):
     tokens: int
     created_at: datetime
     last_used: datetime | None
-
-
-def fold_email(email: str) -> str:
-    return unicodedata.normalize("NFC", email.strip().lower())
 
 
 def create_user(session: Session, wanted: UserCreate, password_hash: str) -> User:
@@ -159,11 +156,12 @@ def grant_credits(session: Session, reference: str, amount_eur: Decimal) -> User
 
 
 def set_password(session: Session, reference: str | int, password_hash: str) -> UserState:
-    """Whoever knew the old one is signed out."""
+    """Whoever knew the old one is signed out, and failed logins no longer lock the account."""
     user = _changeable(session, reference)
     if user.email is None:
         raise Failure(Code.CONFLICT, "This user has no password: it stands behind a key or an outside issuer.")
     user.password_hash = password_hash
+    lift_lock(session, user.email)
     return sign_out_everywhere(session, user.id)
 
 

@@ -14,6 +14,7 @@ from natterjack_gateway.edge.guard import BEFORE_REFUSAL, require_credentials
 from natterjack_gateway.edge.origins import cors_config
 from natterjack_gateway.edge.proxies import BehindProxies
 from natterjack_gateway.edge.replies import JsonResponse
+from natterjack_gateway.edge.sub_path import UnderSubPath, sub_path
 from natterjack_gateway.state import Gateway
 
 
@@ -44,8 +45,6 @@ def build_litestar(gateway: Gateway | None) -> Litestar:
 
 
 def create_app(gateway: Gateway) -> ASGIApp:
-    app: ASGIApp = build_litestar(gateway)
-    auth = gateway.settings.auth
-    if auth.forwarding_proxies or auth.trusted_proxies:
-        app = BehindProxies(app, auth)
-    return Envelope(app, gateway)
+    routes = build_litestar(gateway)
+    app = UnderSubPath(routes, prefix) if (prefix := sub_path(gateway.settings)) else routes
+    return Envelope(BehindProxies(app, gateway.settings.auth), gateway)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from msgspec import field
 
+from natterjack_runtime.addresses import is_loopback
 from natterjack_runtime.settings.section import Section, check_amounts, doc
 
 TEN_YEARS = 10 * 365 * 86_400
@@ -33,7 +34,7 @@ class AuthSettings(Section):
     token_seconds: Annotated[int, doc("How long a login token lasts.", ge=1, le=TEN_YEARS)] = 86_400
     refresh_seconds: Annotated[int, doc("How long a refresh token lasts.", ge=1, le=TEN_YEARS)] = 30 * 86_400
     login_failures: Annotated[
-        int, doc("Failed logins for one email, or from one address, before 429. 0 is no limit.", ge=0)
+        int, doc("Failed logins for one account from one address before 429. 0 is no limit.", ge=0)
     ] = 5
     login_window_seconds: Annotated[int, doc("How long failed logins count.", ge=1, le=TEN_YEARS)] = 1200
     erni_anonymous_rpm: Annotated[
@@ -56,6 +57,9 @@ class AuthSettings(Section):
         Annotated[str, doc("A `gemini` provider whose ephemeral tokens `/api/live/token` hands out. Not metered.")]
         | None
     ) = None
+    signups_per_hour: Annotated[
+        int, doc("Sign-ups from one address, where they give credit or come over a network. 0 is no limit.", ge=0)
+    ] = 10
 
     def __post_init__(self) -> None:
         check_amounts(self, "signup_credits_eur")
@@ -73,9 +77,4 @@ class AuthSettings(Section):
             raise ValueError("`issuers`: two entries have the same `issuer`")
 
     def signup_is_open(self, host: str) -> bool:
-        if self.signup is not None:
-            return self.signup
-        try:
-            return ipaddress.ip_address(host).is_loopback
-        except ValueError:
-            return host == "localhost"
+        return is_loopback(host) if self.signup is None else self.signup

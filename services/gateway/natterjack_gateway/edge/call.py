@@ -13,6 +13,7 @@ from natterjack_gateway.edge.compression import is_compressed, unpacked
 from natterjack_gateway.edge.decoding import BODY, convert, convert_fields, require_object
 from natterjack_gateway.edge.forms import read_form
 from natterjack_gateway.edge.routes import ErrorShape
+from natterjack_gateway.edge.strangers import backlog
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.state import Gateway
 from natterjack_store.access import Principal
@@ -82,6 +83,26 @@ class Call(Request[Principal, None, Any]):
         if len(body) > limit:
             raise too_large(limit)
         return bytes(body)
+
+    async def read_from_stranger(self) -> bytes:
+        """For a body that itself proves who sent it. Few may be arriving at once, and a packed one must be small."""
+        limit, body = self._limit(None), bytearray()
+        refusals: list[Failure] = []
+
+        def evict(failure: Failure) -> None:
+            body.clear()
+            refusals.append(failure)
+
+        try:
+            async for chunk in self.chunks(1 << 20 if self.header(b"content-encoding") else limit):
+                if not refusals:
+                    body.extend(chunk)
+                    backlog.hold(self, len(body), limit, evict)
+                if refusals:
+                    raise refusals[0]
+            return bytes(body)
+        finally:
+            backlog.release(self)
 
     async def read_checked(self, limit: int | None = None, *, token_ids: bool = False) -> CheckedJson:
         """A JSON object within every limit, both parsed and as bytes that any JSON reader accepts."""

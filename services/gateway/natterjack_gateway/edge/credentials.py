@@ -15,10 +15,11 @@ from natterjack_runtime.secrets import admin_key, secret_key
 from natterjack_runtime.settings import Settings
 from natterjack_store.access import Principal, access_revision
 from natterjack_store.database import Database
+from natterjack_store.emails import fold_email
 from natterjack_store.keys import KEY_PREFIX, principal_for_key
 from natterjack_store.logins import principal_for_login
 from natterjack_store.tables.access import ADMIN_USER_ID
-from natterjack_store.users import fold_email, principal_for_outsider, principal_for_user
+from natterjack_store.users import principal_for_outsider, principal_for_user
 
 MAX_CACHED = 100_000
 MAX_TOKEN_LENGTH = 16_384

@@ -20,6 +20,15 @@ def presented_token(scope: Any) -> str | None:
     return token.strip() if scheme.lower() == "bearer" else header_of(scope, b"x-api-key")
 
 
+def session_cookie(call: Call) -> str | None:
+    """A browser may hold one for `/` and one for our sub-path, and sends the one with the longer path first."""
+    for cookie in (call.header(b"cookie") or "").split(";"):
+        name, _, value = cookie.partition("=")
+        if name.strip() == SESSION_COOKIE:
+            return value.strip(' "')
+    return None
+
+
 def refuse_forged_write(call: Call) -> None:
     """For credentials that a browser adds by itself, whichever page asks."""
     if call.method not in ("GET", "HEAD") and not is_from_own_page(call):
@@ -34,7 +43,7 @@ async def authenticate(call: Call) -> Principal:
         refuse_forged_write(call)
         if (principal := await credentials.vouched_for(user_id)) is None:
             raise Failure(Code.UNAUTHENTICATED, "x-user-id names no user who may sign in.")
-    elif token := call.cookies.get(SESSION_COOKIE):
+    elif token := session_cookie(call):
         refuse_forged_write(call)
         principal = await credentials.identify(token)
     else:

@@ -9,10 +9,12 @@ from msgspec import Struct
 from sqlmodel import Session
 
 from natterjack_contracts.errors import Code, Failure
+from natterjack_gateway.edge import strangers
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.guard import SESSION_COOKIE
 from natterjack_gateway.edge.origins import is_from_own_page
 from natterjack_gateway.edge.proxies import limited_address
+from natterjack_gateway.edge.sub_path import cookie_path
 from natterjack_store import passwords
 from natterjack_store.login_limit import LoginAttempt
 from natterjack_store.logins import SignedIn, start_login
@@ -21,7 +23,7 @@ from natterjack_store.users import user_with_email
 
 T = TypeVar("T")
 
-SMALL_BODY = 64 * 1024  # the most that a stranger may send
+SMALL_BODY = strangers.SMALL_BODY
 MAX_WAITING_HASHES = 200
 # Threads of its own bound Argon2's memory, and leave the cores to the answers under way.
 _hashing = ThreadPoolExecutor(2, "argon2")
@@ -51,9 +53,13 @@ async def hash_password(password: str) -> str:
     return await _off_the_loop(passwords.hash_password, password)
 
 
+def login_attempt(call: Call, email: str) -> LoginAttempt:
+    settings = call.gateway.settings.auth
+    return LoginAttempt(email, limited_address(call.scope), settings.login_failures, settings.login_window_seconds)
+
+
 async def log_in(call: Call, email: str, password: str) -> SignedIn:
-    gateway, settings = call.gateway, call.gateway.settings.auth
-    attempt = LoginAttempt(email, limited_address(call.scope), settings.login_failures, settings.login_window_seconds)
+    gateway, attempt = call.gateway, login_attempt(call, email)
 
     def stored_hash(session: Session) -> str | None:
         attempt.refuse_if_blocked(session)
@@ -94,7 +100,7 @@ def set_session_cookie(call: Call, token: str, seconds: int) -> None:
     # Or another site's page could sign its visitor in to an account that it reads.
     if is_from_own_page(call):
         on_tls = call.scope["scheme"] == "https" or call.origin.startswith("https:")
-        cookie = f"{SESSION_COOKIE}={token}; Max-Age={seconds}; Path=/; HttpOnly; SameSite=Lax"
+        cookie = f"{SESSION_COOKIE}={token}; Max-Age={seconds}; Path={cookie_path(call)}; HttpOnly; SameSite=Lax"
         call.add_headers({"Set-Cookie": cookie + "; Secure" * on_tls})
 
 

@@ -7,13 +7,72 @@ from typing import Any
 from litestar.types import Receive
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
+from natterjack_contracts.errors import Failure
+from natterjack_gateway.edge.call import too_large
+from natterjack_gateway.edge.strangers import SMALL_BODY, backlog
+
+FRAMING_BYTES = 1 << 20  # for the handshake and the frames' heads
+
 
 class DrainingWebSocket(WebSocketsSansIOProtocol):
-    """uvicorn closes every WebSocket as it begins to shut down. Ours may finish their answer, as HTTP streams do."""
+    """uvicorn closes every WebSocket as it begins to shut down. Ours may finish their answer, as HTTP streams do.
+
+    It also holds the limits. Past one, the handler receives a message whose `refusal` is a Failure to pass on, since
+    a close code would name no limit to an app that reads none.
+    """
+
+    _received = 0
+    _has_request = False
+    _refused = False
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        super().connection_made(transport)
+        self.conn.max_message_size = None
+
+    def data_received(self, data: bytes) -> None:
+        self._received += len(data)
+        limit = self.config.ws_max_size
+        if self._received > (SMALL_BODY if self._has_request else limit + FRAMING_BYTES):
+            self._refuse(too_large(limit))
+        elif not self._refused:
+            backlog.hold(self, self._received, limit, self._refuse)
+        if not self._refused:
+            super().data_received(data)
+
+    def send_receive_event_to_app(self) -> None:
+        if not self._has_request:  # only pongs and a close frame need to follow it
+            self._has_request, self._received = True, 0
+            backlog.release(self)
+        if sum(map(len, self.frames)) > self.config.ws_max_size:
+            self._refuse(too_large(self.config.ws_max_size))
+            return
+        self.curr_msg_data_type = "bytes"  # as a string it could take four times the memory
+        super().send_receive_event_to_app()
+
+    async def send(self, message: Any) -> None:
+        await super().send(message)
+        if self._refused and self.close_sent and not self.transport.is_closing():
+            self.transport.write_eof()  # its reply to our close frame would go unread
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._forget_input()
+        super().connection_lost(exc)
 
     def shutdown(self) -> None:
         if self.close_sent or not self.handshake_complete:
             super().shutdown()
+
+    def _refuse(self, failure: Failure) -> None:
+        if not self._refused:
+            self._refused = True
+            self._forget_input()
+            refusal: Any = {"type": "websocket.receive", "refusal": failure}
+            self.queue.put_nowait(refusal)
+
+    def _forget_input(self) -> None:
+        backlog.release(self)
+        self.frames = []
+        self.conn.reader.discard()
 
 
 async def while_open(receive: Receive, work: Coroutine[Any, Any, None]) -> None:

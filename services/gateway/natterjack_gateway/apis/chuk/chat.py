@@ -8,14 +8,16 @@ from typing import Any
 from litestar import WebSocket, websocket
 from litestar.exceptions import WebSocketDisconnect
 from litestar.types import ASGIApp
+from msgspec import Struct
 
 from natterjack_contracts.chat import COMPLETE
+from natterjack_contracts.client_json import peek_json
 from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.apis.chuk.chat_events import ChukEvents, ChukSocketEvents
 from natterjack_gateway.apis.chuk.chat_request import ChukChat, translate_chat
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import stream_chat
-from natterjack_gateway.edge.decoding import parse_json
+from natterjack_gateway.edge.decoding import BODY, parse_json
 from natterjack_gateway.edge.envelope import ERRORS, REQUESTS
 from natterjack_gateway.edge.errors import problem_of
 from natterjack_gateway.edge.guard import presented_token, wrong_token
@@ -35,6 +37,12 @@ FIRST_MESSAGE_SECONDS = 30
 Socket = WebSocket[Any, Any, Any]
 
 
+class _Credentials(Struct):
+    """All that is built of a message until its sender is known."""
+
+    token: str | int | float | bool | None = None
+
+
 @route("POST", "/v1/ai/chat", form=ChukChat, produces=(EVENT_STREAM,))
 async def chat_by_form(request: Call) -> ASGIApp:
     """Stream an answer to `message`. The WebSocket at /v1/ai/chat/ws takes the same fields, and `token`."""
@@ -48,8 +56,7 @@ async def chat_by_socket(socket: Socket) -> None:
     await socket.accept()
     events, began, status, code = ChukSocketEvents(), time.monotonic(), 200, None
     try:
-        given = parse_json(await _first_message(socket))
-        await while_open(socket.receive, _answer(socket, given, events))
+        await while_open(socket.receive, _answer(socket, await _first_message(socket), events))
     except (WebSocketDisconnect, OSError):
         pass
     except Exception as error:
@@ -65,14 +72,16 @@ async def chat_by_socket(socket: Socket) -> None:
         await asyncio.wait_for(socket.close(), FIRST_MESSAGE_SECONDS)
 
 
-async def _first_message(socket: Socket) -> str | bytes:
+async def _first_message(socket: Socket) -> bytes:
     try:
         message: Any = await asyncio.wait_for(socket.receive(), FIRST_MESSAGE_SECONDS)
     except TimeoutError:
         raise Failure(Code.INVALID_REQUEST, f"No request came within {FIRST_MESSAGE_SECONDS} s.") from None
     if message["type"] != "websocket.receive":
         raise WebSocketDisconnect(detail="The client left.")
-    return message.get("text") or message.get("bytes") or b""
+    if refusal := message.get("refusal"):
+        raise refusal
+    return bytes(message["bytes"])
 
 
 async def _identify(gateway: Gateway, token: object) -> Principal:
@@ -88,9 +97,11 @@ async def _identify(gateway: Gateway, token: object) -> Principal:
     return principal
 
 
-async def _answer(socket: Socket, given: dict[str, Any], events: ChukSocketEvents) -> None:
+async def _answer(socket: Socket, message: bytes, events: ChukSocketEvents) -> None:
     gateway: Gateway = socket.scope["state"]["gateway"]
-    pipeline = Pipeline(gateway, await _identify(gateway, given.get("token") or presented_token(socket.scope)))
+    token = peek_json(message, BODY, _Credentials).token or presented_token(socket.scope)
+    pipeline = Pipeline(gateway, await _identify(gateway, token))
+    given = parse_json(message, gateway.settings.limits.json_values)
     request = translate_chat(pipeline, convert(given, ChukChat, strict=False))
     request.stream = True
     chat = await prepare_chat(pipeline, request)

@@ -12,7 +12,7 @@ from natterjack_contracts.messages import ImagePart, Message, Part, TextPart, te
 from natterjack_gateway.edge.decoding import parse_any_json
 from natterjack_gateway.edge.forms import Upload
 from natterjack_gateway.pipeline.jobs import Pipeline
-from natterjack_protocols.fields import Temperature, TokenLimit, convert, decode_data_url
+from natterjack_protocols.fields import MAX_MESSAGES, Temperature, TokenLimit, convert, decode_data_url
 
 MAX_IMAGES = 100
 _SIGNATURES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg", b"GIF8": "image/gif"}
@@ -35,6 +35,9 @@ class ChukTurn(Struct):
     content: str | list[ChukText | ChukImage] | None = None
 
 
+_History: Any = Annotated[list[ChukTurn], Meta(max_length=MAX_MESSAGES)]
+
+
 class ChukChat(Struct):
     """`provider`, `provider_slug` and `metadata` are accepted and ignored: a model's routes choose its provider."""
 
@@ -53,7 +56,7 @@ def translate_chat(pipeline: Pipeline, body: ChukChat) -> ChatRequest:
     if not parts:
         raise invalid("message", "it is required, unless there are images.")
     messages = [text_message("system", body.system_prompt)] if body.system_prompt else []
-    messages += _history(body.history)
+    messages += _history(body.history, pipeline.gateway.settings.limits.json_values)
     return ChatRequest(
         model=body.model_id or "",
         messages=[*messages, Message("user", parts)],
@@ -71,11 +74,11 @@ def _max_tokens(pipeline: Pipeline, body: ChukChat) -> int | None:
     return None if pipeline.has_budget else longest
 
 
-def _history(history: Any) -> list[Message]:
+def _history(history: Any, max_values: int) -> list[Message]:
     if isinstance(history, str):
-        history = parse_any_json(history or "[]", "'history'")
+        history = parse_any_json(history or "[]", "'history'", max_values)
     messages = []
-    for index, turn in enumerate(convert(history or [], list[ChukTurn], at="history")):
+    for index, turn in enumerate(convert(history or [], _History, at="history")):
         parts: list[Part] = []
         for piece in turn.content if isinstance(turn.content, list) else [ChukText(turn.content or "")]:
             if isinstance(piece, ChukImage):

@@ -29,7 +29,7 @@ async def read_authentic_body(request: Call) -> bytes:
     if hmac.compare_digest(_digest(_presented_secret(request)), _digest(token)):
         return await request.read()
     if signature := request.header(b"x-signature"):
-        body = await request.read()
+        body = await request.read_from_stranger()
         given = signature.strip().lower().removeprefix("sha256=").encode()
         if hmac.compare_digest(given, hmac.digest(token, body, "sha256").hex().encode()):
             return body

@@ -52,7 +52,7 @@ class EmbeddingList(Struct, tag="list", tag_field="object"):
 @route("POST", "/v1/embeddings", body=EmbeddingsBody, reply=EmbeddingList)
 async def create_embeddings(request: Call) -> ASGIApp:
     """Turn texts into vectors."""
-    given = await request.read_object()
+    given = await request.read_object(token_ids=True)
     body = convert(given, EmbeddingsBody)
     inputs, pipeline = _inputs(body), request.pipeline
     model = pipeline.model("embedding", body.model)

@@ -8,16 +8,18 @@ from sqlmodel import Session
 from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.decoding import parse_json
-from natterjack_gateway.edge.guard import SESSION_COOKIE, presented_token, refuse_forged_write
+from natterjack_gateway.edge.guard import presented_token, refuse_forged_write, session_cookie
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.sign_in import (
     SMALL_BODY,
     SessionTokens,
     hash_password,
     log_in,
+    login_attempt,
     session_reply,
     set_session_cookie,
 )
+from natterjack_gateway.edge.sign_up import count_signup, require_open_signup
 from natterjack_protocols.fields import convert
 from natterjack_store import users
 from natterjack_store.logins import SignedIn, end_logins, start_login
@@ -67,15 +69,16 @@ class CurrentUser(Struct):
 async def sign_up(request: Call) -> SessionTokens:
     """Make an account, and sign in to it."""
     gateway, settings = request.gateway, request.gateway.settings
-    if not settings.auth.signup_is_open(settings.host):
-        raise Failure(Code.FORBIDDEN, "Sign-up is closed. An admin can make an account, or set `signup` in [auth].")
+    require_open_signup(request)
     body = await request.read_json(SignupRequest, SMALL_BODY)
+    await count_signup(request)
     budget = settings.auth.signup_credits_eur
     wanted = UserCreate(email=body.email, password=body.password, name=body.name or "", budget_eur=budget)
     password_hash = await hash_password(body.password)
 
     def create(session: Session) -> SignedIn:
         user = users.create_user(session, wanted, password_hash)
+        login_attempt(request, body.email).remember_address(session)
         return start_login(session, user, gateway.credentials.tokens.login_seconds)
 
     return session_reply(request, await gateway.database.write(create), "Account created and logged in successfully")
@@ -106,7 +109,7 @@ async def redeem_sign_in_token(request: Call) -> SessionTokens:
 async def logout(request: Call) -> LoggedOut:
     """End the login of the Bearer token, of the cookie and of `refresh_token`. The body is optional."""
     body = convert(parse_json(await request.read(SMALL_BODY) or b"{}"), LogoutRequest)
-    bearer, cookie = presented_token(request.scope), request.cookies.get(SESSION_COOKIE)
+    bearer, cookie = presented_token(request.scope), session_cookie(request)
     if cookie and not bearer:
         refuse_forged_write(request)
     credentials = request.gateway.credentials
