@@ -140,3 +140,34 @@ def test_a_format_that_the_model_refuses_is_not_asked_for_again(media, remote):
     body = {"input": TWO_PASSAGES, "model": "routed-mouth", "voice": "Kore", "response_format": "pcm"}
     assert len(media.new_client().post(SPEECH, json=body).content) == pytest.approx(2 * 48_000, rel=0.01)
     assert [exchange.body["response_format"] for exchange in remote.seen] == ["mp3", "pcm", "pcm"]
+
+
+def test_a_field_that_we_do_not_know_reaches_the_provider(media, remote):
+    remote.script = one_second
+    media.new_client().post(SPEECH, json={"input": "Hi.", "lang_code": "de", "stream": True}).raise_for_status()
+    assert (remote.seen[0].body["lang_code"], "stream" in remote.seen[0].body) == ("de", False)
+
+
+@pytest.mark.parametrize(
+    ("model", "listed", "first", "count"),
+    [
+        ("mouth", error_reply(404, "not found"), ["alloy", "alloy"], 1),
+        ("mouth", json_reply({"voices": ["af_bella", "alloy"]}), ["alloy", "alloy"], 2),
+        (
+            "mistral-mouth",
+            json_reply({"items": [{"id": "en_paul_neutral", "name": "Paul"}]}),
+            ["en_paul_neutral", "Paul"],
+            1,
+        ),
+        ("google-mouth", None, ["Kore", "Kore"], 30),
+    ],
+)
+def test_voices_are_listed_with_the_default_first(media, remote, model, listed, first, count):
+    remote.on_get = listed
+    voices = media.new_client().get("/v1/audio/voices", params={"model": model}).json()["voices"]
+    assert (list(voices[0].values()), len(voices)) == (first, count)
+
+
+def test_voices_are_not_made_up_when_the_provider_is_down(media, remote):
+    remote.on_get = error_reply(500, "down")
+    assert media.new_client().get("/v1/audio/voices").status_code == 502

@@ -3,6 +3,7 @@ import struct
 
 import pytest
 
+from natterjack_chat.providers.openai.embeddings import Embedding, EmbeddingList, vectors_in
 from tests.harness.provider import json_reply
 
 VECTORS = [[1.0, 0.5], [0.25, -2.0]]
@@ -58,3 +59,24 @@ def test_too_few_vectors_or_the_wrong_size_is_an_error(chat, upstream):
     upstream.script = json_reply({"embeddings": VECTORS[:1]})
     assert embed(chat, "embed-ollama").status_code == 502
     assert embed(chat, "embed-ollama", ["a"], dimensions=3).json()["error"]["param"] == "dimensions"
+
+
+def test_tokens_become_text_for_another_makers_model_and_may_end_inside_a_character(chat, upstream):
+    upstream.script = json_reply({"data": [{"embedding": VECTORS[0]}]})
+    embed(chat, "embed-openai", [[15339, 1917, 9468]]).raise_for_status()
+    assert upstream.seen[0].body["input"] == ["hello world\ufffd"]
+
+
+def test_base64_that_holds_bytes_is_never_read_as_floats(chat, upstream):
+    numbers = [-10, -58, 0, 3, 60, -14, -2, -9]
+    data = struct.pack("8b", *numbers)
+    upstream.script = json_reply({"data": [{"embedding": base64.b64encode(data).decode()}]})
+    assert "not 32-bit floats" in embed(chat, "embed-openai", "a").json()["error"]["message"]
+    assert embed(chat, "embed-openai", "a", output_dtype="int8").json()["data"][0]["embedding"] == numbers
+    perplexity = vectors_in(EmbeddingList([Embedding(data)]), "perplexity", "pplx-embed-v1-0.6b", {})
+    assert perplexity.vectors == [struct.pack("<8f", *numbers)]
+
+
+def test_geminis_own_count_is_used(chat, upstream):
+    upstream.script = json_reply({"embeddings": [{"values": VECTORS[0]}], "usageMetadata": {"promptTokenCount": 4}})
+    assert embed(chat, "embed-gemini", "a").json()["usage"] == USAGE

@@ -65,8 +65,17 @@ def test_geminis_body(chat, upstream):
     assert upstream.seen[0].headers["x-goog-api-key"] == KEY
 
 
+def test_a_clients_false_value_arrives_or_gets_a_warning(chat):
+    reply = chat.post("ollama", shift=False, truncate=True, include_reasoning=False, logprobs=False)
+    assert {"shift": False, "truncate": True}.items() <= chat.upstream.seen[-1].body.items()
+    assert reply.headers.get_list("x-natterjack-warning") == [
+        "This model's provider has no 'include_reasoning' to turn off, so it was left out."
+    ]
+
+
 def test_ollamas_body(chat):
     assert chat.sent("ollama", **OPTIONS, options={"num_ctx": 4096, "num_predict": 9999}) == {
+        "truncate": False,
         "model": "qwen3:8b",
         "messages": [{"role": "system", "content": "Be brief."}, *HELLO],
         "stream": False,

@@ -52,6 +52,11 @@ EXCHANGES = {
         side({"data": [{"index": 0, "embedding": [0.7, -0.1]}], "usage": {"prompt_tokens": 7}}),
     ),
     "models": ("https://api.cerebras.ai/v1/models", {"method": "GET"}, side({"data": [{"id": "Seven-8b"}]})),
+    "bare list": (
+        "https://api.together.xyz/v1/models",
+        {"method": "GET"},
+        side([{"id": "Seven-70b", "type": "chat", "created": "May"}, {"id": "flux", "type": "image"}]),
+    ),
     "speech": (
         "https://api.openai.com/v1/audio/speech",
         side({"model": "tts-1", "input": "How many?", "voice": "nova"}),

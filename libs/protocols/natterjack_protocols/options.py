@@ -1,6 +1,6 @@
 """A request's options on their way to a protocol that is not the client's own."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 from msgspec.structs import replace
@@ -27,7 +27,7 @@ HINTS = frozenset(
         "verbosity",
     }
 )
-_DEFAULTS = {"modalities": ["text"]}
+_DEFAULTS = {"modalities": ["text"], "logprobs": False, "echo": False, "background": False}
 BUDGET_OF_EFFORT = {"none": 0, "minimal": 1024, "low": 2048, "medium": 8192, "high": 16384, "xhigh": 24576}
 BUDGET_OF_EFFORT["max"] = BUDGET_OF_EFFORT["xhigh"]
 
@@ -46,14 +46,23 @@ def present(**fields: Any) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
 
 
-def known_extras(extra: dict[str, Any] | None, known: Collection[str] = ()) -> dict[str, Any]:
-    """Those of the client's other parameters that a protocol has too. Any other that asks for something is refused."""
+def known_extras(
+    extra: dict[str, Any] | None, known: Collection[str] = (), warn: Callable[[str], None] | None = None
+) -> dict[str, Any]:
+    """Those of the client's other parameters that a protocol has too.
+
+    Any other that asks for something is refused, and one that turns something off is left out with a warning.
+    """
     taken = {}
     for name, value in (extra or {}).items():
         if name in known and value is not None:
             taken[name] = value
-        elif value and name not in HINTS and value != _DEFAULTS.get(name):
+        elif name in HINTS or value == _DEFAULTS.get(name):
+            continue
+        elif value:
             raise Unsupported(name[:100])
+        elif value is False and warn:
+            warn(f"This model's provider has no '{name[:100]}' to turn off, so it was left out.")
     return taken
 
 

@@ -25,6 +25,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     f"{_PROVIDERS}.http": (f"{_PROTOCOLS}.reading",),
     f"{_PROVIDERS}.ollama.reply": (f"{_PROTOCOLS}.ollama.read_reply",),
     f"{_PROVIDERS}.ollama.request": (f"{_PROTOCOLS}.ollama.write_request",),
+    f"{_PROVIDERS}.openai": (f"{_PROVIDERS}.openai.embeddings", f"{_PROVIDERS}.openai.model_list"),
     f"{_PROVIDERS}.openai.messages": (f"{_PROTOCOLS}.openai.chat.write_messages",),
     f"{_PROVIDERS}.openai.profiles": (f"{_PROTOCOLS}.openai.chat.profiles",),
     f"{_PROVIDERS}.openai.reply": (f"{_PROTOCOLS}.openai.chat.read_reply", f"{_PROTOCOLS}.openai.chat.shapes"),

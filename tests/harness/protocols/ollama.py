@@ -17,7 +17,8 @@ def error(status, message):
 
 
 def check(exchange):
-    require_only(exchange.body, "model", "messages", "stream", "tools", "format", "think", "options", "keep_alive")
+    options = ("format", "think", "options", "keep_alive", "truncate", "shift")
+    require_only(exchange.body, "model", "messages", "stream", "tools", *options)
     for message in exchange.body["messages"]:
         require_only(message, "role", "content", "images", "thinking", "tool_calls", "tool_name")
         require(isinstance(message["content"], str), "content must be a string")

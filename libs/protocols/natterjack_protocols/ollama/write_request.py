@@ -1,6 +1,6 @@
 """A ChatRequest as an /api/chat body."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from natterjack_contracts.chat import ChatRequest
@@ -12,9 +12,11 @@ from natterjack_protocols.options import Unsupported, budget_of, effort_of, know
 _OPTIONS = ("frequency_penalty", "presence_penalty", "repeat_penalty", "min_p", "num_ctx")
 
 
-def build_body(request: ChatRequest, model: str, *, stream: bool) -> dict[str, Any]:
+def build_body(
+    request: ChatRequest, model: str, *, stream: bool, warn: Callable[[str], None] | None = None
+) -> dict[str, Any]:
     request = with_thinking_read(request)
-    extra = known_extras(request.extra, (*_OPTIONS, "options", "keep_alive", "think"))
+    extra = known_extras(request.extra, (*_OPTIONS, "options", "keep_alive", "think", "truncate", "shift"), warn)
     if not isinstance(options := extra.get("options", {}), dict):
         raise invalid("options", "expected an object.")
     options = options | {name: extra[name] for name in _OPTIONS if name in extra}
@@ -35,6 +37,8 @@ def build_body(request: ChatRequest, model: str, *, stream: bool) -> dict[str, A
         format=(wanted.schema or "json") if wanted and wanted.kind != "text" else None,
         think=extra.get("think", _think(request, model)),
         options=options or None,
+        truncate=extra.get("truncate", False),  # by default it drops old messages in silence
+        shift=extra.get("shift"),
         keep_alive=extra.get("keep_alive"),
     )
 

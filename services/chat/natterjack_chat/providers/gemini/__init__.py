@@ -21,8 +21,13 @@ class Embedding(Struct):
     values: list[float]
 
 
-class EmbeddingList(Struct):
+class EmbeddingUsage(Struct, rename="camel"):
+    prompt_token_count: int = 0
+
+
+class EmbeddingList(Struct, rename="camel"):
     embeddings: list[Embedding]
+    usage_metadata: EmbeddingUsage = field(default_factory=EmbeddingUsage)  # only its newer models count
 
 
 class ListedModel(Struct, rename="camel"):
@@ -68,11 +73,13 @@ class GeminiProvider(Provider):
         requests = [shared | {"content": {"parts": [{"text": text}]}} for text in await as_texts(request.inputs)]
         url = self.url(f"{_path(model)}:batchEmbedContents")
         vectors: list[bytes] = []
+        tokens = 0
         for start in range(0, len(requests), EMBEDDING_BATCH):
             body = {"requests": requests[start : start + EMBEDDING_BATCH]}
             reply = await self.http.fetch(url, self.headers(), body, EmbeddingList)
             vectors += [pack(embedding.values) for embedding in reply.embeddings]
-        return Vectors(vectors, None)
+            tokens += reply.usage_metadata.prompt_token_count
+        return Vectors(vectors, tokens or None)
 
     async def list_models(self) -> list[Listed]:
         reply = await self.http.fetch(self.url("models", "pageSize=1000"), self.headers(), None, ModelList)

@@ -32,7 +32,7 @@ class OllamaProvider(Provider):
 
     async def complete(self, request: ChatRequest, model: str, answer: Answer) -> None:
         stream = request.stream or self.settings.always_stream
-        body = build_body(request, model, stream=stream)
+        body = build_body(request, model, stream=stream, warn=answer.warn)
         if any(tool.strict for tool in request.tools or ()):
             answer.warn("Ollama does not enforce 'strict' on a tool's arguments.")
         reader = LineReader(answer, think_tags=self.settings.think_tags)

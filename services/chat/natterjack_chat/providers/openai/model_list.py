@@ -1,0 +1,51 @@
+"""The reply of a compatible server's /models. An odd field costs only itself, never the list."""
+
+from typing import Any
+
+from msgspec import Struct
+
+from natterjack_chat.providers.base import Listed, task_by_name
+
+_TASK_OF_TYPE = {
+    "chat": "chat",
+    "embedding": "embedding",
+    **dict.fromkeys(("audio", "image", "moderation", "rerank", "transcribe", "video")),
+}
+
+
+class ListedModel(Struct):
+    id: Any = None
+    created: Any = None
+    # OpenRouter's and Together's, Groq's, Mistral's and vLLM's names for one thing.
+    context_length: Any = None
+    context_window: Any = None
+    max_context_length: Any = None
+    max_model_len: Any = None
+    type: Any = None
+
+
+class ModelList(Struct):
+    data: list[ListedModel] | None
+
+
+AnyModelList: Any = ModelList | list[ListedModel]  # Together's is a bare array
+
+
+def models_in(reply: ModelList | list[ListedModel]) -> list[Listed]:
+    """The newest first."""
+    models = reply if isinstance(reply, list) else reply.data or []
+    return [
+        Listed(
+            m.id,
+            _TASK_OF_TYPE.get(str(m.type), task_by_name(m.id)),
+            _number(m.context_length or m.context_window or m.max_context_length or m.max_model_len) or None,
+        )
+        for m in sorted(models, key=lambda model: -_number(model.created))
+        if isinstance(m.id, str)
+    ]
+
+
+def _number(value: Any) -> int:
+    if isinstance(value, str) and value.isdecimal():
+        value = float(value)
+    return int(value) if isinstance(value, int | float) and 0 < value < 2**53 else 0
