@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Runs the Justfile, after installing the pinned uv and just into .tools."""
+"""Runs a recipe of the Justfile or a natterjack command, after installing the pinned uv and just into .tools."""
 
 import os
 import subprocess
@@ -25,9 +25,10 @@ if not stamp.exists() or stamp.read_bytes() != pins.read_bytes():
 
 os.environ["PATH"] = os.pathsep.join([str(root / ".venv" / "bin"), str(tools / "bin"), os.environ["PATH"]])
 os.chdir(root)
-if sys.argv[1:2] == ["up"]:
+commands = {path.stem for path in (root / "services/cli/natterjack_cli/commands").glob("[a-z]*.py")}
+if commands.intersection(sys.argv[1:2]):
     # just would not pass on a SIGINT that is sent to it alone, and reports Ctrl-C as an error.
-    if status := subprocess.call(["just", "_installed"]):
+    if status := subprocess.call(["just", "_installed"], stdin=subprocess.DEVNULL):
         sys.exit(status)
-    os.execvp("natterjack", ["natterjack", *sys.argv[1:]])
+    os.execvpe("natterjack", ["natterjack", *sys.argv[1:]], os.environ | {"STARTED_AS": "./just"})
 os.execvp("just", ["just", *sys.argv[1:]])

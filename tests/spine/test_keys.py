@@ -51,9 +51,13 @@ def test_a_wrong_limit_is_refused_by_name(stack, body, param):
     assert (reply.status_code, reply.json()["error"]["param"]) == (400, param)
 
 
-def test_the_keys_and_chat_commands(stack):
-    key = json.loads(stack.cli("keys", "create", "laptop", "--budget-eur", "2.50", "--json").stdout)
-    assert stack.cli("chat", "--key", key["key"], "Say", "hello").stdout == "Hello there!\n"
+def test_the_keys_and_chat_commands(stack, provider):
+    made = stack.cli("keys", "create", "laptop", "--budget-eur", "2.50", "--models", "fast,faast,wordllama", "--json")
+    warnings = [line for line in made.stderr.splitlines() if line.startswith("Warning")]
+    assert warnings == ["Warning: no model 'faast' is served. Is it 'fast'?"]
+    key = json.loads(made.stdout)
+    assert stack.cli("chat", "--key", key["key"], "Sum", "up", input="a tøad\n").stdout == "Hello there!\n"
+    assert provider.seen[-1].body["messages"] == [{"role": "user", "content": "Sum up\n\na tøad\n"}]
     [line] = [line for line in stack.cli("keys", "list").stdout.splitlines() if key["id"] in line]
     assert (line.split()[1], line.split()[3]) == ("laptop", "2.5")
     assert stack.cli("keys", "revoke", key["id"]).returncode == 0

@@ -1,6 +1,7 @@
 """`natterjack up`, with nothing configured."""
 
 import re
+import shlex
 import signal
 import socket
 import stat
@@ -9,9 +10,9 @@ import subprocess
 import psutil
 import pytest
 
-from tests.harness.processes import clean_environment, free_port, wait_until
-from tests.harness.provider import acme_config
-from tests.harness.stack import NATTERJACK, Stack
+from tests.harness.processes import Process, clean_environment, free_port, wait_until
+from tests.harness.provider import ScriptedServer, acme_config, error_reply
+from tests.harness.stack import NATTERJACK, Endpoint, Stack
 
 NO_SECRETS = {"NATTERJACK_ADMIN_KEY": "", "NATTERJACK_SECRET_KEY": ""}
 HI = {"model": "fast", "messages": [{"role": "user", "content": "Hi"}]}
@@ -32,6 +33,7 @@ def test_the_sdk_streams_from_the_real_starter_model_and_ctrl_c_leaves_nothing(t
         welcome = stack.process.output
         key = re.search(r"API key +(\S+)", welcome)[1]
         assert stack.url in welcome and "tiny" in welcome
+        assert f" chat --config {stack.config} --data {stack.data} --url {stack.url}`" in welcome
         assert stat.S_IMODE((stack.data / "admin_key").stat().st_mode) == 0o600
 
         options = {"stream": True, "max_tokens": 8, "temperature": 0, "stream_options": {"include_usage": True}}
@@ -52,6 +54,23 @@ def test_the_sdk_streams_from_the_real_starter_model_and_ctrl_c_leaves_nothing(t
         assert "Traceback" not in stack.process.output
     with stack:
         assert stack.client(key).get("/api/v1/usage").json()["requests"] == 2
+
+
+def test_on_a_terminal_it_names_each_failing_provider_and_logs_no_requests(tmp_path):
+    whisper = "[providers.ears]\nkind = 'local'\n[models.w]\ntask = 'transcription'\nroutes = ['ears/starter']"
+    (tmp_path / "natterjack.toml").write_text(whisper)
+    gateway = Endpoint()
+    command = shlex.join([*NATTERJACK, "up", "--workers", "chat", "--port", str(gateway.port)])
+    with ScriptedServer(on_get=error_reply(401, "Incorrect API key")) as openai:
+        env = clean_environment(OPENAI_API_KEY="wrong", OPENAI_BASE_URL=openai.url, OLLAMA_HOST=f":{free_port()}")
+        with Process(["script", "-qfec", f"exec {command}", "/dev/null"], tmp_path / "log", env, cwd=tmp_path) as up:
+            up.wait_for(lambda: "Only warnings and errors are shown" in up.output)
+            assert gateway.stranger.get("/v1/models").status_code == 401
+            assert gateway.is_ready()
+            shown = up.output
+    assert re.search(r"'openai' has a problem: .*refused the API key.*\s+Correct OPENAI_API_KEY", shown)
+    assert re.search(r"'ollama' has a problem: .*refused.*\s+Check that it is running.*OLLAMA_HOST", shown)
+    assert "No chat model is configured" not in shown and "request.ended" not in shown
 
 
 def test_a_process_that_dies_is_started_again_and_none_outlives_the_supervisor(tmp_path, provider):

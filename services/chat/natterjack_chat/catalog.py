@@ -8,7 +8,7 @@ from itertools import chain, repeat
 from msgspec.structs import replace
 
 from natterjack_chat import word_vectors
-from natterjack_chat.defaults import providers_from_variables
+from natterjack_chat.defaults import configured_for_chat, providers_from_variables
 from natterjack_chat.prices import FREE, Tariff, dearest, list_price
 from natterjack_chat.providers import KINDS
 from natterjack_chat.providers.base import Listed, Provider
@@ -49,10 +49,12 @@ class Model:
 class Catalog:
     def __init__(self, settings: Settings, network: Network) -> None:
         self._settings = settings
-        providers = settings.providers or providers_from_variables(settings, os.environ)
+        is_configured = bool(configured_for_chat(settings))
+        usual = {} if is_configured else providers_from_variables(settings, os.environ)
+        providers = settings.providers | {name: p for name, p in usual.items() if name not in settings.providers}
         self.providers = {name: KINDS[p.kind](name, p, network) for name, p in providers.items() if p.kind in KINDS}
         self._built_in = LocalProvider("local", ProviderSettings(kind="local"), network)
-        self._has_starter = not providers and starter_weights() is not None
+        self._has_starter = not (is_configured or usual) and starter_weights() is not None
         self._configured: dict[str, Model] = {}
         self._listed: dict[str, dict[str, Model]] = {name: {} for name in self.providers}
         self.models: dict[str, Model] = {}
@@ -90,6 +92,8 @@ class Catalog:
         self._listed[provider.name] = models
         every = [pair for found in self._listed.values() for pair in found.items()]
         self.models = self._configured | dict(every[:MAX_LISTED])
+        if self._has_starter and STARTER not in self._settings.models and any(m.info.task == "chat" for _, m in every):
+            del self.models[STARTER]  # it would be the default, ahead of real models
 
     def _settings_of_listed(self, route: str, entry: Listed) -> ModelSettings | None:
         for configured in self._settings.models.values():

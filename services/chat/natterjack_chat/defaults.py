@@ -1,4 +1,4 @@
-"""The providers that the usual variables name, for a start with none configured."""
+"""The providers that the usual variables name, for a start with none configured for chat."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,6 +16,17 @@ VARIABLES = {
     "gemini": ("GEMINI_API_KEY", "GOOGLE_GEMINI_BASE_URL"),
 }
 OLLAMA_PORT = 11434
+_IMAGE_KINDS = ("fal", "sdapi")
+
+
+def configured_for_chat(settings: Settings) -> list[str]:
+    """The providers, less those that only other tasks' models name, such as a Whisper server."""
+    tasks: dict[str, set[str]] = {}
+    for model in settings.models.values():
+        for route in model.routes:
+            tasks.setdefault(route.partition("/")[0], set()).add(model.task)
+    talking = (name for name, provider in settings.providers.items() if provider.kind not in _IMAGE_KINDS)
+    return [name for name in talking if "chat" in tasks.get(name, {"chat"})]
 
 
 def providers_from_variables(settings: Settings, environ: Mapping[str, str]) -> dict[str, ProviderSettings]:

@@ -7,8 +7,18 @@ import urllib.request
 from typing import Any
 
 from natterjack_contracts.errors import Code, Failure
+from natterjack_runtime.secrets import admin_key
+from natterjack_runtime.settings import Settings, StartError
 
 _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
+def local_admin_key(settings: Settings) -> str:
+    """Never a newly generated one, which no gateway would know."""
+    if not settings.admin_key and not (settings.data_folder / "admin_key").exists():
+        advice = "Check --data, give a --key, or run `natterjack up` first."
+        raise StartError(f"There is no admin key in {settings.data_folder}. {advice}")
+    return admin_key(settings)
 
 
 def open_url(url: str, key: str = "", body: object = None, seconds: float = 600) -> http.client.HTTPResponse:

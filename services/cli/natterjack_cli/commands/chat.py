@@ -1,15 +1,15 @@
 import contextlib
 import http.client
 import json
+import select
 import sys
 
 import click
 
-from natterjack_cli.gateway_client import open_url
+from natterjack_cli.gateway_client import local_admin_key, open_url
 from natterjack_cli.options import gateway_url, with_address, with_settings
 from natterjack_cli.terminal import printable
 from natterjack_contracts.errors import Code, Failure
-from natterjack_runtime.secrets import admin_key
 from natterjack_runtime.settings import Settings
 
 
@@ -24,9 +24,9 @@ from natterjack_runtime.settings import Settings
 def chat(
     settings: Settings, prompt: tuple[str, ...], model: str | None, system: str | None, url: str | None, key: str | None
 ) -> None:
-    """Chat in the terminal, or answer PROMPT or standard input once."""
+    """Chat in the terminal, or answer once: PROMPT, followed by what is piped in."""
     url = f"{(url or gateway_url(settings)).rstrip('/')}/api/v1/chat/completions"
-    key = key or admin_key(settings)
+    key = key or local_admin_key(settings)
     messages = [{"role": "system", "content": system}] if system else []
 
     def say(text: str) -> None:
@@ -34,8 +34,12 @@ def chat(
         answer = _stream(url, key, {"model": model, "messages": turn, "stream": True})
         messages[:] = [*turn, {"role": "assistant", "content": answer}]
 
-    if prompt or not sys.stdin.isatty():
-        say(" ".join(prompt) or sys.stdin.read())
+    is_piped = sys.stdin is not None and not sys.stdin.isatty()
+    if prompt or is_piped:
+        parts = [" ".join(prompt), _read_piped(settings.limits.body_megabytes) if is_piped else ""]
+        if not (question := "\n\n".join(filter(str.strip, parts))):
+            raise Failure(Code.INVALID_REQUEST, "There is nothing to ask: give a PROMPT, or pipe in some text.")
+        say(question)
         return
     with contextlib.suppress(ImportError):
         import readline  # noqa: F401 (gives input() editing and history)
@@ -50,6 +54,20 @@ def chat(
                 except KeyboardInterrupt:
                     click.echo()
     click.echo()
+
+
+def _read_piped(megabytes: int) -> str:
+    with contextlib.suppress(OSError, ValueError):  # not every stream can be waited for
+        if not select.select([sys.stdin], [], [], 2)[0]:
+            click.secho("Waiting for standard input. If there is none, add </dev/null.", dim=True, err=True)
+    data = sys.stdin.buffer.read((megabytes << 20) + 1)
+    if len(data) > megabytes << 20:
+        raise Failure(Code.TOO_LARGE, f"Standard input is over {megabytes} MB, the limit limits.body_megabytes.")
+    try:
+        return data.decode(sys.stdin.encoding)
+    except UnicodeDecodeError:
+        advice = "For a document, pipe in the output of `natterjack convert FILE`."
+        raise Failure(Code.INVALID_REQUEST, f"Standard input is not {sys.stdin.encoding} text. {advice}") from None
 
 
 def _stream(url: str, key: str, body: object) -> str:

@@ -1,12 +1,13 @@
 import click
 import msgspec
 
+from natterjack_cli.install import open_existing, open_or_create
+from natterjack_cli.model_names import doubts_about
 from natterjack_cli.options import with_settings
-from natterjack_cli.terminal import print_table
+from natterjack_cli.terminal import print_table, printable
 from natterjack_gateway.edge.decoding import convert
 from natterjack_runtime.settings import Settings
 from natterjack_store import keys as stored
-from natterjack_store.migrate import open_database
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 encode = msgspec.json.Encoder(decimal_format="number").encode
@@ -35,7 +36,10 @@ def create(
     """Create a key. Its secret is shown this once."""
     given = {option: value for option, value in limits.items() if value is not None}
     given |= {"name": name or named or "unnamed", "models": [m.strip() for m in models.split(",")] if models else None}
-    key = open_database(settings).write_now(stored.create_key, convert(given, stored.KeyCreate))
+    wanted = convert(given, stored.KeyCreate)
+    key = open_or_create(settings).write_now(stored.create_key, wanted)
+    for doubt in doubts_about(wanted.models or [], settings):
+        click.secho(f"Warning: {printable(doubt)}", fg="yellow", err=True)
     if not as_json:
         click.echo(f"Created {key.id}. Its secret is shown only now:", err=True)
     click.echo(encode(key) if as_json else key.key)
@@ -46,7 +50,7 @@ def create(
 @with_settings
 def list_keys(settings: Settings, as_json: bool) -> None:
     """List the keys and what each has spent."""
-    found = open_database(settings).write_now(stored.list_keys)
+    found = open_existing(settings).write_now(stored.list_keys)
     if as_json:
         click.echo(encode(found))
         return
@@ -61,5 +65,5 @@ def list_keys(settings: Settings, as_json: bool) -> None:
 @with_settings
 def revoke(settings: Settings, key_id: str) -> None:
     """Revoke a key. Every gateway refuses it within two seconds."""
-    open_database(settings).write_now(stored.revoke_key, key_id)
+    open_existing(settings).write_now(stored.revoke_key, key_id)
     click.echo(f"Revoked {key_id}.")

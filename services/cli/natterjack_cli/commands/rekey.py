@@ -2,10 +2,10 @@ from typing import IO
 
 import click
 
+from natterjack_cli.install import open_existing
 from natterjack_cli.options import with_settings
 from natterjack_runtime.secrets import secret_key
 from natterjack_runtime.settings import Settings
-from natterjack_store.migrate import open_database
 from natterjack_store.rekeying import move_to_key
 
 
@@ -19,12 +19,13 @@ from natterjack_store.rekeying import move_to_key
 @with_settings
 def rekey(settings: Settings, old_key_file: IO[str] | None) -> None:
     """After the secret key has changed, encrypt stored credentials again under the new one."""
+    database = open_existing(settings)
     old = (old_key_file.read() if old_key_file else click.prompt("The old secret key", hide_input=True)).strip()
     if not old:
         raise click.ClickException("The old secret key is empty.")
     if old == (new := secret_key(settings)):
         raise click.ClickException("That is the current secret key. Put the new one in its place first.")
-    done = open_database(settings).write_now(move_to_key, old, new)
+    done = database.write_now(move_to_key, old, new)
     click.echo(f"Stored credentials: {done.moved} encrypted again, {done.current} already under the current key.")
     if done.old_first_key:
         click.echo(

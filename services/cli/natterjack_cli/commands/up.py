@@ -1,4 +1,5 @@
 import fcntl
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ from natterjack_runtime.logs import configure_logs
 from natterjack_runtime.process import listen
 from natterjack_runtime.secrets import ensure_data_folder
 from natterjack_runtime.settings import Settings, StartError
+from natterjack_runtime.settings.load import written_settings
 
 START_SECONDS = 120
 
@@ -31,6 +33,9 @@ START_SECONDS = 120
 def up(settings: Settings, workers: str | None) -> None:
     """Run NATS, the gateway and the workers on this machine."""
     kinds = _choose_workers(workers)
+    is_quiet = sys.stderr.isatty() and "log_level" not in written_settings(click.get_current_context().meta["config"])
+    if is_quiet:  # a line for each request would scroll the key away
+        os.environ["NATTERJACK_LOG_LEVEL"] = "warning"
     configure_logs(settings, "up")
     listen(settings.host, settings.port).close()
     with _own_data_folder(settings), Supervisor(_children(settings, kinds), settings.grace_seconds) as supervisor:
@@ -41,7 +46,7 @@ def up(settings: Settings, workers: str | None) -> None:
                 raise StartError(f"Not ready after {START_SECONDS} s. Check nats_url, and see the log above.")
             time.sleep(0.05)
         if not supervisor.signals:
-            print_welcome(settings, kinds)
+            print_welcome(settings, kinds, is_quiet)
         while not supervisor.signals:
             supervisor.look_after(starting=False)
             time.sleep(0.2)

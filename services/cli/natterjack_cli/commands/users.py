@@ -6,6 +6,7 @@ from decimal import Decimal
 import click
 
 from natterjack_cli.commands.keys import as_json, encode
+from natterjack_cli.install import open_existing, open_or_create
 from natterjack_cli.options import with_settings
 from natterjack_cli.terminal import print_table, printable
 from natterjack_gateway.edge.decoding import convert
@@ -13,7 +14,6 @@ from natterjack_runtime.settings import Settings
 from natterjack_store import users as stored
 from natterjack_store.blobs import Blobs, open_blobs
 from natterjack_store.files import blob_namespace
-from natterjack_store.migrate import open_database
 from natterjack_store.passwords import PasswordReset, hash_password
 from natterjack_store.users import UserState
 
@@ -41,7 +41,7 @@ def users() -> None:
 def create(settings: Settings, password: str | None, as_json: bool, **given: object) -> None:
     """Make an account, also while sign-up is closed."""
     wanted = convert(given | {"password": _password(password)}, stored.UserCreate)
-    database = open_database(settings)
+    database = open_or_create(settings)
     user = database.write_now(stored.create_user, wanted, hash_password(wanted.password))
     state = database.write_now(stored.get_user, user.id)
     click.echo(encode(state) if as_json else f"Created {_named(state)}.")
@@ -53,7 +53,7 @@ def create(settings: Settings, password: str | None, as_json: bool, **given: obj
 @with_settings
 def list_users(settings: Settings, email: str | None, as_json: bool) -> None:
     """List the users and what each has spent."""
-    database, wanted = open_database(settings), stored.UserFilter(email)
+    database, wanted = open_existing(settings), stored.UserFilter(email)
     found: list[UserState] = []
     while page := database.write_now(stored.list_users, wanted):
         found += page
@@ -108,7 +108,7 @@ def enable(settings: Settings, user: str) -> None:
 @with_settings
 def delete(settings: Settings, user: str, yes: bool) -> None:
     """Delete a user, their keys and all that they stored."""
-    database = open_database(settings)
+    database = open_existing(settings)
     found = database.write_now(stored.get_user, user)
     if not yes:
         click.confirm(f"Delete {_named(found)} and all that they stored?", abort=True)
@@ -125,7 +125,7 @@ def delete(settings: Settings, user: str, yes: bool) -> None:
 def reset_password(settings: Settings, user: str, password: str | None) -> None:
     """Set a user's password, and end their logins."""
     password_hash = hash_password(convert({"password": _password(password)}, PasswordReset).password)
-    changed = open_database(settings).write_now(stored.set_password, user, password_hash)
+    changed = open_existing(settings).write_now(stored.set_password, user, password_hash)
     click.echo(f"Set the password of {_named(changed)}.")
 
 
@@ -135,7 +135,7 @@ def reset_password(settings: Settings, user: str, password: str | None) -> None:
 @with_settings
 def grant_credits(settings: Settings, user: str, amount: str) -> None:
     """Add to a user's budget. One who had no cap now has this much left."""
-    changed = open_database(settings).write_now(stored.grant_credits, user, convert(amount, Decimal, at="EUR"))
+    changed = open_existing(settings).write_now(stored.grant_credits, user, convert(amount, Decimal, at="EUR"))
     click.echo(f"{changed.credits_eur:f} EUR are left for {_named(changed)}.")
 
 
@@ -144,11 +144,11 @@ def grant_credits(settings: Settings, user: str, amount: str) -> None:
 @with_settings
 def sign_out(settings: Settings, user: str) -> None:
     """End every login of a user."""
-    click.echo(f"Signed out {_named(open_database(settings).write_now(stored.sign_out_everywhere, user))}.")
+    click.echo(f"Signed out {_named(open_existing(settings).write_now(stored.sign_out_everywhere, user))}.")
 
 
 def _update(settings: Settings, user: str, change: stored.UserUpdate, done: str) -> None:
-    click.echo(f"{done} {_named(open_database(settings).write_now(stored.update_user, user, change))}.")
+    click.echo(f"{done} {_named(open_existing(settings).write_now(stored.update_user, user, change))}.")
 
 
 def _password(given: str | None) -> str:
