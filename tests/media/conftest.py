@@ -96,6 +96,10 @@ routes = ["openrouter/bytedance-seed/seedream-4.5"]
 task = "image"
 routes = ["fal/fal-ai/flux/schnell"]
 
+[models.fal-retoucher]
+task = "image"
+routes = ["fal/fal-ai/qwen-image-edit-plus"]
+
 [models.own-painter]
 task = "image"
 routes = ["forge/dreamshaper"]

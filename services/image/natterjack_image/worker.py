@@ -4,9 +4,10 @@ from contextlib import asynccontextmanager
 from functools import partial
 
 from natterjack_bus import Job, Worker
-from natterjack_contracts.image import GENERATE_IMAGE, ImageRequest, Picture, Pictures
+from natterjack_contracts.errors import Code, Failure
+from natterjack_contracts.image import EDIT_IMAGE, GENERATE_IMAGE, EditRequest, ImageRequest, Picture, Pictures
 from natterjack_contracts.media import IMAGE
-from natterjack_image.pictures import picture_of
+from natterjack_image.pictures import picture_of, with_originals
 from natterjack_image.providers import KINDS
 from natterjack_image.providers.base import Painter
 from natterjack_runtime.media.fetch import Fetcher
@@ -21,8 +22,15 @@ async def generate(models: Models[Painter], fetcher: Fetcher, job: Job[None], re
     return Pictures(pictures, job.charge.route, job.charge.cost)
 
 
+async def edit(models: Models[Painter], fetcher: Fetcher, job: Job[None], request: EditRequest) -> Pictures:
+    return await generate(models, fetcher, job, await with_originals(request, fetcher))
+
+
 async def _paint_all(fetcher: Fetcher, request: ImageRequest, attempt: Attempt[Painter]) -> list[Picture]:
     painter = attempt.engine
+    if request.originals and (reason := painter.cannot_edit(request)):
+        message = f"The model '{attempt.model}' can't make this edit: {reason}. See Edits in {IMAGE.page}."
+        raise Failure(Code.UNAVAILABLE, message, param="model")  # not a 400, so that a later route is tried
     # Chosen here, so that the reply can name it.
     seed = secrets.randbelow(2**30) if request.seed is None else request.seed
     pictures: list[Picture] = []
@@ -42,4 +50,5 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
         worker.concurrency = own.concurrency
         worker.announce(models.infos)
         worker.handle(GENERATE_IMAGE, partial(generate, models, fetcher))
+        worker.handle(EDIT_IMAGE, partial(edit, models, fetcher))
         yield

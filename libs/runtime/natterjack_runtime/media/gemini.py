@@ -1,5 +1,6 @@
 """Gemini's generateContent, asked for a sound or a picture."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from msgspec import Struct, field
@@ -40,10 +41,12 @@ class _Reply(Struct, rename="camel"):
     prompt_feedback: _Feedback = field(default_factory=_Feedback)
 
 
-async def generate_media(provider: Provider, model: str, text: str, modality: str, **config: Any) -> list[Blob]:
+async def generate_media(
+    provider: Provider, model: str, text: str, modality: str, given: Sequence[Blob] = (), **config: Any
+) -> list[Blob]:
     """At least one blob. A refusal comes as a 200 that holds none."""
     body = {
-        "contents": [{"role": "user", "parts": [{"text": text}]}],
+        "contents": [{"role": "user", "parts": [*({"inlineData": blob} for blob in given), {"text": text}]}],
         "generationConfig": {"responseModalities": [modality], **config},
     }
     reply = await provider.ask("POST", f"/models/{model.removeprefix('models/')}:generateContent", _Reply, body)

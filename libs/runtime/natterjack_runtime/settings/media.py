@@ -34,8 +34,9 @@ class ImageSettings(Section):
     provider_seconds: Annotated[float, doc("How long a provider may take, its queue included.", gt=0)] = 300
     keep_hours: Annotated[float, doc("How long a picture stays among its user's files.", gt=0, le=876_000)] = 168
     allowed_networks: Annotated[
-        list[str], doc("Private networks, such as `10.1.0.0/16`, from which a provider's picture may be fetched.")
+        list[str], doc("Private networks, such as `10.1.0.0/16`, from which a picture may be fetched.")
     ] = field(default_factory=list)
+    edit_model: Annotated[str, doc("The default model for edits. Default: the first image model.")] | None = None
 
     def __post_init__(self) -> None:
         check_networks(self.allowed_networks)

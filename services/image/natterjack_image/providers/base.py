@@ -22,6 +22,10 @@ class Painter(ABC):
     async def paint(self, request: ImageRequest, count: int, seed: int) -> list[Painted]:
         """Up to `count` pictures. It is asked again for the rest."""
 
+    def cannot_edit(self, request: ImageRequest) -> str | None:
+        """The reason, when `paint` would ignore the request's originals or its mask."""
+        return "its provider makes no edits"
+
 
 def nearest_shape(size: tuple[int, int], choices: Iterable[tuple[int, int]]) -> tuple[int, int]:
     return min(choices, key=lambda choice: abs(math.log(choice[0] / choice[1] * size[1] / size[0])))

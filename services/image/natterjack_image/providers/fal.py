@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import re
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -10,12 +11,16 @@ from msgspec import Struct
 from natterjack_contracts.errors import Code
 from natterjack_contracts.image import ImageRequest
 from natterjack_image.providers.base import Painted, Painter
+from natterjack_image.providers.inputs import data_url, white_where_changed
 from natterjack_runtime.process import spawn
 from natterjack_runtime.upstream import ProviderFailure, broken
 
 FIRST_PAUSE_SECONDS = 0.2
 LONGEST_PAUSE_SECONDS = 2
 MOST_FAILED_POLLS = 3
+_EDITS = re.compile(r"edit|image-to-image|img2img|kontext(?!.*text-to-image)|inpaint|fill")
+_TAKES_A_MASK = re.compile(r"inpaint|fill")
+_TAKES_SEVERAL = re.compile(r"/edit|edit-plus|multi")
 
 
 class _Ticket(Struct):
@@ -46,6 +51,10 @@ class FalPainter(Painter):
         body: dict[str, Any] = {"prompt": request.prompt, "seed": seed, "num_images": 1}
         if request.size:
             body["image_size"] = {"width": request.size[0], "height": request.size[1]}
+        if urls := [data_url(picture) for picture in request.originals]:
+            body |= {"image_url": urls[0], "image_urls": urls}  # each model reads one of the two
+        if request.mask:
+            body["mask_url"] = await white_where_changed(request.mask)
         ticket = await self.provider.ask("POST", f"/{self.model}", _Ticket, body)
         try:
             await self._wait(self._path(ticket, ticket.status_url, "/status"))
@@ -58,6 +67,14 @@ class FalPainter(Painter):
             raise ProviderFailure(Code.INVALID_REQUEST, message, provider_code="content_policy_violation")
         files = result.images or ([result.image] if result.image else [])
         return [Painted(file.url, seed if result.seed is None else result.seed) for file in files[:1]]
+
+    def cannot_edit(self, request: ImageRequest) -> str | None:
+        # fal ignores a field that a model lacks, so only the name tells what a model reads.
+        if not _EDITS.search(self.model):
+            return "it draws from text alone"
+        if request.mask and not _TAKES_A_MASK.search(self.model):
+            return "it takes no mask"
+        return "it takes one picture" if request.originals[1:] and not _TAKES_SEVERAL.search(self.model) else None
 
     async def _wait(self, path: str) -> None:
         pause, failed_polls = FIRST_PAUSE_SECONDS, 0

@@ -1,9 +1,15 @@
-"""OpenAI's /images/generations, which has no seed, and OpenRouter's /images, which has one."""
+"""OpenAI's /images/generations and /images/edits, which have no seed, and OpenRouter's /images, which has one."""
 
+import io
+import json
+from typing import Any
+
+import aiohttp
 from msgspec import Struct
 
 from natterjack_contracts.image import ImageRequest
 from natterjack_image.providers.base import Painted, Painter, nearest_shape
+from natterjack_image.providers.inputs import data_url
 from natterjack_runtime.upstream import ProviderFailure
 
 _STANDARD_SIZES = ((1024, 1024), (1536, 1024), (1024, 1536))
@@ -31,6 +37,9 @@ class OpenAiPainter(Painter):
             sizes = _SIZES_OF_MODEL.get(self.model, _STANDARD_SIZES)
             return await self._post(request, count, seed, nearest_shape(request.size, sizes))
 
+    def cannot_edit(self, request: ImageRequest) -> str | None:
+        return "it takes no mask" if request.mask and self.provider.settings.preset == "openrouter" else None
+
     async def _post(self, request: ImageRequest, count: int, seed: int, size: tuple[int, int] | None) -> list[Painted]:
         # No response_format: GPT image models refuse it, and either kind of reply is read.
         body = request.extra | {"model": self.model, "prompt": request.prompt}
@@ -42,5 +51,23 @@ class OpenAiPainter(Painter):
             path = "/images"
             if request.seed is not None:  # not all of its models take one
                 body["seed"] = seed
-        reply = await self.provider.ask("POST", path, _Reply, body)
+            if request.originals:
+                urls = map(data_url, request.originals)
+                body["input_references"] = [{"type": "image_url", "image_url": {"url": url}} for url in urls]
+        elif request.originals:
+            path = "/images/edits"
+        form = _edit_form(request, body) if path == "/images/edits" else None
+        reply = await self.provider.ask("POST", path, _Reply, form or body)
         return [Painted(image.b64_json or image.url or "", None, image.revised_prompt) for image in reply.data]
+
+
+def _edit_form(request: ImageRequest, fields: dict[str, Any]) -> aiohttp.FormData:
+    form = aiohttp.FormData(quote_fields=False)  # or `image[]` would be percent-encoded
+    for name, value in fields.items():
+        if name.isidentifier():
+            form.add_field(name, value if isinstance(value, str) else json.dumps(value))
+    files = [("image[]" if request.originals[1:] else "image", picture) for picture in request.originals]
+    for name, picture in files + ([("mask", request.mask)] if request.mask else []):
+        file_name = picture.media_type.replace("/", ".")
+        form.add_field(name, io.BytesIO(picture.data), filename=file_name, content_type=picture.media_type)
+    return form

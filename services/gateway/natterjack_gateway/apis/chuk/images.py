@@ -4,12 +4,20 @@ from typing import Annotated
 from msgspec import Meta, Struct
 
 from natterjack_contracts.errors import invalid
-from natterjack_contracts.image import ImageRequest
+from natterjack_contracts.image import EditRequest, ImageRequest, Pictures
 from natterjack_contracts.money import to_eur
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.media import name_route
 from natterjack_gateway.edge.routes import route
-from natterjack_gateway.pipeline.images import MAX_PROMPT_CHARACTERS, MAX_SEED, MAX_SIDE, MIN_SIDE, generate_images
+from natterjack_gateway.pipeline.images import (
+    MAX_PROMPT_CHARACTERS,
+    MAX_SEED,
+    MAX_SIDE,
+    MIN_SIDE,
+    add_original,
+    edit_images,
+    generate_images,
+)
 
 PRESETS = {
     "square_hd": (1024, 1024),
@@ -41,6 +49,10 @@ class ChukImageForm(Struct):
         return size
 
 
+class ChukEditForm(ChukImageForm, kw_only=True):
+    image_url: str
+
+
 class ChukBilling(Struct):
     cost_eur: Decimal
     megapixels: float
@@ -63,6 +75,23 @@ async def generate_image(request: Call) -> ChukImage:
     job = ImageRequest(form.prompt, form.model, form.size, seed=form.seed, lenient=True)
     with request.while_connected():
         made, (link,) = await generate_images(request.pipeline, job, request.origin)
+    return _reply(request, form, made, link)
+
+
+@route("POST", "/v1/ai/edit-image", form=ChukEditForm, body=ChukEditForm, reply=ChukImage)
+async def edit_image(request: Call) -> ChukImage:
+    """Change the picture at `image_url` as the prompt asks, and give a signed link to the result."""
+    form = await request.read_form(ChukEditForm)
+    keeps_size = form.image_size in (None, "auto") and not (form.custom_width or form.custom_height)
+    size = None if keeps_size else form.size
+    edit = EditRequest(ImageRequest(form.prompt, form.model, size, seed=form.seed, lenient=True))
+    with request.while_connected():
+        await add_original(request.pipeline, edit, form.image_url, request.origin)
+        made, (link,) = await edit_images(request.pipeline, edit, request.origin)
+    return _reply(request, form, made, link)
+
+
+def _reply(request: Call, form: ChukImageForm, made: Pictures, link: str) -> ChukImage:
     (picture,) = made.pictures
     name_route(request, made.route)
     if (seed := picture.seed) is None:  # the client needs a number even so
