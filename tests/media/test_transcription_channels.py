@@ -37,7 +37,8 @@ def loudness(audio):
 
 
 def test_opposite_phase_is_heard_and_english_is_said_to_be_assumed(stack):
-    reply = post(stack.new_client(), wav(spoken(), ~spoken()))
+    reply = stack.new_client().post("/v1/audio/transcriptions", files={"file": ("a", wav(spoken(), ~spoken()))})
+    assert reply.json()["warnings"] == [ENGLISH_ASSUMED]
     assert (words(reply.json()["text"]), warnings_of(reply)) == (words(SENTENCE), [ENGLISH_ASSUMED])
 
 
@@ -69,6 +70,11 @@ def test_each_distinct_channel_is_billed(media, remote, right, seconds):
     reply = post(media.client(key["key"]), wav(tone(3), right), separate_channels="true")
     assert (bill_of(media, key)["units"], len(remote.seen)) == (seconds, seconds // 3)
     assert ["not separated" in warning for warning in warnings_of(reply)] == [True] * (seconds == 3)
+
+
+def test_both_channels_are_reserved(media, remote):
+    reply = post(media.new_client(budget_eur=0.05), wav(tone(3), silence(3)), separate_channels="true")
+    assert (reply.status_code, remote.seen) == (402, [])
 
 
 def test_more_than_two_channels_cannot_be_separated(media):

@@ -16,16 +16,38 @@ WORKER_FOR_TASK = {
 }
 
 
+class Offer(Struct, frozen=True, omit_defaults=True):
+    """What one of a model's routes gives."""
+
+    provider: str
+    prices: Prices | None = None
+    context_tokens: int | None = None
+    max_output_tokens: int | None = None
+
+
 class ModelInfo(Struct, frozen=True, omit_defaults=True):
     name: str
     task: str
     providers: tuple[str, ...] = ()
     prices: Prices | None = None  # the dearest route's; None when nobody knows them
-    context_tokens: int | None = None
+    context_tokens: int | None = None  # the smallest that a route is known to have, as is the next
     max_output_tokens: int | None = None
     accepts: tuple[str, ...] = ()  # media types that it reads as they are, such as image/*
     aliases: tuple[str, ...] = ()
     starter: bool = False
+    kind: str = ""  # of its first provider, such as gemini
+    offers: tuple[Offer, ...] = ()  # left out for a model with one route, as thousands are announced at once
+
+    @property
+    def largest_context(self) -> int | None:
+        """No route takes a longer prompt."""
+        sizes = [offer.context_tokens or 0 for offer in self.offers] or [self.context_tokens or 0]
+        return max(sizes) if all(sizes) else None
+
+    def offer_of(self, provider: str) -> Offer:
+        """That of the provider's first route."""
+        found = next((offer for offer in self.offers if offer.provider == provider), None)
+        return found or Offer(provider, self.prices, self.context_tokens, self.max_output_tokens)
 
     def reads(self, media_type: str) -> bool:
         return any(fnmatchcase(media_type, pattern) for pattern in self.accepts)

@@ -1,10 +1,11 @@
 """What a provider kind is."""
 
+import copy
 import re
 from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Iterable
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 from natterjack_chat.answer import Answer
 from natterjack_chat.providers.http import Http, Network
@@ -71,6 +72,12 @@ class Provider(ABC):
         ours = ("authorization", "cookie", self.key_header.lower())
         others = {name: value for name, value in self.settings.headers.items() if name.lower() not in ours}
         return self._headers_with(own.api_key, others | ({"Cookie": own.cookie} if own.cookie else {}))
+
+    def with_account(self, own: Credential) -> Self:
+        """This provider as a user's own account sees it."""
+        provider = copy.copy(self)
+        provider._headers = self.headers(own)
+        return provider
 
     def check(self, model: str, task: str) -> str | None:
         """Says why, when it is plain at start-up that `model` can't work."""

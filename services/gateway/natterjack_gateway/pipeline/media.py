@@ -39,7 +39,8 @@ async def start_transcription(pipeline: Pipeline, request: TranscriptionRequest)
     request.model, request.language = model.name, _language_code(request.language)
     price = FREE
     if pipeline.has_budget and pipeline.prices(model).unit:
-        price = quote(pipeline, TRANSCRIPTION, model, billed_seconds(await pipeline.run(MEASURE, request.audio)))
+        seconds = billed_seconds(await pipeline.run(MEASURE, request.audio))
+        price = quote(pipeline, TRANSCRIPTION, model, seconds * (2 if request.separate_channels else 1))
     return await pipeline.start(TRANSCRIBE, request, price, live=request.stream)
 
 

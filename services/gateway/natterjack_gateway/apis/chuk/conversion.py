@@ -4,7 +4,7 @@ from natterjack_contracts.conversion import ConversionRequest
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.forms import Upload
 from natterjack_gateway.edge.routes import route
-from natterjack_gateway.pipeline.conversion import convert_file
+from natterjack_gateway.pipeline.conversion import convert_named_file
 
 
 class ConvertFileForm(Struct):
@@ -21,6 +21,6 @@ async def convert_to_markdown(request: Call) -> ConvertedFile:
     """Convert a document, an image or a recording to Markdown."""
     form = await request.read_form(ConvertFileForm, request.gateway.settings.conversion.file_megabytes << 20)
     with request.while_connected():
-        conversion = await convert_file(request.pipeline, ConversionRequest(form.file.data))
+        conversion = await convert_named_file(request.pipeline, form.file.name, ConversionRequest(form.file.data))
     # chuk's client reads nothing but `markdown`, so the warnings are there too.
     return ConvertedFile(conversion.with_warnings(), conversion.warnings)

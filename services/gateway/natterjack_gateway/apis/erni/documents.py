@@ -10,7 +10,7 @@ from natterjack_gateway.apis.erni.limits import limit_rate
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.forms import Upload
 from natterjack_gateway.edge.routes import route
-from natterjack_gateway.pipeline.conversion import convert_file
+from natterjack_gateway.pipeline.conversion import convert_named_file
 
 UNDETERMINED = "und"
 
@@ -54,7 +54,7 @@ async def process_document(request: Call) -> ProcessedDocument:
     began = time.monotonic()
     with request.while_connected():
         job = ConversionRequest(form.file.data, find_tables=form.extract_tables, find_language=True)
-        conversion = await convert_file(request.pipeline, job)
+        conversion = await convert_named_file(request.pipeline, form.file.name, job)
     tables = [DocumentTable(table.page, table.csv) for table in conversion.tables]
     return ProcessedDocument(
         file_id=f"doc-{hashlib.sha256(form.file.data).hexdigest()[:24]}",

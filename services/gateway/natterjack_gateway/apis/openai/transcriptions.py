@@ -10,13 +10,14 @@ from natterjack_contracts.transcription import TRANSCRIBE, Segment, Transcript, 
 from natterjack_gateway.apis.openai import subtitles
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.forms import Upload
-from natterjack_gateway.edge.media import RecordingOptions, first_events, name_route, read_recording
+from natterjack_gateway.edge.media import RecordingOptions, describe_transcript, first_events, read_recording
 from natterjack_gateway.edge.replies import bytes_reply, json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM, stream_reply
 from natterjack_gateway.pipeline.media import start_transcription, transcribe
 from natterjack_protocols.framing import sse
 from natterjack_protocols.openai.errors import error_body
+from natterjack_protocols.options import present
 from natterjack_protocols.rendering import Renderer
 
 _SEGMENT_FIELDS = (
@@ -59,7 +60,7 @@ async def create_transcription(request: Call) -> ASGIApp:
         return stream_reply(request, events, EVENT_STREAM, run.close, TRANSCRIBE.deadline_seconds + 60)
     with request.while_connected():
         transcript = await transcribe(request.pipeline, job)
-    name_route(request, transcript.route)
+    describe_transcript(request, transcript)
     return _whole(transcript, form)
 
 
@@ -71,17 +72,25 @@ def _whole(transcript: Transcript, form: TranscriptionForm) -> ASGIApp:
             return bytes_reply(subtitles.srt(transcript.segments).encode(), "text/plain; charset=utf-8")
         case "vtt":
             return bytes_reply(subtitles.vtt(transcript.segments).encode(), "text/vtt; charset=utf-8")
-    usage = {"type": "duration", "seconds": billed_seconds(transcript.seconds)}
-    body: dict[str, Any] = {"text": transcript.text, "usage": usage}
+    usage = {"type": "duration", "seconds": transcript.channels * billed_seconds(transcript.seconds)}
+    body = _text_and_warnings(transcript) | {"usage": usage}
     if form.response_format == "verbose_json":
         body |= {"task": "transcribe", "language": transcript.language, "duration": transcript.seconds}
         body["segments"] = [
-            {"id": number, "seek": 0} | {name: getattr(segment, name) for name in _SEGMENT_FIELDS}
+            {"id": number, "seek": 0} | {name: getattr(segment, name) for name in _SEGMENT_FIELDS} | _channel(segment)
             for number, segment in enumerate(transcript.segments)
         ]
         if "word" in form.timestamp_granularities:
             body["words"] = [word for segment in transcript.segments for word in segment.words]
     return json_reply(body)
+
+
+def _text_and_warnings(transcript: Transcript) -> dict[str, Any]:
+    return present(text=transcript.text, warnings=transcript.all_warnings() or None)
+
+
+def _channel(segment: Segment) -> dict[str, Any]:
+    return present(channel=segment.channel)
 
 
 async def _events(
@@ -90,11 +99,12 @@ async def _events(
     try:
         while segments is not None:
             deltas = (
-                {"type": "transcript.text.delta", "delta": s.text, "start": s.start, "end": s.end} for s in segments
+                {"type": "transcript.text.delta", "delta": s.text, "start": s.start, "end": s.end} | _channel(s)
+                for s in segments
             )
             yield b"".join(map(sse, deltas)) or Renderer.keep_alive
             segments = await run.next(call.gateway.settings.limits.keep_alive_seconds)
-        yield sse({"type": "transcript.text.done", "text": run.outcome().text}) + b"data: [DONE]\n\n"
+        yield sse({"type": "transcript.text.done"} | _text_and_warnings(run.outcome())) + b"data: [DONE]\n\n"
     except Failure as failure:
         call.scope["state"]["code"] = failure.problem.code
         yield sse(error_body(failure.problem))
