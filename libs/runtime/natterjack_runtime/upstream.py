@@ -12,8 +12,10 @@ from typing import Any
 
 import aiohttp
 import msgspec
+from yarl import URL
 
 from natterjack_contracts.errors import Code, Failure
+from natterjack_runtime.proxies import proxy_for
 
 MAX_REPLY_BYTES = 128 * 1024 * 1024
 NETWORK_ERRORS = (aiohttp.ClientError, OSError, TimeoutError)
@@ -47,6 +49,7 @@ class Cause(StrEnum):
     STATUS = "status"
     BAD_REPLY = "bad_reply"
     NOT_STARTED = "not_started"
+    PROXY = "proxy"
 
 
 _REASONS = {
@@ -62,6 +65,7 @@ _REASONS = {
     Cause.STATUS: "it answered with an error",
     Cause.BAD_REPLY: "its reply can't be used",
     Cause.NOT_STARTED: "its engine did not start",
+    Cause.PROXY: "the proxy made no connection to it",
 }
 _CAUSE_OF_CODE: dict[str, Cause] = {Code.TIMEOUT: Cause.TIMEOUT, Code.UNAVAILABLE: Cause.NOT_STARTED}
 
@@ -87,9 +91,21 @@ class ProviderFailure(Failure):
         return _REASONS[self.cause] + (particulars and f" ({particulars})")
 
 
+class _ProxiedRequest(aiohttp.ClientRequest):
+    """aiohttp's own `trust_env` would send loopback through the proxy, read .netrc, and cost a thread trip a call."""
+
+    def update_proxy(self, proxy: URL | None, proxy_auth: Any, proxy_headers: Any) -> None:
+        found = proxy_for(str(self.url), None if proxy is None else str(proxy))
+        super().update_proxy(URL(found) if found else None, proxy_auth, proxy_headers)
+
+
 def open_session(connect_seconds: float = 5, *, keep_alive: bool = True) -> aiohttp.ClientSession:
-    """No cookie jar, as one session serves every user. The job's deadline bounds the rest."""
+    """No cookie jar, as one session serves every user. The job's deadline bounds the rest.
+
+    It honours the proxy variables. Pass a provider's `proxy` setting as a request's `proxy`.
+    """
     return aiohttp.ClientSession(
+        request_class=_ProxiedRequest,
         connector=aiohttp.TCPConnector(
             limit=0, ttl_dns_cache=30, keepalive_timeout=4 if keep_alive else None, force_close=not keep_alive
         ),
@@ -118,6 +134,8 @@ def unreachable(provider: str, error: BaseException) -> ProviderFailure:
     failure.transient = cause is not Cause.CONNECT_TIMEOUT
     if isinstance(inner := getattr(error, "certificate_error", None), ssl.SSLCertVerificationError):
         failure.particulars = getattr(inner, "verify_message", "")
+    elif isinstance(error, aiohttp.ClientHttpProxyError):
+        failure.particulars = f"status {error.status}"
     return failure
 
 
@@ -125,6 +143,8 @@ def _cause_of(error: BaseException) -> Cause:
     match error:
         case aiohttp.ConnectionTimeoutError():
             return Cause.CONNECT_TIMEOUT
+        case aiohttp.ClientProxyConnectionError() | aiohttp.ClientHttpProxyError():
+            return Cause.PROXY
         case aiohttp.ClientConnectorDNSError():
             return Cause.DNS
         case aiohttp.ClientConnectorCertificateError():

@@ -12,6 +12,8 @@ from aiohttp.abc import AbstractResolver, ResolveResult
 from yarl import URL
 
 from natterjack_contracts.errors import Code, Failure
+from natterjack_runtime.addresses import parse_address
+from natterjack_runtime.proxies import proxy_for
 from natterjack_runtime.upstream import NETWORK_ERRORS
 
 Address = IPv4Address | IPv6Address
@@ -41,9 +43,16 @@ class Fetched(NamedTuple):
 
 
 class Fetcher(AbstractResolver):
-    """It is its own session's resolver, so the addresses that it checks are the ones that are connected to."""
+    """It is its own session's resolver, so the addresses that it checks are the ones that are connected to.
 
-    def __init__(self, allowed_networks: Iterable[str], resolver: AbstractResolver | None = None) -> None:
+    A proxy is given the checked address and not the name, which could resolve to another for it. `proxy_guards` says
+    that the proxy refuses private addresses by itself.
+    """
+
+    def __init__(
+        self, allowed_networks: Iterable[str], resolver: AbstractResolver | None = None, proxy_guards: bool = False
+    ) -> None:
+        self._proxy_guards = proxy_guards
         self._allowed = [ipaddress.ip_network(network) for network in allowed_networks]
         self._resolver = resolver or aiohttp.ThreadedResolver()
         self._guarded = _open_session(self)
@@ -67,16 +76,19 @@ class Fetcher(AbstractResolver):
             self._require_allowed(ipaddress.ip_address(result["host"]))
         return found
 
-    async def get(self, address: str, max_bytes: int, seconds: float, trusted: str | None = None) -> Fetched:
+    async def get(
+        self, address: str, max_bytes: int, seconds: float, trusted: str | None = None, proxy: str | None = None
+    ) -> Fetched:
         """`max_bytes` counts after decompression, and `seconds` covers every redirect.
 
-        `trusted` is an address that the operator configured. Its host and port may be private.
+        `trusted` is an address that the operator configured. Its host and port may be private. `proxy` is a
+        provider's setting of that name.
         """
         try:
             async with asyncio.timeout(seconds):
                 url = URL(address)
                 for _ in range(MAX_REDIRECTS + 1):
-                    async with self._session_for(url, trusted).get(url, allow_redirects=False) as response:
+                    async with await self._request(url, trusted, proxy) as response:
                         if response.status not in (301, 302, 303, 307, 308) or "Location" not in response.headers:
                             return await _read(response, max_bytes)
                         url = url.join(URL(response.headers["Location"]))
@@ -87,6 +99,29 @@ class Fetcher(AbstractResolver):
         except NETWORK_ERRORS:
             raise Failure(Code.PROVIDER_ERROR, "The address can't be reached, or broke off its answer.") from None
         raise Failure(Code.PROVIDER_ERROR, f"The address redirects more than {MAX_REDIRECTS} times.")
+
+    async def _request(self, url: URL, trusted: str | None, chosen_proxy: str | None) -> aiohttp.ClientResponse:
+        session, proxy = self._session_for(url, trusted), proxy_for(str(url), chosen_proxy)
+        if proxy is None:
+            return await session.get(url, allow_redirects=False)
+        if session is self._unguarded or self._proxy_guards or parse_address(url.raw_host or ""):
+            return await self._unguarded.get(url, allow_redirects=False, proxy=proxy)
+        pinned = url.with_host(await self._checked_address(url))
+        return await self._unguarded.get(
+            pinned,
+            allow_redirects=False,
+            proxy=proxy_for(str(pinned), proxy),
+            headers={"Host": url.host_port_subcomponent or ""},
+            server_hostname=url.raw_host if url.scheme == "https" else None,
+        )
+
+    async def _checked_address(self, url: URL) -> str:
+        try:
+            found = await self.resolve(url.raw_host or "", url.port or 0, socket.AF_UNSPEC)
+        except OSError:
+            reason = "The address's name does not resolve here, so it can't be checked before it goes to the proxy."
+            raise Failure(Code.PROVIDER_ERROR, f"{reason} See the setting proxy_guards_fetches.") from None
+        return min(found, key=lambda result: result["family"] != socket.AF_INET)["host"]  # a proxy may lack IPv6
 
     def _session_for(self, url: URL, trusted: str | None) -> aiohttp.ClientSession:
         if url.scheme not in ("http", "https") or not (host := url.raw_host):

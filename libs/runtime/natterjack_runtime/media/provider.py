@@ -50,7 +50,9 @@ class Provider:
         try:
             async with (
                 asyncio.timeout(self.seconds) as patience,
-                self.session.request(method, url, data=data, headers=headers, allow_redirects=False) as response,
+                self.session.request(
+                    method, url, data=data, headers=headers, allow_redirects=False, proxy=self.settings.proxy
+                ) as response,
             ):
                 if not 200 <= response.status < 300:
                     raise await refusal(response, self.name, self.settings.secrets)

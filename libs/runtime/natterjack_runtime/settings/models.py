@@ -5,6 +5,7 @@ from urllib.parse import urlsplit
 from msgspec import field
 
 from natterjack_contracts.money import Prices, to_nanos
+from natterjack_runtime.proxies import DIRECT, as_proxy_url
 from natterjack_runtime.settings.presets import KIND_URLS, PRESET_URLS, PresetName, preset_at
 from natterjack_runtime.settings.section import Section, check_amounts, doc
 
@@ -32,8 +33,14 @@ class ProviderSettings(Section):
     ) = None
     first_token_seconds: Annotated[float, doc("Replaces `chat.first_token_seconds`.", gt=0)] | None = None
     silence_seconds: Annotated[float, doc("Replaces `chat.silence_seconds`.", gt=0)] | None = None
+    proxy: Annotated[str, doc("An HTTP proxy's URL, or `direct`. Default: by `HTTPS_PROXY` and `NO_PROXY`.")] | None = (
+        None
+    )
 
     def __post_init__(self) -> None:
+        if self.proxy and self.proxy != DIRECT and as_proxy_url(self.proxy) != self.proxy:
+            raise ValueError("`proxy`: expected `direct`, or a URL such as http://proxy.example.com:3128")
+        self.proxy = self.proxy or None
         if self.preset and self.kind != "openai":
             raise ValueError("`preset`: only an `openai` provider takes one")
         self.base_url = self.base_url or (PRESET_URLS.get(self.preset) if self.preset else KIND_URLS.get(self.kind))

@@ -16,9 +16,12 @@ from natterjack_runtime.settings.section import Section, doc
 
 
 class Settings(Section):
-    host: Annotated[str, doc("Address that the gateway binds.")] = "127.0.0.1"
+    host: Annotated[str, doc("Address that the gateway binds. `::` is all of them, IPv4 and IPv6.")] = "127.0.0.1"
     port: Annotated[int, doc("The gateway's port.", ge=1, le=65535)] = 8080
-    public_url: Annotated[str, doc("Base of the links in replies. Default: the request's own host.")] | None = None
+    public_url: (
+        Annotated[str, doc("Base of the links in replies; it may end in a sub-path. Default: the request's own host.")]
+        | None
+    ) = None
     data: Annotated[str, doc("Folder for generated secrets and the embedded NATS, SQLite and blobs.")] = ".natterjack"
     admin_key: Annotated[str, doc("Default: generated into the data folder.", min_length=1)] | None = None
     secret_key: (
@@ -57,6 +60,9 @@ class Settings(Section):
     alerts: AlertSettings = field(default_factory=AlertSettings)
     bus: BusSettings = field(default_factory=BusSettings)
     tracing: TracingSettings = field(default_factory=TracingSettings)
+    proxy_guards_fetches: Annotated[
+        bool, doc("The outgoing proxy refuses private addresses itself, so it may resolve the names of fetched pages.")
+    ] = False
 
     def __post_init__(self) -> None:
         for name, model in self.models.items():

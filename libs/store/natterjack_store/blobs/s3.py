@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, BinaryIO, cast
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 import certifi
 import urllib3
@@ -14,6 +14,7 @@ from minio.error import MinioException, S3Error
 from minio.helpers import MIN_PART_SIZE, check_bucket_name
 
 from natterjack_contracts.errors import Code, Failure, not_found
+from natterjack_runtime.proxies import proxy_for
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_store.blobs.base import THREADS, Blobs, Listed, Reader, T, unavailable
 
@@ -128,12 +129,6 @@ def _client(settings: Settings) -> Minio:
         check_bucket_name(settings.s3_bucket, strict=True)
     except ValueError:
         raise StartError("Wrong setting s3_bucket: expected 3 to 63 lower-case letters, digits, dots or -.") from None
-    pool = urllib3.PoolManager(
-        maxsize=THREADS + LARGE_UPLOADS,
-        timeout=urllib3.Timeout(connect=3, read=20),
-        retries=urllib3.Retry(total=2, read=1, backoff_factor=0.2, status_forcelist=(500, 502, 503, 504)),
-        ca_certs=os.environ.get("SSL_CERT_FILE") or certifi.where(),
-    )
     try:
         url = urlsplit(settings.s3_url or "")
         if url.scheme not in ("http", "https") or not url.hostname or url.path.strip("/"):
@@ -144,7 +139,20 @@ def _client(settings: Settings) -> Minio:
             secret_key=settings.s3_secret_key,
             secure=url.scheme == "https",
             region=settings.s3_region,
-            http_client=pool,
+            http_client=_connections(url.geturl()),
         )
     except ValueError:
         raise StartError("Wrong setting s3_url: expected http://host:port or https://host, with no path.") from None
+
+
+def _connections(url: str) -> urllib3.PoolManager:
+    options: dict[str, Any] = {
+        "maxsize": THREADS + LARGE_UPLOADS,
+        "timeout": urllib3.Timeout(connect=3, read=20),
+        "retries": urllib3.Retry(total=2, read=1, backoff_factor=0.2, status_forcelist=(500, 502, 503, 504)),
+        "ca_certs": os.environ.get("SSL_CERT_FILE") or certifi.where(),
+    }
+    if (proxy := proxy_for(url)) is None:
+        return urllib3.PoolManager(**options)
+    login = urllib3.make_headers(proxy_basic_auth=unquote(urllib3.util.parse_url(proxy).auth or "") or None)
+    return urllib3.ProxyManager(proxy, proxy_headers=login, **options)

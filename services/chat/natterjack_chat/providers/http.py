@@ -57,6 +57,7 @@ class Http:
     def __init__(self, provider: str, settings: ProviderSettings, network: Network) -> None:
         self._provider = provider
         self._secrets = settings.secrets
+        self._proxy = settings.proxy
         self._network = network
         self._first_token_seconds = settings.first_token_seconds or network.limits.first_token_seconds
         self._silence_seconds = settings.silence_seconds or network.limits.silence_seconds
@@ -97,13 +98,14 @@ class Http:
 
     async def _send(self, url: str, headers: dict[str, str], data: bytes | None) -> aiohttp.ClientResponse:
         method = "GET" if data is None else "POST"
+        options: dict[str, Any] = {"data": data, "headers": headers, "allow_redirects": False, "proxy": self._proxy}
         try:
-            return await self._network.pooled.request(method, url, data=data, headers=headers, allow_redirects=False)
+            return await self._network.pooled.request(method, url, **options)
         except aiohttp.ClientConnectorError:
             raise
         except _DROPPED:
             # The provider had closed this idle connection, and so perhaps every one in the pool.
-            return await self._network.fresh.request(method, url, data=data, headers=headers, allow_redirects=False)
+            return await self._network.fresh.request(method, url, **options)
 
     async def _check(self, response: aiohttp.ClientResponse, headers: dict[str, str]) -> None:
         if response.status != 200:

@@ -9,6 +9,7 @@ from natterjack_chat.catalog import Catalog
 from natterjack_chat.providers.base import Provider
 from natterjack_chat.providers.http import open_network
 from natterjack_cli.checkup.finding import Finding
+from natterjack_runtime.proxies import proxy_for
 from natterjack_runtime.settings import Settings
 from natterjack_runtime.tracing import traces_url
 from natterjack_runtime.upstream import Cause, ProviderFailure
@@ -20,8 +21,11 @@ async def check_providers(settings: Settings) -> AsyncIterator[Finding]:
     async with open_network(settings.chat) as network, aclosing(Catalog(settings, network)) as catalog:
         await catalog.load()
         checks = [_ask_for_models(provider) for provider in catalog.providers.values()]
-        others = {name: p.base_url for name, p in settings.providers.items() if name not in catalog.providers}
-        checks += [_connect(f"provider {name}", url, f"providers.{name}.base_url") for name, url in others.items()]
+        others = {name: p for name, p in settings.providers.items() if name not in catalog.providers}
+        checks += [
+            _connect(f"provider {name}", p.base_url, f"providers.{name}.base_url", p.proxy)
+            for name, p in others.items()
+        ]
         for finding in await asyncio.gather(*checks):
             yield finding
         if not checks:
@@ -50,23 +54,29 @@ async def _ask_for_models(provider: Provider) -> Finding:
         fix = f"Check {section}.api_key." if refused else f"Check that it is up, and {section}.base_url."
         if failure.cause is Cause.CERTIFICATE:
             fix = "Renew its certificate, or name the authority that signed it in SSL_CERT_FILE."
+        elif failure.cause is Cause.PROXY:
+            fix = f"Check the proxy and its password, in {section}.proxy or HTTPS_PROXY."
         detail = str(failure) if failure.provider_status else f"Its models can't be listed: {failure.reason}."
         return Finding(check, "fail", detail, fix)
     if listed:
         return Finding(check, "ok", f"It answers. Models listed: {len(listed)}.")
-    return await _connect(check, provider.settings.base_url, f"{section}.base_url")
+    return await _connect(check, provider.settings.base_url, f"{section}.base_url", provider.settings.proxy)
 
 
-async def _connect(check: str, url: str | None, setting: str) -> Finding:
+async def _connect(check: str, url: str | None, setting: str, chosen_proxy: str | None = None) -> Finding:
     if url is None:
         return Finding(check, "ok", "It has no address in the settings, so nothing was called.")
+    subject = "It"
     try:
+        if proxy := proxy_for(url, chosen_proxy):
+            url, subject, setting = proxy, "Its proxy", "the proxy's address"
         address = urlsplit(url)
         port = address.port or (443 if address.scheme == "https" else 80)
         if not address.hostname:
             raise ValueError
         _, writer = await asyncio.wait_for(asyncio.open_connection(address.hostname, port), ANSWER_SECONDS)
     except (OSError, TimeoutError, ValueError):
-        return Finding(check, "fail", "It can't be reached.", f"Check that it is up, and {setting}.")
+        return Finding(check, "fail", f"{subject} can't be reached.", f"Check that it is up, and {setting}.")
     writer.close()
-    return Finding(check, "ok", f"{address.hostname}:{port} accepts connections. Nothing more was tried.")
+    reached = f"{'Its proxy at ' if proxy else ''}{address.hostname}:{port}"
+    return Finding(check, "ok", f"{reached} accepts connections. Nothing more was tried.")

@@ -49,7 +49,7 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
     own = settings.search
     async with (
         open_session() as session,
-        Fetcher(own.allowed_networks) as fetcher,
+        Fetcher(own.allowed_networks, proxy_guards=settings.proxy_guards_fetches) as fetcher,
         Children("page reader", READER_PROCESSES) as children,
     ):
         web = Web(Searxng(own, session), Pages(own, fetcher, children))

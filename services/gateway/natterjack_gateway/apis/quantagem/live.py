@@ -61,7 +61,7 @@ async def _ask_gemini(request: Call, name: str) -> str:
         async with (
             asyncio.timeout(GEMINI_PATIENCE_SECONDS),
             open_session() as session,
-            session.post(url, json=wanted, headers=headers, allow_redirects=False) as response,
+            session.post(url, json=wanted, headers=headers, allow_redirects=False, proxy=provider.proxy) as response,
         ):
             if response.status != 200:
                 # The caller sent nothing that could be at fault.
