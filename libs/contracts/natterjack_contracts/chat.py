@@ -5,6 +5,7 @@ from typing import Any, Literal, TypeAlias
 from msgspec import Struct
 from msgspec.structs import replace
 
+from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.jobs import Operation
 from natterjack_contracts.messages import Message, OutputFormat, Tool, ToolChoice
 from natterjack_contracts.money import Nanos
@@ -197,6 +198,11 @@ class TokenCount(Struct):
     reply: dict[str, Any] | None = None  # of a provider that counted them
 
 
+class OwnModelsRequest(Struct, omit_defaults=True):
+    credential: Credential
+    name: str = ""  # only this model, with or without its provider's name before it
+
+
 class EmbeddingRequest(Struct, omit_defaults=True):
     model: str
     inputs: list[str | list[int]]
@@ -224,4 +230,7 @@ COUNT_TOKENS: Operation[ChatRequest, None, TokenCount] = Operation(
 )
 EMBED: Operation[EmbeddingRequest, None, Embeddings] = Operation(
     "chat", "embed", request=EmbeddingRequest, result=Embeddings, deadline_seconds=300
+)
+LIST_OWN_MODELS: Operation[OwnModelsRequest, None, list[ModelInfo]] = Operation(
+    "chat", "list_own_models", request=OwnModelsRequest, result=list[ModelInfo], deadline_seconds=60, metered=False
 )

@@ -2,6 +2,8 @@
 
 import asyncio
 import os
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import chain, repeat
 
@@ -14,13 +16,14 @@ from natterjack_chat.providers import KINDS
 from natterjack_chat.providers.base import Listed, Provider
 from natterjack_chat.providers.http import Network
 from natterjack_chat.providers.local import STARTER, LocalProvider, starter_weights
-from natterjack_contracts.catalog import ModelInfo
+from natterjack_contracts.catalog import ModelInfo, Offer
 from natterjack_contracts.errors import Code, Failure
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
 
 TASKS = ("chat", "embedding")
 MAX_LISTED = 2000  # of all providers together, as the announcement is one NATS message
+_DATE = re.compile(r"-\d{8}$")  # Anthropic lists a model only under its dated name
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,7 @@ class Route:
     tariff: Tariff
     weight: int = 0
     serves: str = ""  # the model's name for clients
+    max_output_tokens: int | None = None
 
     def span_attributes(self, operation: str) -> dict[str, str]:
         return {
@@ -57,13 +61,12 @@ class Catalog:
         self._has_starter = not (is_configured or usual) and starter_weights() is not None
         self._configured: dict[str, Model] = {}
         self._listed: dict[str, dict[str, Model]] = {name: {} for name in self.providers}
+        self._entries: dict[str, dict[str, Listed]] = {}  # by provider and model name
+        self._changing = asyncio.Lock()
         self.models: dict[str, Model] = {}
 
     async def load(self) -> None:
-        wanted = self._settings.models_for(*TASKS)
-        for name, model in wanted.items():
-            providers = [self._provider_for(route, name, model.task) for route in model.routes]
-            self._configured[name] = await self._build(name, model, providers, FREE)
+        await self._build_configured(self._settings.models_for(*TASKS))
         built_in = {}
         if self._has_starter:
             built_in[STARTER] = ModelSettings(routes=[f"local/{STARTER}"], max_output_tokens=1024)
@@ -84,16 +87,30 @@ class Catalog:
         return self.models[name]
 
     async def set_listed(self, provider: Provider, listed: list[Listed]) -> None:
-        models = {}
-        for entry in listed:
-            name = f"{provider.name}/{entry.name}"
-            if name not in self._settings.models and (settings := self._settings_of_listed(name, entry)):
-                models[name] = await self._build(name, settings, [provider], None)
-        self._listed[provider.name] = models
+        async with self._changing:
+            undated = {_DATE.sub("", entry.name): entry for entry in listed}
+            self._entries[provider.name] = undated | {entry.name: entry for entry in listed}
+            wanted = self._settings.models_for(*TASKS)
+            await self._build_configured(n for n in wanted if provider.name in self._configured[n].info.providers)
+            models = [await self.model_of(provider, entry) for entry in listed]
+        self._listed[provider.name] = {model.info.name: model for model in models if model}
         every = [pair for found in self._listed.values() for pair in found.items()]
         self.models = self._configured | dict(every[:MAX_LISTED])
         if self._has_starter and STARTER not in self._settings.models and any(m.info.task == "chat" for _, m in every):
             del self.models[STARTER]  # it would be the default, ahead of real models
+
+    async def model_of(self, provider: Provider, entry: Listed) -> Model | None:
+        """As `provider/its name`, unless that is taken or is not for this worker."""
+        name = f"{provider.name}/{entry.name}"
+        if name in self._settings.models or not (settings := self._settings_of_listed(name, entry)):
+            return None
+        return await self._build(name, settings, [provider], None)
+
+    async def _build_configured(self, names: Iterable[str]) -> None:
+        for name in names:
+            model = self._settings.models[name]
+            providers = [self._provider_for(route, name, model.task) for route in model.routes]
+            self._configured[name] = await self._build(name, model, providers, FREE)
 
     def _settings_of_listed(self, route: str, entry: Listed) -> ModelSettings | None:
         for configured in self._settings.models.values():
@@ -105,8 +122,8 @@ class Catalog:
         return ModelSettings(
             routes=[route],
             task="embedding" if entry.task == "embedding" else "chat",
-            context_tokens=max(entry.context_tokens or 0, 0) or None,
-            max_output_tokens=max(entry.max_output_tokens or 0, 0) or None,
+            context_tokens=_smallest([entry.context_tokens]),
+            max_output_tokens=_smallest([entry.max_output_tokens]),
         )
 
     def _provider_for(self, route: str, model_name: str, task: str) -> Provider:
@@ -120,26 +137,31 @@ class Catalog:
     async def _build(
         self, name: str, settings: ModelSettings, providers: list[Provider], unpriced: Tariff | None
     ) -> Model:
-        routes, is_priced = [], True
+        routes, offers = [], []
         for route, provider, weight in zip(
             settings.routes, providers, chain(settings.weights, repeat(0)), strict=False
         ):
             model = route.partition("/")[2]
             tariff = Tariff(settings.prices) if settings.prices else await self._list_price(provider, model) or unpriced
-            is_priced &= tariff is not None
-            routes.append(Route(route, provider, model, tariff or FREE, weight, name))
+            listed = self._entries.get(provider.name, {}).get(model.removeprefix("models/")) or Listed(model, None)
+            context = settings.context_tokens or _smallest([listed.context_tokens])
+            longest = settings.max_output_tokens or _smallest([listed.max_output_tokens])
+            offers.append(Offer(provider.name, tariff and dearest([tariff]), context, longest))
+            routes.append(Route(route, provider, model, tariff or FREE, weight, name, longest))
         # What one route can't read is converted for all, as any may have to answer.
         read_by_all = [kind for kind in providers[0].accepts if all(kind in other.accepts for other in providers)]
         info = ModelInfo(
             name,
             settings.task,
             providers=tuple(dict.fromkeys(provider.name for provider in providers)),
-            prices=dearest(route.tariff for route in routes) if is_priced else None,
-            context_tokens=settings.context_tokens,
-            max_output_tokens=settings.max_output_tokens,
+            prices=dearest(route.tariff for route in routes) if all(offer.prices for offer in offers) else None,
+            context_tokens=_smallest(offer.context_tokens for offer in offers),
+            max_output_tokens=_smallest(offer.max_output_tokens for offer in offers),
             accepts=tuple(read_by_all if settings.accepts is None else settings.accepts),
             aliases=tuple(settings.aliases),
             starter=routes[0].model == STARTER,
+            kind=providers[0].settings.kind,
+            offers=tuple(offers) if len(offers) > 1 else (),
         )
         return Model(info, routes)
 
@@ -148,3 +170,7 @@ class Catalog:
             return None
         url, rate = provider.settings.base_url or "", self._settings.chat.eur_per_usd
         return await asyncio.to_thread(list_price, provider.price_list, url, model, rate)
+
+
+def _smallest(limits: Iterable[int | None]) -> int | None:
+    return min((limit for limit in limits if limit and limit > 0), default=None)

@@ -10,6 +10,7 @@ from natterjack_chat.answer import Answer
 from natterjack_chat.catalog import Catalog, Model, Route
 from natterjack_chat.leniency import without_refused_option
 from natterjack_chat.metering import meter
+from natterjack_chat.own_accounts import blaming_the_account, find_model
 from natterjack_chat.routing import Router
 from natterjack_chat.tokens import count_text
 from natterjack_contracts.chat import ChatEvent, ChatRequest, ChatResult, Routed
@@ -19,19 +20,20 @@ from natterjack_runtime.tracing import span
 
 
 async def complete(catalog: Catalog, router: Router, job: Job[ChatEvent], request: ChatRequest) -> ChatResult:
-    model = catalog.find(request.model)
+    model = await find_model(catalog, request)
     chat = Chat(job, request, model, await count_text(request.answered) if request.answered else 0)
-    return await router.run(
-        _routes_for(request, model), chat.attempt, has_sent=chat.has_sent, own_account=request.credential is not None
-    )
+    routes, own = _routes_for(request, model), request.credential
+    with blaming_the_account(own):
+        return await router.run(routes, chat.attempt, has_sent=chat.has_sent, own_account=own is not None)
 
 
 def _routes_for(request: ChatRequest, model: Model) -> list[Route]:
     routes = model.routes
     if request.route and not (routes := [route for route in routes if route.name == request.route]):
         raise Failure(Code.UNAVAILABLE, f"The route '{request.route[:200]}' does not serve this model.")
-    if (own := request.credential) and not (routes := [r for r in routes if r.provider.name == own.provider]):
-        raise invalid("model", f"provider '{own.provider}' does not serve it.")
+    provider = request.credential.provider if request.credential else request.provider
+    if provider and not (routes := [route for route in routes if route.provider.name == provider]):
+        raise invalid("model", f"provider '{provider}' does not serve it.")
     return routes
 
 
@@ -93,7 +95,7 @@ class Chat:
                 warnings.append(lesser[1])
 
     def _fitted_to(self, route: Route) -> ChatRequest:
-        request, longest = self._request, self._model.info.max_output_tokens
+        request, longest = self._request, route.max_output_tokens
         if longest and (request.max_tokens > longest if request.max_tokens else route.provider.needs_max_tokens):
             request = replace(request, max_tokens=longest)
         return request if request.answered is None else _rest_of(request, request.answered, self._already)

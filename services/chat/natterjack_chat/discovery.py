@@ -46,7 +46,7 @@ class Discovery:
         while True:
             pause = self._seconds
             try:
-                if (listed := _usable(await provider.list_models())) != known:
+                if (listed := usable(await provider.list_models())) != known:
                     await self._catalog.set_listed(provider, listed)
                     known = listed
                     self._on_change()
@@ -80,6 +80,6 @@ async def _rest(provider: Provider, seconds: float) -> None:
             return
 
 
-def _usable(listed: list[Listed]) -> list[Listed]:
+def usable(listed: list[Listed]) -> list[Listed]:
     named = [model for model in listed if 0 < len(model.name.encode()) <= MAX_NAME_LENGTH and model.name.isprintable()]
     return sorted(named, key=lambda model: not _EVERYDAY.fullmatch(model.name))[:MAX_PER_PROVIDER]

@@ -7,10 +7,11 @@ from natterjack_chat.catalog import Catalog
 from natterjack_chat.complete import complete
 from natterjack_chat.discovery import Discovery
 from natterjack_chat.embed import embed
+from natterjack_chat.own_accounts import list_own_models
 from natterjack_chat.providers.http import open_network
 from natterjack_chat.routing import Router
 from natterjack_chat.tokens import count_tokens
-from natterjack_contracts.chat import COMPLETE, COUNT_TOKENS, EMBED
+from natterjack_contracts.chat import COMPLETE, COUNT_TOKENS, EMBED, LIST_OWN_MODELS
 from natterjack_runtime.process import running
 from natterjack_runtime.settings import Settings
 
@@ -29,6 +30,7 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
         worker.provider_health = partial(router.cooldown.health, catalog.providers)
         worker.handle(COMPLETE, partial(complete, catalog, router))
         worker.handle(EMBED, partial(embed, catalog, router))
+        worker.handle(LIST_OWN_MODELS, partial(list_own_models, catalog))
         worker.handle(COUNT_TOKENS, count_tokens)
         discovery = Discovery(catalog, settings.chat.model_list_seconds, announce)
         async with running(discovery.run()):

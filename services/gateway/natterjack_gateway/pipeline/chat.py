@@ -16,6 +16,7 @@ from natterjack_contracts.messages import FilePart, ImagePart, Part, ToolResultP
 from natterjack_gateway.pipeline.attachments import prepare_attachments
 from natterjack_gateway.pipeline.grounding import ground, search_query
 from natterjack_gateway.pipeline.jobs import FREE, Pipeline
+from natterjack_gateway.pipeline.own_models import chat_model
 from natterjack_protocols.answer import Answer
 from natterjack_store.holds import Quote
 
@@ -58,8 +59,7 @@ class PreparedChat:
             return FREE
         request, prices = self.request, self.pipeline.prices(self.model)
         most_input = most_input_tokens(request)
-        if self.model.context_tokens:
-            most_input = min(most_input, self.model.context_tokens)
+        most_input = min(most_input, self.model.largest_context or most_input)
         default = self.model.max_output_tokens or self.pipeline.gateway.settings.limits.budget_max_tokens
         return Quote(
             fixed=-(-most_input * prices.dearest_input // 1_000_000),
@@ -77,7 +77,7 @@ class PreparedChat:
 async def prepare_chat(pipeline: Pipeline, request: ChatRequest, *, search: bool = False) -> PreparedChat:
     if not request.messages:
         raise invalid("messages", "there must be at least one.")
-    model = pipeline.model("chat", request.model)
+    model = await chat_model(pipeline, request.model, request.credential)
     name, request.model = request.model or model.name, model.name
     if request.extra and pipeline.has_budget:
         _refuse_unpriced_options(request)

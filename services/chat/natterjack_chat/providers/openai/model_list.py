@@ -22,6 +22,8 @@ class ListedModel(Struct):
     max_context_length: Any = None
     max_model_len: Any = None
     type: Any = None
+    max_completion_tokens: Any = None  # Groq's; OpenRouter has it under top_provider
+    top_provider: Any = None
 
 
 class ModelList(Struct):
@@ -39,10 +41,18 @@ def models_in(reply: ModelList | list[ListedModel]) -> list[Listed]:
             m.id,
             _TASK_OF_TYPE.get(str(m.type), task_by_name(m.id)),
             _number(m.context_length or m.context_window or m.max_context_length or m.max_model_len) or None,
+            _longest_answer(m) or None,
         )
         for m in sorted(models, key=lambda model: -_number(model.created))
         if isinstance(m.id, str)
     ]
+
+
+def _longest_answer(model: ListedModel) -> int:
+    top = model.top_provider if isinstance(model.top_provider, dict) else {}
+    longest = _number(model.max_completion_tokens or top.get("max_completion_tokens"))
+    # One that is the whole context leaves no room for a prompt, so asking for it would be refused.
+    return 0 if longest == _number(model.context_length or model.context_window) else longest
 
 
 def _number(value: Any) -> int:
