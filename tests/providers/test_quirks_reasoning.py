@@ -137,5 +137,6 @@ def test_mistrals_thinking_goes_back_as_a_part(chat, upstream):
 def test_geminis_signature_on_a_text_answer_goes_back_only_to_gemini(chat, upstream):
     upstream.script = play(Turn(("Yes",), ("Hm.",)))
     history = [*HELLO, chat.post("gemini").json()["choices"][0]["message"], *HELLO]
-    assert chat.sent("gemini", history)["contents"][1]["parts"] == [{"text": "Yes", "thoughtSignature": SIGNATURE}]
+    parts = [{"text": "Hm.", "thought": True}, {"text": "Yes", "thoughtSignature": SIGNATURE}]
+    assert chat.sent("gemini", history)["contents"][1]["parts"] == parts
     assert chat.sent("anthropic", history)["messages"][1]["content"] == [{"type": "text", "text": "Yes"}]

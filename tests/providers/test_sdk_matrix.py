@@ -155,7 +155,7 @@ def test_tool_calls_and_their_results(ask, api, kind, upstream, reasoning):
     sent = str(upstream.seen[1].body)
     assert sent.index("Bern") < sent.index("Zürich") < sent.index("result 0") < sent.index("result 1")
     assert (SIGNATURE in sent) == (kind == "gemini" or (kind == "anthropic" and bool(reasoning)))
-    assert ("Two cities." in sent) == (bool(reasoning) and kind != "gemini")
+    assert ("Two cities." in sent) == bool(reasoning)
 
 
 def test_an_image(ask, api, upstream):

@@ -20,6 +20,7 @@ _SETTINGS = {
     "frequencyPenalty": "frequency_penalty",
     "presencePenalty": "presence_penalty",
 }
+_BOTCHED = re.compile(r'"finishReason": ?"(\w*(?:MALFORMED|TOOL_CALL|OTHER|NO_IMAGE|MISSING)\w*)"')
 _SAID = ("text", "thought", "thoughtSignature", "functionCall", "inlineData")
 _FINDINGS = ("groundingMetadata", "urlContextMetadata", "citationMetadata", "safetyRatings")
 
@@ -64,6 +65,10 @@ class Gemini(Translated):
             google=google | {_snake(name): value for name, value in without(request, *known).items()},
         )
 
+    def failure_in(self, reply):
+        botched = _BOTCHED.search(reply.data.decode())
+        return botched[1] if botched else super().failure_in(reply)
+
     def meaning(self, documents):
         candidates = [candidate for document in documents for candidate in document.get("candidates", ())[:1]]
         said = _said([part for candidate in candidates for part in (candidate.get("content") or {}).get("parts", ())])
@@ -78,7 +83,8 @@ class Gemini(Translated):
             usage.get("cachedContentTokenCount"),
             thoughts,
         )
-        google = said.get("google", {}) | found
+        blocked = next(filter(None, ((one.get("promptFeedback") or {}).get("blockReason") for one in documents)), None)
+        google = said.get("google", {}) | found | stated(block_reason=blocked)
         return said | stated(google=google, finish=finish.get(reason, "content_filter"), usage=counts)
 
 

@@ -173,7 +173,13 @@ def compare(case):
     yield from protocol.compare_request(recording, played)
     if recording.reply.status != 200:
         yield from protocol.compare_error(recording, played)
+    elif (failure := protocol.failure_in(recording.reply)) and failure in str(_last_error(reply)):
+        return
     elif reply.status != 200:
         yield Difference("reply.status", 200, f"{reply.status}: {refusal}")
     else:
         yield from protocol.compare_reply(recording, played)
+
+
+def _last_error(reply):
+    return next((error_in(last).get("message") for last in reply.documents[-1:] if last.get("error")), None)

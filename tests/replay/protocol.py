@@ -44,6 +44,11 @@ class Protocol:
     def compare_request(self, recording, played):
         raise NotImplementedError
 
+    def failure_in(self, reply):
+        """What a recorded 200 says in place of an answer. The client must get an error that says it too."""
+        first = next(iter(reply.documents), None)
+        return error_in(first).get("message") if isinstance(first, dict) and first.get("error") else None
+
     def compare_reply(self, recording, played):
         """Of a recording whose status is 200."""
         raise NotImplementedError

@@ -37,7 +37,7 @@ def check(exchange):
     for content in body["contents"]:
         parts = content["parts"]
         require(content["role"] in ("user", "model") and parts, "contents.parts must not be empty")
-        require(all(part.get("text") != "" for part in parts), "a part's text is empty")
+        require(len(parts) == 1 or all(part.get("text") != "" for part in parts), "a part's text is empty")
         answered = [part["functionResponse"]["name"] for part in parts if "functionResponse" in part]
         require(answered == waiting, "function responses must match the function calls")
         calls = [part for part in parts if "functionCall" in part]

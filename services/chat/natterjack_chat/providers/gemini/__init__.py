@@ -9,12 +9,15 @@ from natterjack_chat.answer import Answer
 from natterjack_chat.providers.base import Listed, Provider, Vectors, pack, task_by_name
 from natterjack_chat.tokens import as_texts
 from natterjack_contracts.chat import ChatRequest, EmbeddingRequest
+from natterjack_contracts.original import CHAT
+from natterjack_protocols.gemini.own_fields import stored_ids
 from natterjack_protocols.gemini.read_reply import CandidateReader
 from natterjack_protocols.gemini.write_request import build_body
 from natterjack_protocols.history import PDF
-from natterjack_protocols.options import known_extras, present
+from natterjack_protocols.options import Unsupported, known_extras, present
 
 EMBEDDING_BATCH = 100
+_DRAWS = re.compile(r"-image|nano-banana")
 
 
 class Embedding(Struct):
@@ -59,8 +62,14 @@ class GeminiProvider(Provider):
         stream = request.stream or self.settings.always_stream
         path = _path(model)
         url = self.url(f"{path}:streamGenerateContent", "alt=sse") if stream else self.url(f"{path}:generateContent")
-        body = build_body(request, model)
-        await self.http.chat(url, self.headers(request.credential), body, CandidateReader(answer), stream=stream)
+        body = build_body(request, model, answer.warn)
+        if "google.tools" in stored_ids(body).values():
+            raise Unsupported("google.tools", "its file search stores are not shared with users")
+        is_chat = request.original.protocol == CHAT if request.original else request.dialect == "openai"
+        reader = CandidateReader(answer, shows_pictures=is_chat)
+        if _DRAWS.search(model):
+            reader.expect_pictures()
+        await self.http.chat(url, self.headers(request.credential), body, reader, stream=stream)
 
     async def embed(self, request: EmbeddingRequest, model: str) -> Vectors:
         extra = known_extras(request.extra, ("task_type", "title"))
