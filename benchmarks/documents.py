@@ -55,7 +55,8 @@ class Result(NamedTuple):
 
 
 def normalise(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().replace("\\", "").replace("*", "").split())
+    folded = unicodedata.normalize("NFKC", text).casefold().replace("\u2010", "-")
+    return " ".join(folded.replace("\\", "").replace("*", "").split())
 
 
 def missing(expected: Expected, markdown: str) -> list[str]:

@@ -46,6 +46,21 @@ _FREQUENT_HANGUL = (
     "이다는의에을를하고가지한로기서사은도리자대어인나시수정아그있으일해들상부주전적구제장보게만라것스원과성국"
     "소면여동경우화내연신문요니습입세안위학무비조공유모마중계미생개관회영실방진분선치용산명름김박최민현울번호"
 )
+# Windows' languages by their code page. Other known ones have 1252.
+_LOCALES = {
+    874: (0x1E,),
+    932: (0x11,),
+    936: (0x04,),
+    949: (0x12,),
+    1250: (0x05, 0x0E, 0x15, 0x18, 0x1A, 0x1B, 0x1C, 0x24),
+    1251: (0x02, 0x19, 0x22, 0x23, 0x2F, 0x3F),
+    1253: (0x08,),
+    1254: (0x1F, 0x2C),
+    1255: (0x0D,),
+    1256: (0x01, 0x20, 0x29),
+    1257: (0x25, 0x26, 0x27),
+    1258: (0x2A,),
+}
 _SAMPLE_BYTES = 16_384
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 
@@ -65,6 +80,16 @@ def decode(data: bytes, declared: str | None = None) -> str:
         if not name.startswith(("utf-16", "utf-32")):
             return data.decode(_SUPERSETS.get(name, name))
     return data.decode(_guess(data), "replace")
+
+
+def code_page_of_locale(locale: int) -> int:
+    """0 when it doesn't tell. People write every language on an English Windows."""
+    language = locale & 0x3FF
+    if locale in (0x404, 0xC04, 0x1404):  # traditional Chinese
+        return 950
+    return next(
+        (page for page, languages in _LOCALES.items() if language in languages), 1252 * (language not in (0, 9))
+    )
 
 
 def is_text(text: str) -> bool:

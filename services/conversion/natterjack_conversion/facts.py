@@ -10,7 +10,8 @@ from natterjack_conversion.markdown import Row, plain, tables_in
 
 MAX_TITLE = 300
 LANGUAGE_SAMPLE = 6000
-LEAST_LANGUAGE_BYTES = 20
+LEAST_LANGUAGE_BYTES = 40
+LEAST_LANGUAGE_LEAD = 15  # in log probability; a sentence leads by 35 or more, a list of names or labels by under 10
 
 # What programs write when the author gave no title.
 _PLACEHOLDER = re.compile(
@@ -40,13 +41,14 @@ def find_language(markdown: str) -> str | None:
     """None when there are too few words to tell."""
     step, piece = max(len(markdown) // 6, LANGUAGE_SAMPLE // 6), LANGUAGE_SAMPLE // 6
     sample = "".join(markdown[start : start + piece] for start in range(0, len(markdown), step))
-    words = " ".join(re.sub(r"https?://\S+|<br>|[\d|#*_`\\-]+", " ", sample).split())
+    words = " ".join(re.sub(r"https?://\S+|</?\w+>|[\d|#*_`\\-]+", " ", sample).split())
     if len(words.encode()) < LEAST_LANGUAGE_BYTES:
         return None
     import py3langid
 
-    language = str(py3langid.classify(words)[0])
-    return None if language == "zxx" else language  # the code for "not a language"
+    (language, score), (_, next_score), *_ = py3langid.rank(words)
+    is_clear = score - next_score >= LEAST_LANGUAGE_LEAD and language != "zxx"  # the code for "not a language"
+    return str(language) if is_clear else None
 
 
 def find_tables(document: Document) -> list[Table]:

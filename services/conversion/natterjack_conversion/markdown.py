@@ -88,3 +88,11 @@ def _cells(line: str) -> Row:
 def promote_headers(markdown: str) -> str:
     """Libraries put an empty header over a table that marks none. Its first row is nearly always meant."""
     return re.sub(r"^\|(?: +\|)+\n(\|(?: ?-+ ?\|)+\n)(\|.*)(?:\n|\Z)", r"\2\n\1", markdown, flags=re.MULTILINE)
+
+
+def cell_name(row: int, column: int) -> str:
+    """As a spreadsheet calls it. Both count from 0."""
+    letters = ""
+    while column >= 0:
+        letters, column = chr(65 + column % 26) + letters, column // 26 - 1
+    return f"{letters}{row + 1}"

@@ -3,11 +3,16 @@ import re
 from dataclasses import dataclass, field
 
 from html_to_markdown import ConversionOptions, PreprocessingOptions, convert
+from lxml import etree
 
 from natterjack_conversion.document import Document
+from natterjack_conversion.draft import Draft
 from natterjack_conversion.markdown import promote_headers
+from natterjack_conversion.readers.trees import Element
+from natterjack_conversion.readers.web_page import prepare_page
 
 _TITLE = re.compile(r"<title\b[^>]{0,200}>([^<]*)", re.IGNORECASE)
+_END_TAG = re.compile(r"</(?:body|html)\s*>", re.IGNORECASE)
 _IMAGE = re.compile(r"<img\s", re.IGNORECASE)
 _TABLE_TAG = re.compile(r"<(/?)(table|caption|thead|tbody|tfoot|tr|td|th)\b([^<>]*)>", re.IGNORECASE)
 _OPTIONS = ConversionOptions(
@@ -22,16 +27,30 @@ _OPTIONS = ConversionOptions(
 
 
 def read_html(text: str) -> Document:
-    result = convert(_settle_tables(text), _OPTIONS)
+    draft = Draft()
+    parser = etree.HTMLParser(encoding="utf-8", remove_comments=True, remove_pis=True, no_network=True, huge_tree=True)
+    # A browser goes on after the end tags, where this parser would stop.
+    root = etree.fromstring(_END_TAG.sub("", text).encode(errors="replace") or b" ", parser)
+    if root is None:
+        return Document.of("")
+    prepare_page(root, draft, "the page")
+    result = convert(_settle_tables(_serialise(root)), _OPTIONS)
     markdown = promote_headers(result.content or "").strip()
     title = " ".join(html.unescape(found[1]).split()) if (found := _TITLE.search(text)) else ""
     if title and title not in markdown and not re.search(r"^# ", markdown, re.MULTILINE):
         markdown = f"# {title}\n\n{markdown}"
     document = Document.of(markdown, title)
     document.images = len(_IMAGE.findall(text))
-    if any(re.search("depth|truncated", str(warning.kind), re.IGNORECASE) for warning in result.warnings):
+    complaints = [*(str(warning.kind) for warning in result.warnings), *(error.message for error in parser.error_log)]
+    if any(re.search("depth|truncated", complaint, re.IGNORECASE) for complaint in complaints):
         document.warnings.append("Part of the page is nested too deeply to be read, and was left out.")
-    return document
+    return draft.finish(document)
+
+
+def _serialise(root: Element) -> str:
+    for link in root.iterfind(".//a[@href]"):  # under its own name, an address's letters would be percent-encoded
+        link.set("natterjack-href", link.attrib.pop("href"))
+    return str(etree.tostring(root, encoding="unicode", method="html")).replace(" natterjack-href=", " href=")
 
 
 @dataclass

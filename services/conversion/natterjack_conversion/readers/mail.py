@@ -12,13 +12,15 @@ from natterjack_conversion.encoding import decode
 from natterjack_conversion.markdown import escape
 from natterjack_conversion.readers.entries import Entry, append_entries
 
-SHOWN_HEADERS = ("From", "To", "Cc", "Date")
+SHOWN_HEADERS = ("From", "To", "Cc", "Bcc", "Date")
+_MAILBOX_BREAK = re.compile(rb"(?<=\n)(?=From (?:[^\n]*\d:\d\d[^\n]*|\S* ?\r?)\n[!-9;-~]+:)")
+_QUOTED_FROM = re.compile(rb"(?<=\n)>(?=>*From )")
 _SIGNATURES = ("application/pkcs7-signature", "application/x-pkcs7-signature", "application/pgp-signature")
 
 
 def compose(headers: Mapping[str, str], body: Document, attachments: Sequence[Entry], reading: Reading) -> Document:
     subject = " ".join(headers.get("Subject", "").split())
-    lines = [f"- **{name}:** {escape(value)}" for name in SHOWN_HEADERS if (value := headers.get(name))]
+    lines = [f"- **{name}:** {escape(value)}" for name, value in headers.items() if value and name != "Subject"]
     body.title = subject or body.title
     body.sections[:0] = [Section(1, f"# {escape(subject)}" if subject else ""), Section(1, "\n".join(lines))]
     reading.unpack(0, entries=len(attachments))
@@ -35,6 +37,21 @@ def read_body(text: str, *, is_html: bool) -> Document:
 
 
 def read_mail(data: bytes, reading: Reading) -> Document:
+    """One message, or a mailbox of them."""
+    messages = _MAILBOX_BREAK.split(data) if data.startswith(b"From ") else [data]
+    if len(messages) == 1:
+        return _read_bytes(data, reading)
+    reading.unpack(0, entries=len(messages))
+    mailbox = Document([], pages=0)
+    entries = [
+        Entry(f"{number} of {len(messages)}", partial(_read_bytes, _QUOTED_FROM.sub(b"", message), reading))
+        for number, message in enumerate(messages, 1)
+    ]
+    append_entries(mailbox, entries, reading, "Message")
+    return mailbox
+
+
+def _read_bytes(data: bytes, reading: Reading) -> Document:
     return _read_message(email.message_from_bytes(data, policy=email.policy.default), reading)
 
 

@@ -2,25 +2,41 @@
 
 import contextlib
 import re
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+import struct
+from functools import partial
+from typing import TYPE_CHECKING
 from zipfile import ZipFile
 
 import anydoc
 
 from natterjack_contracts.errors import Failure
 from natterjack_conversion.document import Document, Reading, Section, damaged, locked
-from natterjack_conversion.markdown import escape, promote_headers
+from natterjack_conversion.draft import Draft
+from natterjack_conversion.markdown import promote_headers
+from natterjack_conversion.marks import SLIDE
+from natterjack_conversion.readers.doc import Doc
+from natterjack_conversion.readers.docx import prepare_docx
 from natterjack_conversion.readers.engine import to_markdown
-from natterjack_conversion.readers.package import bare_text, declared_title, names, part
+from natterjack_conversion.readers.entries import Entry, append_entries
+from natterjack_conversion.readers.open_document import prepare_open_document
+from natterjack_conversion.readers.package import declared_title, linked, names, part, repack
 from natterjack_conversion.readers.pagination import page_texts, rtf_page_texts, saved_page_count
+from natterjack_conversion.readers.ppt import read_ppt
+from natterjack_conversion.readers.pptx import prepare_pptx
+from natterjack_conversion.readers.rtf import prepare_rtf
+from natterjack_conversion.readers.sheets import read_zipped_sheets
+from natterjack_conversion.readers.web_page import prepare_epub
 
 if TYPE_CHECKING:
     from olefile import OleFileIO
 
+FEW_CHARACTERS = 100
 _PICTURE = re.compile(rb"<(?:pic:pic|p:pic|xdr:pic|v:imagedata|draw:image|img|image)[\s>]")
 _BODY_PARTS = r"word/document\.xml|ppt/slides/[^/]+|xl/drawings/[^/]+\.xml|content\.xml|.*\.x?html?"
-_MARGINS = {"Header": r"word/header\d*\.xml", "Footer": r"word/footer\d*\.xml", "Comment": r"word/comments\.xml"}
+_HOSTS = r"word/document\d*\.xml|ppt/slides/[^/]+|xl/worksheets/[^/]+"
+_WORD_6 = (b"\xdc\xa5", b"\x99\xa6", b"\x98\xa6", b"\x97\xa6")  # with Word 95 and their Asian editions
+_MALFORMED = (LookupError, ValueError, TypeError, struct.error, RecursionError)
+_UNMARKED = "Superscripts, symbols, hidden text and comments in this file can't be told apart or may be missing."
 
 
 def read_package(data: bytes, archive: ZipFile, reading: Reading) -> Document | None:
@@ -32,25 +48,74 @@ def read_package(data: bytes, archive: ZipFile, reading: Reading) -> Document | 
     if "<manifest:encryption-data" in part(archive, "META-INF/manifest.xml") or names(archive, r"META-INF/rights\.xml"):
         raise locked()
     if kind in ("xlsx", "ods"):
-        from natterjack_conversion.readers.sheets import read_zipped_sheets
-
         document = read_zipped_sheets(data, archive, kind)
     else:
-        document = _read(data, kind, reading)
-        document.page_texts = page_texts(archive, kind)
-        document.pages = max(len(document.page_texts), saved_page_count(archive) if kind in ("docx", "odt") else 1)
-        document.sections += [Section(1, line) for line in dict.fromkeys(_margins(archive))]
+        draft = _prepare(archive, kind, reading)
+        markdown = to_markdown(repack(archive, draft.parts), kind, draft.has_merged_cells)
+        document = draft.finish(_by_slide(promote_headers(markdown)))
+        _read_pasted_scans(document, data, kind, reading)
+        texts = page_texts(archive, kind)
+        document.page_texts = texts if kind in ("docx", "odt") else []
+        document.pages = max(len(texts), saved_page_count(archive) if kind in ("docx", "odt") else 1)
     document.title = declared_title(archive)
     # Reading each part also checks it: anydoc passes over a corrupt slide or chapter in silence.
     document.images = sum(len(_PICTURE.findall(archive.read(name))) for name in names(archive, _BODY_PARTS))
+    _append_embedded(document, archive, reading)
     return document
+
+
+def _prepare(archive: ZipFile, kind: anydoc.Format, reading: Reading) -> Draft:
+    if kind == "docx":
+        return prepare_docx(archive, partial(_read_chunk, archive, reading))
+    if kind == "pptx":
+        return prepare_pptx(archive)
+    return prepare_epub(archive) if kind == "epub" else prepare_open_document(archive, kind)
+
+
+def _by_slide(markdown: str) -> Document:
+    first, *rest = markdown.split(SLIDE)
+    slides = [Section(int(number), text) for number, text in zip(rest[::2], rest[1::2], strict=True)]
+    return Document([Section(1, first), *slides])
+
+
+def _entry(archive: ZipFile, name: str, reading: Reading) -> Entry:
+    return Entry(name.rpartition("/")[2], lambda: reading.read(archive.read(name)))
+
+
+def _read_chunk(archive: ZipFile, reading: Reading, name: str, draft: Draft) -> str:
+    """A whole file, such as a web page, that Word shows as part of the text."""
+    chunk = Document([])
+    append_entries(chunk, [_entry(archive, name, reading)], reading, "")
+    draft.warnings += chunk.warnings
+    return Document(chunk.sections[1:]).markdown
+
+
+def _append_embedded(document: Document, archive: ZipFile, reading: Reading) -> None:
+    """Office files that are shown inside this one. Other programs' objects and controls can't be read."""
+    hosts = names(archive, _HOSTS)
+    objects = sorted({name for host in hosts for name in linked(archive, host, "package", "oleObject", "control")})
+    readable = [name for name in objects if re.search(r"\.(doc|xls|ppt)\w?$", name)]
+    embedded = Document([])
+    append_entries(embedded, [_entry(archive, name, reading) for name in readable], reading, "Embedded file")
+    document.sections.append(Section(document.pages, embedded.markdown))
+    document.warnings += embedded.warnings
+    _warn_of_objects(document, len(objects) - len(readable))
+
+
+def _warn_of_objects(document: Document, count: int) -> None:
+    if count:
+        document.warnings.append(
+            f"Embedded objects or controls, such as old equations, were left out: {count} of them."
+        )
 
 
 def read_rtf(data: bytes, reading: Reading) -> Document:
     braces = re.sub(rb"\\.", b"", data)
     if braces.count(b"{") > braces.count(b"}") and not data.rstrip(b"\0 \r\n").endswith(b"}"):
         raise damaged()
-    document = _read(data, "rtf", reading)
+    prepared, draft = prepare_rtf(data)
+    document = draft.finish(Document.of(promote_headers(to_markdown(prepared, "rtf", draft.has_merged_cells))))
+    _read_pasted_scans(document, data, "rtf", reading)
     document.page_texts = rtf_page_texts(data)
     saved = re.search(rb"\\nofpages(\d{1,6})", data)
     document.pages = max(len(document.page_texts), int(saved[1]) if saved else 1)
@@ -63,54 +128,49 @@ def read_rtf(data: bytes, reading: Reading) -> Document:
 def read_binary_office(data: bytes, kind: anydoc.Format, container: "OleFileIO", reading: Reading) -> Document:
     import office_oxide
 
-    document = _read(data, kind, reading)
-    document.images = sum(asset.media_type.startswith("image/") for asset in anydoc.to_document(data, kind).assets)
+    wanted = ("WordDocument", "0Table", "1Table", "Data", "PowerPoint Document", "Current User")
+    streams = {name: container.openstream(name).read() for name in wanted if container.exists(name)}
+    if kind == "doc" and streams["WordDocument"].startswith(_WORD_6):
+        if streams["WordDocument"][0x0B] & 1:
+            raise locked()
+        document = Document.of(office_oxide.Document.from_bytes(data, "doc").to_markdown().strip())
+        document.warnings.append(_UNMARKED)
+    else:
+        document = _read_binary(data, kind, streams)
+        assets = anydoc.to_document(data, kind).assets
+        document.images = sum(asset.media_type.startswith("image/") for asset in assets)
+        _read_pasted_scans(document, data, kind, reading)
     # The text is read by now, and is worth having without these.
     with contextlib.suppress(office_oxide.OfficeOxideError):
         outline = office_oxide.Document.from_bytes(data, "doc" if kind == "doc" else "ppt").to_ir()
         document.title = outline["metadata"].get("title") or ""
-        if kind == "ppt":
-            document.page_texts = ["".join(_texts(slide["elements"])) for slide in outline["sections"]]
     with contextlib.suppress(OSError, ValueError, TypeError):
-        document.pages = max(len(document.page_texts) or container.get_metadata().num_pages or 1, 1)
+        document.pages = max(document.pages, container.get_metadata().num_pages or 1)
+    _warn_of_objects(document, len({path[1] for path in container.listdir() if path[0] == "ObjectPool"}))
     return document
 
 
-def _read(data: bytes, kind: anydoc.Format, reading: Reading) -> Document:
-    document = Document.of(promote_headers(to_markdown(data, kind)))
-    if len(document.markdown) < 100:
-        _read_pasted_scans(document, anydoc.to_document(data, kind).assets, reading)
-    return document
+def _read_binary(data: bytes, kind: anydoc.Format, streams: dict[str, bytes]) -> Document:
+    """anydoc alone serves for a file whose structure is odd, and says when it is encrypted or corrupt."""
+    unmarked = to_markdown(data, kind)
+    with contextlib.suppress(*_MALFORMED):
+        if kind == "ppt":
+            return read_ppt(streams["PowerPoint Document"], streams["Current User"])
+        doc = Doc(data, streams)
+        markdown = to_markdown(doc.data, kind, has_merged_cells=True)
+        return doc.draft.finish(Document.of(promote_headers(doc.expand(markdown))))
+    return Document([Section(1, promote_headers(unmarked))], warnings=[_UNMARKED])
 
 
-def _read_pasted_scans(document: Document, assets: list[anydoc.Asset], reading: Reading) -> None:
+def _read_pasted_scans(document: Document, data: bytes, kind: anydoc.Format, reading: Reading) -> None:
     """A document with next to no text of its own is often a wrapper for pictures of text."""
-    for asset in assets:
+    own_text = re.sub(r"(?m)^> (Header|Footer): .*", "", document.markdown)
+    for asset in anydoc.to_document(data, kind).assets if len(own_text) < FEW_CHARACTERS else ():
         if asset.media_type in ("image/png", "image/jpeg", "image/tiff", "image/bmp", "image/gif"):
             try:
                 picture = reading.read(asset.data)
             except Failure as failure:
                 document.warnings.append(f"A picture was skipped. {failure}")
             else:
-                document.sections.append(Section(1, picture.markdown))
+                document.sections.append(Section(document.sections[-1].page, picture.markdown))
                 document.warnings += picture.warnings
-
-
-def _margins(archive: ZipFile) -> Iterator[str]:
-    """What anydoc leaves out of a Word file. A bare page number is no content."""
-    for label, pattern in _MARGINS.items():
-        for name in names(archive, pattern):
-            xml = re.sub(r"<(w:instrText|w:delText|wp:\w+|mc:Fallback)\b[^<>]*(?<!/)>[^<]*", "", part(archive, name))
-            for piece in xml.split("</w:comment>"):
-                text = " ".join(bare_text(re.sub(r"</w:p>|<w:(?:tab|br) ?/>", " ", piece)).split())
-                if re.search(r"[^\W\d]", text):
-                    yield f"> {label}: {escape(text)}"
-
-
-def _texts(node: Any) -> Iterator[str]:
-    if isinstance(node, dict):
-        yield str(node.get("text", ""))
-        node = list(node.values())
-    for child in node if isinstance(node, list) else ():
-        if isinstance(child, dict | list):
-            yield from _texts(child)

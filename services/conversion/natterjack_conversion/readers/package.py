@@ -1,13 +1,21 @@
-"""The parts of a zipped office file. Their XML is only searched here; the libraries parse it."""
+"""The parts of a zipped office file."""
 
 import html
 import io
+import posixpath
 import re
+from typing import NamedTuple
+from urllib.parse import unquote
 from zipfile import ZipFile
 
 from natterjack_conversion.encoding import decode
 
 _TAG = re.compile(r"<[^<>]*>")
+
+
+class Link(NamedTuple):
+    kind: str  # the last word of the relationship's type
+    target: str  # a part's name, or an outside address
 
 
 def part(archive: ZipFile, name: str) -> str:
@@ -26,6 +34,22 @@ def bare_text(xml: str) -> str:
 def attribute(tag: str, name: str) -> str:
     found = re.search(rf"""\s{name}=(["'])(.*?)\1""", tag, re.DOTALL)
     return html.unescape(found[2]) if found else ""
+
+
+def links(archive: ZipFile, name: str) -> dict[str, Link]:
+    """A part's relationships, by id."""
+    folder, file = posixpath.split(name)
+    found = {}
+    for tag in re.findall(r"<(?:\w+:)?Relationship\s[^<>]*>", part(archive, f"{folder}/_rels/{file}.rels")):
+        target = attribute(tag, "Target")
+        if attribute(tag, "TargetMode") != "External":
+            target = posixpath.normpath(posixpath.join(folder, unquote(target))).lstrip("/")
+        found[attribute(tag, "Id")] = Link(attribute(tag, "Type").rpartition("/")[2], target)
+    return found
+
+
+def linked(archive: ZipFile, name: str, *kinds: str) -> list[str]:
+    return [target for kind, target in links(archive, name).values() if kind in kinds and target in archive.NameToInfo]
 
 
 def declared_title(archive: ZipFile) -> str:

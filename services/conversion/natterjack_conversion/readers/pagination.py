@@ -3,7 +3,7 @@
 import re
 from zipfile import ZipFile
 
-from natterjack_conversion.readers.package import attribute, bare_text, part
+from natterjack_conversion.readers.package import attribute, bare_text, links, part
 
 _WORD_BREAK = re.compile(
     r'<w:br\b[^<>]*w:type="page"[^<>]*>|<w:pageBreakBefore(?: w:val="(?:1|true|on)")? ?/>'
@@ -16,7 +16,7 @@ _SAVED_COUNT = re.compile(r'<Pages>(\d{1,6})<|meta:page-count="(\d{1,6})"')
 
 def page_texts(archive: ZipFile, kind: str) -> list[str]:
     if kind == "pptx":
-        pages = [part(archive, name) for name in _slides(archive)]
+        pages = [part(archive, name) for name in slide_parts(archive)]
     elif kind == "odp":
         pages = re.split(r"(?=<draw:page[ >])", part(archive, "content.xml"))[1:]
     elif kind == "odt":
@@ -39,11 +39,10 @@ def rtf_page_texts(data: bytes) -> list[str]:
     return [re.sub(r"\\[a-z]+-?\d* ?", "", page) for page in pages]
 
 
-def _slides(archive: ZipFile) -> list[str]:
-    links = re.findall(r"<Relationship\b[^<>]*>", part(archive, "ppt/_rels/presentation.xml.rels"))
-    targets = {attribute(link, "Id"): attribute(link, "Target").removeprefix("/ppt/") for link in links}
+def slide_parts(archive: ZipFile) -> list[str]:
+    targets = links(archive, "ppt/presentation.xml")
     slides = re.findall(r"<(?:\w+:)?sldId\b[^<>]*:id=[^<>]*>", part(archive, "ppt/presentation.xml"))
-    return [f"ppt/{targets.get(attribute(slide, 'r:id'))}" for slide in slides]
+    return [link.target for slide in slides if (link := targets.get(attribute(slide, r"\w+:id")))]
 
 
 def _odt_pages(xml: str) -> list[str]:

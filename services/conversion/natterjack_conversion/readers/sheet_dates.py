@@ -47,6 +47,18 @@ class DateFormats:
     def show(self, markdown: str) -> str:
         return _MARKED.sub(self._show, markdown) if self._tokens else markdown
 
+    def iso(self, serial: str) -> str:
+        """Text that is no serial number stays as it is."""
+        if not re.fullmatch(r"\d{1,6}(\.\d+)?(E-\d+)?", serial):
+            return serial
+        days = float(serial)
+        moment = str(self._epoch(days) + timedelta(seconds=round(days * 86_400)))
+        return moment[11:] if days < 1 else moment.removesuffix(" 00:00:00")
+
+    def _epoch(self, days: float) -> datetime:
+        # Excel counts a 29 February 1900.
+        return datetime(1904, 1, 1) if self._from_1904 else datetime(1899, 12, 30 if days >= 60 else 31)  # noqa: DTZ001
+
     def _show(self, match: re.Match[str]) -> str:
         tokens, days = self._tokens[int(match[2])], float(match[3])
         is_duration = any(token[0] == "[" and _FIELD.fullmatch(token) for token in tokens)
@@ -54,10 +66,8 @@ class DateFormats:
             return f"{match[1]}{days:.15g}"
         decimals = max((len(token) - 1 for token in tokens if token.startswith(".0")), default=0)
         elapsed = timedelta(seconds=round(days * 86_400, decimals))
-        # Excel counts a 29 February 1900.
-        epoch = datetime(1904, 1, 1) if self._from_1904 else datetime(1899, 12, 30 if days >= 60 else 31)  # noqa: DTZ001
         twelve_hours = "am/pm" in tokens or "a/p" in tokens
-        shown = "".join(_field(token, epoch + elapsed, elapsed, twelve_hours) for token in tokens)
+        shown = "".join(_field(token, self._epoch(days) + elapsed, elapsed, twelve_hours) for token in tokens)
         return match[1] + shown.replace("|", "\\|")
 
 

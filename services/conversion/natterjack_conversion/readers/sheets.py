@@ -8,60 +8,42 @@ from zipfile import ZipFile
 import anydoc
 
 from natterjack_conversion.document import Document, Section
+from natterjack_conversion.draft import Draft
 from natterjack_conversion.markdown import escape, plain, sheet, tables_in
 from natterjack_conversion.readers.biff import Workbook
 from natterjack_conversion.readers.engine import to_markdown
-from natterjack_conversion.readers.package import attribute, names, part, repack
+from natterjack_conversion.readers.open_document import prepare_open_document
+from natterjack_conversion.readers.package import attribute, part, repack
 from natterjack_conversion.readers.sheet_dates import DateFormats
+from natterjack_conversion.readers.xls import prepare_xls
+from natterjack_conversion.readers.xlsx import prepare_xlsx
 
 if TYPE_CHECKING:
     from olefile import OleFileIO
-
-# Libraries write formulas with no result, which would read as empty cells.
-_UNCALCULATED = re.compile(r'<c (r="\w+")[^<>]*><f>([^<]+)</f>(?:<v ?/>|<v></v>)?</c>')
-# anydoc would turn a line break in a cell into a space.
-_BROKEN_TEXT = re.compile(r"(<t(?: [^<>]*)?>)((?=[^<]*?(?:\n|&#10;))[^<]*)")
-_LINE_BREAK = "\ue003"
-_HIDDEN = re.compile(r'state="(?:hidden|veryHidden)"|<(?:row|col) [^<>]*hidden="(?:1|true)"')
-_HIDDEN_WARNING = "Hidden sheets, rows or columns were left out."
 
 
 def read_zipped_sheets(data: bytes, archive: ZipFile, kind: anydoc.Format) -> Document:
     if kind == "ods":
         tags = re.findall(r"<table:table [^<>]*>", part(archive, "content.xml"))
-        return _tidy(to_markdown(data, kind), [attribute(tag, "table:name") for tag in tags])
+        draft = prepare_open_document(archive, kind)
+        markdown = to_markdown(repack(archive, draft.parts), kind, draft.has_merged_cells)
+        return _tidy(markdown, [attribute(tag, "table:name") for tag in tags], draft)
     workbook = part(archive, "xl/workbook.xml")
     dates = DateFormats(from_1904=bool(re.search(r'date1904="(1|true)"', workbook)))
-    changed = _mark_dates(part(archive, "xl/styles.xml"), dates)
-    has_hidden = bool(_HIDDEN.search(workbook))
-    for name in names(archive, r"xl/(worksheets/[^/]+|sharedStrings)\.xml"):
-        xml = part(archive, name)
-        has_hidden |= "hidden=" in xml and bool(_HIDDEN.search(xml))
-        edited = _UNCALCULATED.sub(r'<c \1 t="inlineStr"><is><t>=\2</t></is></c>', xml) if "<f>" in xml else xml
-        if (edited := _BROKEN_TEXT.sub(_mark_line_breaks, edited)) != xml:
-            changed[name] = edited
-    markdown = dates.show(to_markdown(repack(archive, changed) if changed else data, kind))
-    markdown = markdown.replace(_LINE_BREAK, "<br>")
-    document = _tidy(markdown, [attribute(tag, "name") for tag in re.findall(r"<(?:\w+:)?sheet [^<>]*>", workbook)])
-    document.warnings += [_HIDDEN_WARNING] * has_hidden
-    return document
+    draft = prepare_xlsx(archive)
+    changed = draft.parts | _mark_dates(part(archive, "xl/styles.xml"), dates)
+    markdown = dates.show(to_markdown(repack(archive, changed) if changed else data, kind, draft.has_merged_cells))
+    return _tidy(markdown, [attribute(tag, "name") for tag in re.findall(r"<(?:\w+:)?sheet [^<>]*>", workbook)], draft)
 
 
 def read_xls(data: bytes, container: "OleFileIO") -> Document:
     if not container.exists("Workbook"):  # Excel 95
-        return _tidy(to_markdown(data, "xlsx"), [])
+        return _tidy(to_markdown(data, "xlsx", has_merged_cells=True), [], Draft())
     workbook = Workbook(container.openstream("Workbook").read())
     dates = DateFormats(from_1904=workbook.from_1904)
-    marked = dates.mark(workbook.formats, workbook.used_formats)
-    document = _tidy(
-        dates.show(to_markdown(workbook.with_formats(marked) if marked else data, "xlsx")), workbook.sheets
-    )
-    document.warnings += [_HIDDEN_WARNING] * workbook.has_hidden
-    return document
-
-
-def _mark_line_breaks(match: re.Match[str]) -> str:
-    return match[1] + re.sub(r"(?<=\S)(?:(?:_x000D_|\r)?(?:\n|&#10;))+(?=\S)", _LINE_BREAK, match[2])
+    draft = prepare_xls(workbook)
+    edited = workbook.with_formats(dates.mark(workbook.formats, workbook.used_formats))
+    return _tidy(dates.show(to_markdown(edited, "xlsx", draft.has_merged_cells)), workbook.sheets, draft)
 
 
 def _mark_dates(styles: str, dates: DateFormats) -> dict[str, str]:
@@ -77,15 +59,18 @@ def _mark_dates(styles: str, dates: DateFormats) -> dict[str, str]:
     return {"xl/styles.xml": f"{styles[: own.start()]}<numFmts>{''.join(tags)}</numFmts>{styles[own.end() :]}"}
 
 
-def _tidy(markdown: str, sheet_names: list[str]) -> Document:
+def _tidy(markdown: str, sheet_names: list[str], draft: Draft) -> Document:
     """anydoc leaves out empty sheets, and names the others only when there are several."""
     _, *pieces = re.split(r"^## (.*)\n", markdown, flags=re.MULTILINE)
     sheets = list(zip(pieces[::2], pieces[1::2], strict=True)) or [(escape("".join(sheet_names[:1])), markdown)]
     if not pieces and len(sheet_names) > 1:
-        sheets = [("", markdown)]
+        filled = {passage.page for passage in draft.passages}
+        sheets = [(escape(sheet_names[filled.pop() - 1]) if len(filled) == 1 else "", markdown)]
     numbers = {name.strip(): number for number, name in enumerate(sheet_names, 1)}
     sections = []
     for position, (name, text) in enumerate(sheets, 1):
         if body := "\n\n".join(sheet(rows) for rows in tables_in(text)):
             sections.append(Section(numbers.get(plain(name), position), f"## {name}\n\n{body}" if name else body))
-    return Document(sections, pages=max(len(sheet_names), len(sheets)))
+    for number in {note.page for note in draft.notes} - {section.page for section in sections}:
+        sections.append(Section(number, f"## {escape(sheet_names[number - 1])}"))
+    return draft.finish(Document(sections, pages=max(len(sheet_names), len(sheets))))

@@ -70,7 +70,11 @@ def _read_markup(text: str) -> Document | None:
         from natterjack_conversion.readers.html import read_html
 
         return read_html(text)
-    # XML is shown, never parsed, so no entity in it is ever expanded.
+    if tag.endswith("workbook") and "urn:schemas-microsoft-com:office:spreadsheet" in text[:4096]:
+        from natterjack_conversion.readers.excel_2003 import read_excel_2003
+
+        return read_excel_2003(text)
+    # Other XML is shown, never parsed.
     return Document.of(fenced(text, "xml")) if text.rstrip().endswith(">") and not is_markdown else None
 
 

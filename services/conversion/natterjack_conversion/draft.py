@@ -1,0 +1,75 @@
+"""What a reader learns from a file's source before a library turns that into Markdown."""
+
+import re
+
+from natterjack_conversion.completeness import Passage, restore_missing
+from natterjack_conversion.document import Document, Section
+from natterjack_conversion.markdown import escape
+from natterjack_conversion.marks import NOTHING, unmark
+from natterjack_conversion.symbols import UNKNOWN
+
+HIDDEN_CELLS = "Hidden sheets, rows or columns were left out."
+_PLACEHOLDER = re.compile("\ufdd8([\ufde0-\ufde9]+)\ufdd9")
+_DIGITS = {ord("0") + n: 0xFDE0 + n for n in range(10)}  # noncharacters too, so that they count as no number
+_PAGE_NUMBER = re.compile(r"\W*(page\W*)?\d{0,3}\W*(of\W*)?((?<!\d)\d{1,3}\W*)?", re.IGNORECASE)
+_MARGINS = ("Header", "Footer")
+
+
+class Draft:
+    def __init__(self) -> None:
+        self.parts: dict[str, str] = {}  # the edited parts of a package
+        self.has_merged_cells = False
+        self.warnings: list[str] = []
+        self.notes: list[Section] = []
+        self.passages: list[Passage] = []
+        self._inserts: dict[str, str] = {}
+        self._margins: set[str] = set()
+
+    def insert(self, markdown: str) -> str:
+        """A placeholder for Markdown that the library must leave as it is."""
+        key = str(len(self._inserts)).translate(_DIGITS)
+        self._inserts[key] = markdown
+        return f"\ufdd8{key}\ufdd9"
+
+    def link(self, text: str, target: str) -> str:
+        safe = re.sub(r"[\s()<>|\\]", lambda found: f"%{ord(found[0]) & 0xFF:02X}", target.strip())
+        return text if text.strip() == target else f"{self.insert('[')}{text}{self.insert(f']({safe})')}"
+
+    def note(self, label: str, text: str, page: int = 1) -> None:
+        """Text that has no place in the flow, such as a comment. A bare page number in a margin is no content."""
+        text = " ".join(text.replace(NOTHING, "").split())
+        note = Section(page, f"> {escape(label)}: {escape(text)}")
+        if label not in _MARGINS:
+            self.notes += [note] * bool(text)
+        elif not _PAGE_NUMBER.fullmatch(text) and note.markdown not in self._margins:
+            self._margins.add(note.markdown)
+            self.notes.append(note)
+
+    def expect(self, text: str, place: str, page: int = 1) -> None:
+        """Text that must come out."""
+        if text.strip():
+            self.passages.append(Passage(_PLACEHOLDER.sub(" ", text), place, page))
+
+    def resolve(self, markdown: str) -> str:
+        if self._inserts:
+            markdown = "\n".join(map(self._fill, markdown.split("\n")))
+        return unmark(markdown)
+
+    def _fill(self, line: str) -> str:
+        def inserted(found: re.Match[str]) -> str:
+            markdown = self._inserts.get(found[1], "")
+            if "\n" not in markdown:
+                return markdown
+            if line.startswith("|"):  # a cell can hold no blocks
+                return re.sub(r"\n+", "<br>", re.sub(r"(?<!\\)\|", r"\\|", markdown.strip()))
+            return markdown.strip() if found[0] == line else f"\n\n{markdown.strip()}\n\n"
+
+        return _PLACEHOLDER.sub(inserted, line)
+
+    def finish(self, document: Document) -> Document:
+        document.sections = [Section(page, self.resolve(text)) for page, text in (*document.sections, *self.notes)]
+        document.warnings += self.warnings
+        restore_missing(document, self.passages)
+        if unknown := sum(markdown.count(UNKNOWN) for _, markdown in document.sections):
+            document.warnings.append(f"{unknown} of the file's characters are not known, and are shown as {UNKNOWN}.")
+        return document

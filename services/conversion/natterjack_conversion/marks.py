@@ -1,0 +1,82 @@
+"""What formatting means, carried through libraries that keep only text.
+
+A reader writes marks into the source's text, and `unmark` turns them into Markdown afterwards. The marks are Unicode
+noncharacters, which are set aside for such use and which no library escapes.
+"""
+
+import re
+from typing import NamedTuple
+
+from natterjack_conversion.symbols import symbol_table
+
+SUP, SUB, HIDDEN = "\ufdd0\ufdd1", "\ufdd2\ufdd3", "\ufdd4\ufdd5"  # each opens and closes
+NOTHING, SLIDE, HIDDEN_SLIDE, LINE_BREAK = "\ufdd6", "\ufdd7", "\ufdda", "\ufddb"
+TICKED, UNTICKED = "☒", "☐"
+_MEANINGS = {
+    SUP[0]: "<sup>",
+    SUP[1]: "</sup>",
+    SUB[0]: "<sub>",
+    SUB[1]: "</sub>",
+    HIDDEN[0]: "[hidden: ",
+    HIDDEN[1]: "]",
+    TICKED: "[x]",
+    "☑": "[x]",
+    UNTICKED: "[ ]",
+    LINE_BREAK: "<br>",
+    NOTHING: "",
+    HIDDEN_SLIDE: "[hidden slide]",
+    "\xad": "",  # a soft hyphen is not shown, but would split its word
+}
+_MARK = re.compile(f"[{''.join(_MEANINGS)}]")
+_SEAMS = [re.compile(f"{pair[1]}([ *~]*){pair[0]}") for pair in (HIDDEN, SUP, SUB)]
+_BOX_ON_WORD = re.compile(r"(?<=[☐☑☒])\ufe0f?(?=[\w(])|(?<=\w)(?=[☐☑☒])")
+
+
+class Look(NamedTuple):
+    """The formatting of a run of text, as far as it changes what the text says."""
+
+    rise: int = 0  # above 0 for a superscript, below for a subscript
+    font: str = ""
+    is_hidden: bool = False
+
+    @property
+    def matters(self) -> bool:
+        return bool(self.rise or self.is_hidden or symbol_table(self.font))
+
+    @property
+    def marks(self) -> tuple[str, str]:
+        pairs = [HIDDEN] * self.is_hidden + [SUP if self.rise > 0 else SUB] * bool(self.rise)
+        return "".join(pair[0] for pair in pairs), "".join(pair[1] for pair in reversed(pairs))
+
+
+def mark(text: str, look: Look) -> str:
+    if table := symbol_table(look.font):
+        text = text.translate(table)
+    if not (look.rise or look.is_hidden) or not (core := text.strip()):
+        return text
+    before, _, after = text.partition(core)
+    start, end = look.marks
+    return f"{before}{start}{core}{end}{after}"
+
+
+def mark_line_breaks(text: str) -> str:
+    """For a sheet's cell, in which anydoc would turn a line break into a space."""
+    return re.sub(r"(?<=\S)(?:(?:_x000D_|\r)?(?:\n|&#10;))+(?=\S)", LINE_BREAK, text)
+
+
+def tick_box(is_ticked: object) -> str:
+    return TICKED if is_ticked else UNTICKED
+
+
+def slide_opening(number: int, *, is_hidden: bool) -> str:
+    """A paragraph at which the Markdown is cut into slides."""
+    return f"{SLIDE}{number}{SLIDE}{HIDDEN_SLIDE * is_hidden}"
+
+
+def unmark(markdown: str) -> str:
+    if not _MARK.search(markdown):
+        return markdown
+    markdown = markdown.replace(NOTHING, "")
+    for seam in _SEAMS:  # editors split a word into several runs
+        markdown = seam.sub(r"\1", markdown)
+    return _MARK.sub(lambda found: _MEANINGS[found[0]], _BOX_ON_WORD.sub(" ", markdown))

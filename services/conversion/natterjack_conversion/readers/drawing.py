@@ -1,0 +1,37 @@
+"""Text in DrawingML: the shapes of slides and sheets, and charts and diagrams in any Office file."""
+
+import re
+
+from natterjack_conversion.marks import Look, mark
+from natterjack_conversion.readers.trees import Element, descendants, find, get, name_of, number, text_of
+from natterjack_conversion.symbols import symbol_table
+
+_PRIVATE = re.compile("[\uf020-\uf0ff]+")
+
+
+def mark_runs(root: Element, *, is_hidden: bool = False) -> None:
+    for run in descendants(root, "r", "fld"):
+        if (text := find(run, "t")) is not None and text.text and "math" not in run.tag:
+            text.text = _marked(text.text, find(run, "rPr"), is_hidden)
+
+
+def _marked(text: str, properties: Element | None, is_hidden: bool) -> str:
+    # The symbol font of a run applies only to its characters in the private use area.
+    table = symbol_table(get(find(properties, "sym"), "typeface"))
+    text = _PRIVATE.sub(lambda found: found[0].translate(table), text)
+    baseline = get(properties, "baseline")
+    percent = number(baseline) / (1 if baseline.endswith("%") else 1000)
+    return mark(text, Look(int(percent / 5), get(find(properties, "latin"), "typeface"), is_hidden))
+
+
+def paragraph_texts(root: Element) -> list[str]:
+    """Without formulas, which come out as LaTeX."""
+    return [
+        "".join(text_of(find(run, "t")) if name_of(run) in ("r", "fld") else " " for run in paragraph)
+        for paragraph in descendants(root, "p")
+    ]
+
+
+def drawing_text(root: Element) -> str:
+    mark_runs(root)
+    return " ".join(paragraph_texts(root)).strip()
