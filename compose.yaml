@@ -23,6 +23,38 @@ x-settings: &settings
   read_only: true
   bind: {create_host_path: false}
 
+# Each service gets only the secrets that it uses. These groups of variables are put together below.
+x-basics: &basics
+  NATTERJACK_CONFIG: /etc/natterjack/natterjack.toml
+  NATTERJACK_PORT: "8080"
+  NATTERJACK_METRICS_PORT: "9464"
+  NATTERJACK_GRACE_SECONDS: "60"
+  NATTERJACK_NATS_URL: nats://natterjack:${NATS_PASSWORD:?run ./just env}@nats:4222
+  NO_PROXY: &direct seaweedfs,searxng,host.docker.internal,${NO_PROXY:-}
+  no_proxy: *direct
+  # With no value, a variable is passed on from .env if it is there.
+  NATTERJACK_LOG_LEVEL:
+  NATTERJACK_TRACING__ENDPOINT:
+  OTEL_EXPORTER_OTLP_ENDPOINT:
+  OTEL_EXPORTER_OTLP_HEADERS:
+
+x-database: &database
+  NATTERJACK_DATABASE_URL: postgresql://natterjack:${POSTGRES_PASSWORD:?run ./just env}@postgres:5432/natterjack
+
+x-searxng: &searxng
+  NATTERJACK_SEARCH__SEARXNG_URL: ${SEARXNG_URL-http://searxng:8080}
+  NATTERJACK_SEARCH__SEARXNG_OPTIONAL: "true"  # it runs only with the profile `search`
+
+# For a worker that reads .env for keys whose names only the settings know.
+x-withheld: &withheld
+  NATTERJACK_ADMIN_KEY: ""
+  NATTERJACK_SECRET_KEY: ""
+  ALERT_TOKEN: ""
+  POSTGRES_PASSWORD: ""
+  S3_SECRET_KEY: ""
+  SEARXNG_SECRET: ""
+  GRAFANA_PASSWORD: ""
+
 x-slim: &slim
   <<: *service
   build: {context: ., dockerfile: deploy/Dockerfile, target: slim}
@@ -31,21 +63,7 @@ x-slim: &slim
   tmpfs: [/tmp]
   cap_drop: [ALL]
   volumes: [*settings]
-  env_file: [.env]  # providers' keys, and whatever else the settings name as env:NAME
-  environment:
-    NATTERJACK_CONFIG: /etc/natterjack/natterjack.toml
-    NATTERJACK_PORT: "8080"
-    NATTERJACK_METRICS_PORT: "9464"
-    NATTERJACK_GRACE_SECONDS: "60"
-    NATTERJACK_ADMIN_KEY: ${NATTERJACK_ADMIN_KEY:?run ./just env}
-    NATTERJACK_SECRET_KEY: ${NATTERJACK_SECRET_KEY:?run ./just env}
-    NATTERJACK_ALERTS__TOKEN: ${ALERT_TOKEN:?run ./just env}
-    NATTERJACK_NATS_URL: nats://natterjack:${NATS_PASSWORD:?run ./just env}@nats:4222
-    NATTERJACK_DATABASE_URL: postgresql://natterjack:${POSTGRES_PASSWORD:?run ./just env}@postgres:5432/natterjack
-    NATTERJACK_S3_URL: http://seaweedfs:8333
-    NATTERJACK_S3_ACCESS_KEY: natterjack
-    NATTERJACK_S3_SECRET_KEY: ${S3_SECRET_KEY:?run ./just env}
-    NATTERJACK_SEARCH__SEARXNG_URL: ${SEARXNG_URL-http://searxng:8080}
+  extra_hosts: ["host.docker.internal:host-gateway"]  # the server itself, where Ollama may run
   stop_grace_period: 75s  # the grace time, and time to hand over what is left
   depends_on:
     migrate: {condition: service_completed_successfully}
@@ -54,35 +72,71 @@ x-slim: &slim
     seaweedfs: *healthy
   healthcheck:
     <<: *timing
-    test:
-      - CMD
-      - python
-      - -c
-      - import sys, urllib.request as web; web.build_opener(web.ProxyHandler({})).open(sys.argv[1], timeout=4)
-      - http://127.0.0.1:9464/health/ready
+    test: [CMD, python, -I, -m, natterjack_cli.healthcheck, "http://127.0.0.1:9464/health/ready"]
 
 x-full: &full
   <<: *slim
   build: {context: ., dockerfile: deploy/Dockerfile, target: full}
   volumes: [*settings, "models:/models"]
 
+x-calls-providers: &calls-providers
+  env_file: [.env]
+  environment:
+    <<: [*basics, *withheld]
+
+x-all-secrets: &all-secrets
+  env_file: [.env]
+  environment:
+    <<: [*basics, *database, *searxng]
+    NATTERJACK_ADMIN_KEY: ${NATTERJACK_ADMIN_KEY:?run ./just env}
+    NATTERJACK_SECRET_KEY: ${NATTERJACK_SECRET_KEY:?run ./just env}
+    NATTERJACK_ALERTS__TOKEN: ${ALERT_TOKEN:?run ./just env}
+    NATTERJACK_S3_URL: http://seaweedfs:8333
+    NATTERJACK_S3_ACCESS_KEY: natterjack
+    NATTERJACK_S3_SECRET_KEY: ${S3_SECRET_KEY:?run ./just env}
+
 services:
   gateway:
-    <<: *slim
+    <<: [*slim, *all-secrets]
     command: [gateway]
     ports: ["${PUBLISH:-8080}:8080"]
 
-  chat: {<<: *full, command: [worker, chat]}
-  conversion: {<<: *full, command: [worker, conversion]}
-  transcription: {<<: *full, command: [worker, transcription]}
-  speech: {<<: *full, command: [worker, speech]}
-  image: {<<: *slim, command: [worker, image]}
-  search: {<<: *slim, command: [worker, search]}
-  alerting: {<<: *slim, command: [worker, alerting]}
-  ledger: {<<: *slim, command: [worker, ledger]}
+  chat: {<<: [*full, *calls-providers], command: [worker, chat]}
+  transcription: {<<: [*full, *calls-providers], command: [worker, transcription]}
+  speech: {<<: [*full, *calls-providers], command: [worker, speech]}
+  image: {<<: [*slim, *calls-providers], command: [worker, image]}
+
+  conversion:
+    <<: *full
+    command: [worker, conversion]
+    environment: *basics
+
+  search:
+    <<: *slim
+    command: [worker, search]
+    environment:
+      <<: [*basics, *database, *searxng]
+      HTTP_PROXY:
+      HTTPS_PROXY:
+
+  alerting:
+    <<: *slim
+    command: [worker, alerting]
+    env_file: [.env]
+    environment:
+      <<: [*basics, *database, *withheld]
+      OPENAI_API_KEY: ""
+      ANTHROPIC_API_KEY: ""
+      GEMINI_API_KEY: ""
+
+  ledger:
+    <<: *slim
+    command: [worker, ledger]
+    environment:
+      <<: [*basics, *database]
 
   migrate:
-    <<: *slim
+    <<: [*slim, *all-secrets]
     command: [migrate]
     restart: "no"
     healthcheck: {disable: true}

@@ -35,9 +35,12 @@ ENV PATH=/opt/natterjack/bin:$PATH \
     PYTHONUNBUFFERED=1 \
     HF_HOME=/models \
     NATTERJACK_DATA=/data \
-    NATTERJACK_HOST=0.0.0.0
+    NATTERJACK_HOST=:: \
+    NATTERJACK_METRICS_PORT=9464
 WORKDIR /data
 EXPOSE 8080
+# It asks the metrics port, which a worker has too.
+HEALTHCHECK --interval=10s --timeout=5s --start-period=60s CMD ["python", "-I", "-m", "natterjack_cli.healthcheck"]
 ENTRYPOINT ["natterjack"]
 CMD ["up"]
 
@@ -47,8 +50,12 @@ COPY --from=project /opt/natterjack /opt/natterjack
 USER 10001:10001
 
 FROM runtime AS full
-# llama.cpp's wheel needs the system's OpenMP.
-RUN apt-get update && apt-get install -y --no-install-recommends "libgomp1=14.*" && rm -rf /var/lib/apt/lists/*
+# llama.cpp's wheel needs the system's OpenMP. Tesseract reads the scripts that the built-in OCR lacks.
+RUN apt-get update && apt-get install -y --no-install-recommends "libgomp1=14.*" "tesseract-ocr=5.*" \
+        "tesseract-ocr-ara=1:4.*" "tesseract-ocr-ell=1:4.*" "tesseract-ocr-heb=1:4.*" \
+        "tesseract-ocr-hin=1:4.*" "tesseract-ocr-kor=1:4.*" "tesseract-ocr-rus=1:4.*" \
+        "tesseract-ocr-tha=1:4.*" "tesseract-ocr-ukr=1:4.*" "tesseract-ocr-vie=1:4.*" \
+    && rm -rf /var/lib/apt/lists/*
 COPY --from=full-libraries /opt/natterjack /opt/natterjack
 COPY --from=project /opt/natterjack /opt/natterjack
 USER 10001:10001

@@ -23,6 +23,7 @@ HEADER = """\
 #
 # Optional, with more in docs/deploy.md:
 # OPENAI_API_KEY=
+# OLLAMA_HOST=host.docker.internal
 # COMPOSE_PROFILES=search,monitoring
 # PUBLISH=127.0.0.1:8080
 # SETTINGS_FILE=./natterjack.toml

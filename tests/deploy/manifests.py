@@ -67,6 +67,13 @@ def compose(variables):
     return interpolate(yaml.safe_load(COMPOSE.read_text()))
 
 
+def compose_variables(service, dot_env):
+    """What its container gets. An entry with no value is passed on from .env."""
+    assert service.get("env_file", [".env"]) == [".env"]
+    named = {name: dot_env.get(name) if value is None else value for name, value in service["environment"].items()}
+    return (dot_env if "env_file" in service else {}) | {n: value for n, value in named.items() if value is not None}
+
+
 def mounts(service):
     """A Compose service's sources by their targets."""
     pairs = ((v["source"], v["target"]) if isinstance(v, dict) else v.split(":")[:2] for v in service["volumes"])
@@ -78,8 +85,8 @@ def example(name):
 
 
 class Release:
-    def __init__(self, values=None, name="natterjack"):
-        with helm_python.Chart.load(CHART) as chart:
+    def __init__(self, values=None, name="natterjack", folder=CHART):
+        with helm_python.Chart.load(folder) as chart:
             files = chart.render(values, name=name, namespace="natterjack")
         texts = (text for path, text in files.items() if path.endswith(".yaml"))
         self.objects = [document for text in texts for document in yaml.safe_load_all(text) if document]
@@ -98,3 +105,15 @@ class Release:
 
     def variables(self, component):
         return {item["name"]: item.get("value", item.get("valueFrom")) for item in self.container(component)["env"]}
+
+    def environment(self, component, secrets):
+        """What its container gets, given each Secret's keys by the Secret's name."""
+        variables = {}
+        for source in self.container(component).get("envFrom", []):
+            variables |= secrets[source["secretRef"]["name"]]
+        for name, value in self.variables(component).items():
+            if isinstance(value, str):
+                variables[name] = value
+            elif not (source := value["secretKeyRef"]).get("optional") or source["key"] in secrets[source["name"]]:
+                variables[name] = secrets[source["name"]][source["key"]]
+        return variables

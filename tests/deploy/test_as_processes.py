@@ -1,7 +1,7 @@
 """What compose.yaml and the chart would run, against real NATS, PostgreSQL and S3."""
 
+import json
 import re
-import subprocess
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from urllib.parse import urlsplit
@@ -13,13 +13,14 @@ import yaml
 
 from natterjack_contracts.catalog import WORKER_KINDS
 from natterjack_runtime.settings import StartError
-from tests.deploy.manifests import ROOT, Release, compose, example, fresh_env, mounts
+from tests.deploy.manifests import ROOT, Release, compose, example, fresh_env, image, mounts
 from tests.deploy.workloads import SCRIPTS, Container, chart_workload, compose_workload
 from tests.harness.processes import Process, clean_environment, free_port, wait_until
 from tests.harness.provider import acme_config
 from tests.harness.servers import NatsServers
 
 SERVICES = ("gateway", *WORKER_KINDS)
+IMAGE_CHECK = json.loads(image("slim")["HEALTHCHECK"][0].partition("CMD")[2])
 pytestmark = pytest.mark.timeout(400)
 
 
@@ -104,7 +105,7 @@ def test_compose(tmp_path, postgres, provider):
         "nats:4222": f"127.0.0.1:{nats_port}",
         "seaweedfs:8333": f"127.0.0.1:{s3_port}",
         "postgres:5432": urlsplit(server_url).netloc.rpartition("@")[2],
-        "searxng:8080": f"127.0.0.1:{provider.port}",
+        "searxng:8080": f"127.0.0.1:{free_port()}",  # its profile is off
     }
     nats_ports = {"4222": nats_port, ":8222": f":{free_port()}"}
     parts = ("master.port", "volume.port", "filer.port")
@@ -115,9 +116,11 @@ def test_compose(tmp_path, postgres, provider):
         deployed(workloads, tmp_path, hosts) as containers,
     ):
         for name, container in containers.items():
-            check = container.local_command(services[name]["healthcheck"]["test"][1:])
-            subprocess.run(check, check=True, timeout=60)
+            container.run(services[name]["healthcheck"]["test"][1:]).check_returncode()
+            container.run(IMAGE_CHECK).check_returncode()
         use_it(containers, provider)
+        doctor = containers["gateway"].run(["natterjack", "doctor"])
+        assert doctor.returncode == 0 and re.search("^warn +searxng", doctor.stdout, re.MULTILINE), doctor.stdout
         assert httpx.get(f"http://127.0.0.1:{s3_port}/natterjack", trust_env=False).status_code == 403
 
         receivers = yaml.safe_load((ROOT / "deploy/compose/alertmanager.yml").read_text())["receivers"]
@@ -128,7 +131,9 @@ def test_compose(tmp_path, postgres, provider):
 
         with Container(replace(workloads["chat"], name="chat-2"), tmp_path, hosts) as replica:
             replica.wait_for(lambda: containers["gateway"].endpoint.workers_alive("chat") == 2)
+        assert "404" in containers["chat"].run([*IMAGE_CHECK, "http://127.0.0.1:9464/health/redy"]).stderr
         stop_cleanly(containers)
+        assert containers["chat"].run(IMAGE_CHECK).returncode == 1
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import subprocess
 import sys
 import sysconfig
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ from urllib.parse import urlsplit
 import httpx
 
 from natterjack_runtime.settings import load_settings
-from tests.deploy.manifests import ROOT, image, image_environment, mounts
+from tests.deploy.manifests import ROOT, compose_variables, image, image_environment, mounts
 from tests.harness.processes import Process, clean_environment, free_port
 from tests.harness.stack import Endpoint
 
@@ -31,15 +32,13 @@ class Workload:
 
 
 def compose_workload(name, service, dot_env, more_settings):
-    assert service["env_file"] == [".env"]
-    assert all(variable.startswith("NATTERJACK_") for variable in service["environment"])
     binds = {target: ROOT / source for target, source in mounts(service).items() if source.startswith(".")}
     probe = urlsplit(service["healthcheck"]["test"][-1]) if "test" in service["healthcheck"] else None
     return Workload(
         name,
         service["build"]["target"],
         service["command"],
-        dot_env | service["environment"],
+        compose_variables(service, dot_env),
         {target: source.read_text() + more_settings for target, source in binds.items()},
         [(probe.port, probe.path)] if probe else [],
         next((int(port.rpartition(":")[2]) for port in service.get("ports", [])), None),
@@ -48,13 +47,6 @@ def compose_workload(name, service, dot_env, more_settings):
 
 def chart_workload(name, release, secrets):
     container, volumes = release.container(name), release.pods()[name]["spec"]["volumes"]
-    variables = {}
-    for source in container.get("envFrom", []):
-        variables |= secrets[source["secretRef"]["name"]]
-    for variable, value in release.variables(name).items():
-        assert variable.startswith("NATTERJACK_")
-        reference = value["secretKeyRef"] if isinstance(value, dict) else None
-        variables[variable] = secrets[reference["name"]][reference["key"]] if reference else value
     maps = {item["metadata"]["name"]: item["data"] for item in release.all("ConfigMap").values()}
     contents = {volume["name"]: maps[volume["configMap"]["name"]] for volume in volumes if "configMap" in volume}
     ports = {port["name"]: port["containerPort"] for port in container.get("ports", [])}
@@ -63,7 +55,7 @@ def chart_workload(name, release, secrets):
         name,
         container["image"].rpartition("-")[2],
         container["args"],
-        variables,
+        release.environment(name, secrets),
         {
             f"{mount['mountPath']}/{file}": text
             for mount in container["volumeMounts"]
@@ -84,7 +76,7 @@ class Container(Process):
         folder /= workload.name
         folder.mkdir()
         (folder / "read-only").touch()  # not even root can make a folder inside a file
-        values = {"0.0.0.0": "127.0.0.1", "/data": str(folder / "read-only/data"), "/models": str(folder / "models")}
+        values = {"::": "127.0.0.1", "/data": str(folder / "read-only/data"), "/models": str(folder / "models")}
         values |= {str(inside): str(outside) for inside, outside in self.ports.items()}
         for path, text in workload.files.items():
             values[path] = str(folder / Path(path).name)
@@ -111,11 +103,11 @@ class Container(Process):
         assert status in (200, 503), f"{self.workload.name} answers its probe {path} with {status}"
         return status == 200
 
-    def local_command(self, command):
-        """A health check's."""
-        *start, url = [sys.executable if part == "python" else part for part in command]
-        port = urlsplit(url).port
-        return [*start, url.replace(f":{port}/", f":{self.ports[port]}/")]
+    def run(self, command):
+        """As Docker would run it in this container."""
+        programs = {"python": sys.executable, "natterjack": SCRIPTS / "natterjack"}
+        parts = [programs.get(part) or part.replace(":9464/", f":{self.ports[9464]}/") for part in command]
+        return subprocess.run(parts, env=self.env, capture_output=True, text=True, timeout=120, **self.options)
 
 
 def _redirect(value, hosts):

@@ -111,6 +111,11 @@ def test_a_worker_needs_only_the_variables_that_it_uses(tmp_path, worker, needs)
             load(tmp_path, text, flags={"worker": worker}, **{n: v for n, v in given.items() if n != missing})
 
 
+def test_a_provider_that_variables_define_is_not_missed_by_other_workers(tmp_path):
+    text = "[providers.acme]\nprefill = true\n[models.m]\nroutes = ['acme/a', 'other/a']"
+    assert load(tmp_path, text, flags={"worker": "conversion"}).models.keys() == {"m"}
+
+
 def test_kubernetes_service_links_are_not_settings(tmp_path):
     links = {"NATTERJACK_PORT": "tcp://127.0.0.1:80", "NATTERJACK_GATEWAY_SERVICE_HOST": "127.0.0.1"}
     assert load(tmp_path, "", **links).port == 8080

@@ -3,6 +3,12 @@ config:
   cluster:
     enabled: true
     replicas: 3
+    # Whoever joins on the route port sees every message. The chart's own routeURLs.password would go into a ConfigMap.
+    merge:
+      authorization:
+        user: route
+        password: << $ROUTE_PASSWORD_QUOTED >>
+      routes: << $ROUTE_URLS >>
   jetstream:
     enabled: true
     # Queues and resumable answers live in memory. The chart turns that off unless asked.
@@ -26,6 +32,15 @@ container:
     QUOTED_PASSWORD:
       valueFrom:
         secretKeyRef: {name: nats-auth, key: quoted-password}
+    # Kubernetes fills in $(NAME) from earlier variables, and the chart sorts them by name.
+    ROUTE_PASSWORD:
+      valueFrom:
+        secretKeyRef: {name: nats-auth, key: route-password}
+    ROUTE_PASSWORD_QUOTED: '"$(ROUTE_PASSWORD)"'
+    ROUTE_URLS: >-
+      ["nats://route:$(ROUTE_PASSWORD)@nats-0.nats-headless:6222",
+      "nats://route:$(ROUTE_PASSWORD)@nats-1.nats-headless:6222",
+      "nats://route:$(ROUTE_PASSWORD)@nats-2.nats-headless:6222"]
   merge:
     resources:
       requests: {cpu: 500m, memory: 2Gi}

@@ -1,22 +1,29 @@
 image:
   # Where you pushed deploy/Dockerfile's two targets, as TAG-slim and TAG-full.
   repository: natterjack
-  # Default: the chart's appVersion.
+  # Give each build a tag of its own, or an upgrade replaces no pod. Default: the chart's appVersion.
   tag: ""
+  # Pins the images: {slim: "sha256:...", full: "sha256:..."}. A single digest, of the full image, serves every pod.
+  # digest:
   pullPolicy: IfNotPresent
   pullSecrets: []
 
-# A Secret that you made. Each key becomes a variable, so providers' keys go there too. It must have:
+# A Secret that you made. Each key becomes a variable of the services that use it, so providers' keys go there too.
+# It must have:
 #   NATTERJACK_ADMIN_KEY, NATTERJACK_SECRET_KEY, NATTERJACK_ALERTS__TOKEN, NATTERJACK_NATS_URL,
 #   NATTERJACK_DATABASE_URL, NATTERJACK_S3_URL, NATTERJACK_S3_ACCESS_KEY, NATTERJACK_S3_SECRET_KEY
 existingSecret: natterjack
 # Variables that come from other Secrets, such as NATTERJACK_DATABASE_URL: {name: postgres-app, key: uri}
+# One that is neither a setting nor named in `settings` goes to every service.
 secretRefs: {}
 
 # The text of natterjack.toml: --set-file settings=natterjack.toml. It becomes a ConfigMap, so write secrets as env:NAME.
+# What it sets wins over streamReplicas, shutdown and forwardingProxies. The chart fixes the ports.
 settings: ""
-# Base of the links in replies. Default: the Ingress's host.
+# Base of the links in replies. Default: public_url in `settings`, else the Ingress's host.
 publicUrl: ""
+# With an Ingress or an HTTPRoute, the networks whose X-Forwarded-For is believed. Narrow it to your controller's.
+forwardingProxies: [10.0.0.0/8, 172.16.0.0/12, 192.168.0.0/16, 100.64.0.0/10, "fc00::/7"]
 # Copies of each NATS stream: 3 on a NATS cluster, 1 on a single server.
 streamReplicas: 1
 
@@ -27,6 +34,7 @@ shutdown:
   graceSeconds: 60
 
 # What every pod has. The gateway, each worker and the migration can override any of these.
+# Null removes a request, a limit or a variable.
 defaults:
   variant: slim
   replicas: 1
@@ -36,6 +44,7 @@ defaults:
   # Plain variables, as NAME: value.
   env: {}
   # For such things as a certificate authority, or a claim for /models, where downloaded weights go.
+  # A workload's own add to these. One with the same name or path replaces it, also the chart's `tmp` at /tmp.
   volumes: []
   volumeMounts: []
   podAnnotations: {}
@@ -72,7 +81,8 @@ workers:
     variant: full
     resources:
       requests: {cpu: "1", memory: 512Mi}
-      limits: {memory: 3Gi}
+      # conversion.concurrency (2) times conversion.memory_megabytes (2048), and 1Gi for the worker itself.
+      limits: {memory: 5Gi}
   transcription:
     enabled: true
     variant: full
@@ -116,6 +126,14 @@ ingress:
   # The Secret with the host's certificate. Empty means plain HTTP.
   tlsSecret: ""
   # These win over the chart's own, which turn off buffering and lengthen timeouts.
+  annotations: {}
+
+# The same for the Gateway API.
+httpRoute:
+  enabled: false
+  # The Gateways that serve it, such as [{name: public, namespace: gateways, sectionName: https}].
+  parentRefs: []
+  hostnames: []
   annotations: {}
 
 # An HPA for the gateway, from gateway.replicas up.

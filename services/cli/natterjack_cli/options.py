@@ -21,7 +21,8 @@ def with_settings(command: Command) -> Command:
         config: str | None, data: str | None, host: str | None = None, port: int | None = None, **rest: Any
     ) -> None:
         click.get_current_context().meta["config"] = config
-        command(load_settings(config, data=data, host=host, port=port), **rest)
+        worker = rest.get("kind")  # the argument of `natterjack worker`
+        command(load_settings(config, worker=worker, data=data, host=host, port=port), **rest)
 
     return load
 

@@ -41,3 +41,21 @@ PrometheusRule:
   properties:
     apiVersion: {const: monitoring.coreos.com/v1}
     spec: {required: [groups], maxProperties: 1}
+HTTPRoute:
+  required: [spec]
+  properties:
+    apiVersion: {const: gateway.networking.k8s.io/v1}
+    spec:
+      additionalProperties: false
+      required: [parentRefs, rules]
+      properties:
+        parentRefs: {type: array, minItems: 1, items: {required: [name]}}
+        hostnames: {type: array, items: {type: string}}
+        rules:
+          type: array
+          items:
+            additionalProperties: false
+            properties:
+              matches: {const: [{path: {type: PathPrefix, value: /}}]}
+              timeouts: {additionalProperties: false, properties: {request: {type: string, pattern: "^[0-9]{1,5}(h|m|s|ms)$"}}}
+              backendRefs: {type: array, items: {required: [name, port], properties: {port: {type: integer}}}}

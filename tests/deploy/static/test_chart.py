@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import helm_python
 import jsonschema
@@ -47,6 +48,7 @@ VALUES = {
         },
         "service": {"type": "LoadBalancer", "annotations": {"a": "1"}},
         "ingress": {"enabled": True, "host": "ai.example.com", "annotations": {"nginx.org/proxy-read-timeout": "9s"}},
+        "httpRoute": {"enabled": True, "parentRefs": [{"name": "public"}], "hostnames": ["ai.example.com"]},
         "disruptionBudget": {"maxUnavailable": "25%"},
         "networkPolicy": {"gatewayFrom": [{"podSelector": {}}], "metricsFrom": []},
     },
@@ -90,6 +92,10 @@ def test_every_object_is_strictly_valid_on_the_oldest_and_newest_kubernetes(rele
         ({"ingress": {"enabled": True}}, "host"),
         ({"keda": {"enabled": True}}, "natsMonitoringEndpoint"),
         ({"settings": {"port": 1}}, "settings"),
+        ({"settings": "port = "}, "settings is not valid TOML"),
+        ({"httpRoute": {"enabled": True}}, "parentRefs"),
+        ({"image": {"digest": "latest"}}, "digest"),
+        ({"image": {"digest": {"slim": "sha256:" + "0" * 64}}}, "image.digest.full"),
         ({"autoscaling": {"enabled": True, "maxReplicas": 1}}, "maxReplicas"),
     ],
 )
@@ -159,8 +165,27 @@ def test_the_ingress_streams_and_links_name_its_host(releases):
     assert annotations["nginx.ingress.kubernetes.io/proxy-buffering"] == "off"
     assert annotations["nginx.ingress.kubernetes.io/proxy-read-timeout"] == "3600"
     assert annotations["nginx.org/websocket-services"] == service
+    assert annotations["projectcontour.io/response-timeout"] == "infinity"
+    assert annotations["projectcontour.io/websocket-routes"] == ingress["spec"]["rules"][0]["http"]["paths"][0]["path"]
     assert ingress["spec"]["rules"][0]["http"]["paths"][0]["backend"]["service"]["name"] == service
     assert release.variables("gateway")["NATTERJACK_PUBLIC_URL"] == "https://ai.example.com"
+
+
+def test_the_http_route_leads_to_the_service_with_no_time_limit(releases):
+    (rule,) = releases["customised"].all("HTTPRoute")["gateway"]["spec"]["rules"]
+    service = releases["customised"].all("Service")["gateway"]
+    assert rule["backendRefs"] == [{"name": service["metadata"]["name"], "port": service["spec"]["ports"][0]["port"]}]
+    assert rule["timeouts"] == {"request": "0s"}
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+def test_a_copy_of_it_works_as_another_charts_dependency(tmp_path, releases, enabled):
+    shutil.copytree(CHART, tmp_path / "charts/natterjack", symlinks=True)
+    dependency = {"name": "natterjack", "version": "*", "condition": "natterjack.enabled"}
+    parent = {"apiVersion": "v2", "name": "platform", "version": "1.0.0", "dependencies": [dependency]}
+    (tmp_path / "Chart.yaml").write_text(json.dumps(parent))
+    release = Release({"natterjack": VALUES["production"] | {"enabled": enabled}}, folder=tmp_path)
+    assert release.objects == (releases["production"].objects if enabled else [])
 
 
 def test_autoscalers_own_the_counts_and_watch_the_real_streams(releases):

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from natterjack_contracts.catalog import WORKER_KINDS
-from tests.deploy.manifests import COMPOSE, ROOT, compose, fresh_env, mounts
+from tests.deploy.manifests import COMPOSE, ROOT, compose, compose_variables, fresh_env, mounts
 
 OURS = {"gateway", *WORKER_KINDS}
 
@@ -75,8 +75,27 @@ def test_no_secret_has_a_default(secrets, services):
     assert set(re.findall(r"\$\{(\w+):\?", COMPOSE.read_text())) == secrets.keys()
     for service in services.values():
         for name, value in service.get("environment", {}).items():
-            if re.search("PASSWORD|SECRET|TOKEN|ADMIN_KEY|NATS_URL|DATABASE_URL", name):
+            if value and re.search("PASSWORD|SECRET|TOKEN|ADMIN_KEY|NATS_URL|DATABASE_URL", name):
                 assert any(secret in value for secret in secrets.values()), name
+
+
+@pytest.mark.parametrize("kind", WORKER_KINDS)
+def test_a_worker_gets_only_the_secrets_that_it_uses(services, secrets, kind):
+    dot_env = secrets | {"OPENAI_API_KEY": "the-openai-key", "ACME_KEY": "the-acme-key"}
+    given = " ".join(compose_variables(services[kind], dot_env).values())
+    wanted = {
+        "conversion": [],
+        "ledger": ["POSTGRES_PASSWORD"],
+        "search": ["POSTGRES_PASSWORD"],
+        "alerting": ["POSTGRES_PASSWORD", "ACME_KEY"],  # which might be a notification's address
+    }.get(kind, ["OPENAI_API_KEY", "ACME_KEY"])
+    assert {name for name, secret in dot_env.items() if secret in given} == {"NATS_PASSWORD", *wanted}
+
+
+def test_the_server_itself_has_a_name_that_no_proxy_takes(services):
+    for name in OURS:
+        assert services[name]["extra_hosts"] == ["host.docker.internal:host-gateway"]
+        assert "host.docker.internal" in services[name]["environment"]["no_proxy"].split(",")
 
 
 def test_docker_waits_longer_than_a_service_drains(services):

@@ -30,17 +30,3 @@ labels:
 {{ include "natterjack.selector" (first .) }}
 app.kubernetes.io/component: {{ last . }}
 {{- end }}
-
-{{/* The gateway and each enabled worker by name, over the defaults. `scaled` says that an autoscaler owns its count. */}}
-{{- define "natterjack.services" -}}
-{{- $gateway := mergeOverwrite (deepCopy .Values.defaults) .Values.gateway -}}
-{{- $services := dict "gateway" (set $gateway "scaled" .Values.autoscaling.enabled) -}}
-{{- range $kind, $own := .Values.workers -}}
-  {{- if $own.enabled -}}
-    {{- $worker := mergeOverwrite (deepCopy $.Values.defaults) $own -}}
-    {{- $scaled := and $.Values.keda.enabled (gt (int $worker.maxReplicas) (int $worker.replicas)) -}}
-    {{- $_ := set $services $kind (set $worker "scaled" $scaled) -}}
-  {{- end -}}
-{{- end -}}
-{{- toYaml $services -}}
-{{- end }}

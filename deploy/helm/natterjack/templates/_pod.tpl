@@ -26,40 +26,20 @@ imagePullSecrets:
 {{- end }}
 
 {{- define "natterjack.container" -}}
-{{- $root := first . }}{{ $own := last . }}{{ $image := $root.Values.image -}}
-image: {{ printf "%s:%s-%s" $image.repository ($image.tag | default $root.Chart.AppVersion) $own.variant | quote }}
-imagePullPolicy: {{ $image.pullPolicy }}
-resources: {{ toJson $own.resources }}
+image: {{ include "natterjack.image" . | quote }}
+imagePullPolicy: {{ (first .).Values.image.pullPolicy }}
+resources: {{ toJson (last .).resources }}
 securityContext:
   readOnlyRootFilesystem: true
   allowPrivilegeEscalation: false
   capabilities: {drop: [ALL]}
 {{- end }}
 
-{{/*
-A container's `env`. Takes (list $ secretNames plainValues). Secrets are named one by one, so that a missing key
-stops the pod and says which, where the service would fall back on a store of its own.
-*/}}
-{{- define "natterjack.env" -}}
-{{- $root := first . }}{{ $references := dict -}}
-{{- range index . 1 }}
-  {{- $_ := set $references . (get $root.Values.secretRefs . | default (dict "name" $root.Values.existingSecret "key" .)) }}
-{{- end }}
-{{- range $name, $value := last . }}
-- name: {{ quote $name }}
-  value: {{ kindIs "string" $value | ternary $value (toJson $value) | quote }}
-{{- end }}
-{{- range $name, $reference := $references }}
-{{- if not (hasKey (last $) $name) }}
-- name: {{ quote $name }}
-  valueFrom:
-    secretKeyRef: {{ toJson $reference }}
-{{- end }}
-{{- end }}
-{{- end }}
-
-{{- define "natterjack.publicUrl" -}}
-{{- if .Values.publicUrl }}{{ .Values.publicUrl }}
-{{- else if .Values.ingress.enabled }}http{{ if .Values.ingress.tlsSecret }}s{{ end }}://{{ .Values.ingress.host }}
-{{- end }}
+{{/* A digest beats the tag, which then only says what it is. */}}
+{{- define "natterjack.image" -}}
+{{- $root := first . }}{{ $variant := (last .).variant }}{{ $image := $root.Values.image -}}
+{{- $tag := splitList "@" ($image.tag | default "") -}}
+{{- $digest := $image.digest | default (rest $tag | join "") -}}
+{{- if kindIs "map" $digest }}{{ $digest = get $digest $variant | required (printf "image.digest.%s is missing" $variant) }}{{ end -}}
+{{ $image.repository }}:{{ first $tag | default $root.Chart.AppVersion }}-{{ $variant }}{{ with $digest }}@{{ . }}{{ end }}
 {{- end }}

@@ -1,5 +1,5 @@
 {{- define "natterjack.streaming" -}}
-# For the two NGINX controllers; Traefik and Envoy stream and upgrade as they are. The gateway limits bodies itself.
+# For the two NGINX controllers and Contour; Traefik needs none. The gateway limits bodies itself.
 nginx.ingress.kubernetes.io/proxy-buffering: "off"
 nginx.ingress.kubernetes.io/proxy-request-buffering: "off"
 nginx.ingress.kubernetes.io/proxy-http-version: "1.1"
@@ -11,6 +11,8 @@ nginx.org/proxy-read-timeout: 3600s
 nginx.org/proxy-send-timeout: 3600s
 nginx.org/client-max-body-size: "0"
 nginx.org/websocket-services: {{ include "natterjack.name" . }}-gateway
+projectcontour.io/response-timeout: infinity
+projectcontour.io/websocket-routes: /
 {{- end }}
 
 {{- if .Values.ingress.enabled }}

@@ -1,5 +1,5 @@
 {{- if .Values.migration.enabled }}
-{{- $own := mergeOverwrite (deepCopy .Values.defaults) .Values.migration }}
+{{- $own := include "natterjack.workload" (list . "migrate" .Values.migration) | fromJson }}
 {{- /* It runs before the chart's ConfigMap exists, and needs only the database. */}}
 apiVersion: batch/v1
 kind: Job

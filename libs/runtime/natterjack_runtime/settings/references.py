@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from natterjack_contracts.catalog import WORKER_FOR_TASK
@@ -65,17 +65,16 @@ def forgo_withheld_secrets(raw: dict[str, Any], environ: Mapping[str, str], work
         if worker not in workers and is_withheld(raw.get(name)):
             del raw[name]
     if worker != "chat":  # which asks every provider for its models
-        providers, called = _table(raw, "providers"), _providers_called_by(worker, _table(raw, "models"))
-        for name in providers.keys() - called:
-            if is_withheld(providers[name]):
-                providers[name] = {"kind": "local"}  # other workers' models still name it
+        routed = list(_routed_providers(_table(raw, "models")))
+        unused = {*_table(raw, "providers"), *(name for name, _ in routed)} - {n for n, by in routed if by == worker}
+        raw["providers"] = _table(raw, "providers") | {name: {"kind": "local"} for name in unused}  # only the names
 
 
-def _providers_called_by(worker: str, models: dict[str, Any]) -> set[str]:
-    tables = (_table(models, name) for name in models)
-    own = (model for model in tables if WORKER_FOR_TASK.get(str(model.get("task")).lower()) == worker)
-    lists = (routes for model in own if isinstance(routes := model.get("routes"), list))
-    return {str(route).partition("/")[0] for routes in lists for route in routes}
+def _routed_providers(models: dict[str, Any]) -> Iterator[tuple[str, str | None]]:
+    """Each with the worker that calls it."""
+    for model in (_table(models, name) for name in models):
+        for route in routes if isinstance(routes := model.get("routes"), list) else []:
+            yield str(route).partition("/")[0], WORKER_FOR_TASK.get(str(model.get("task")).lower())
 
 
 def _table(raw: dict[str, Any], name: str) -> dict[str, Any]:

@@ -19,6 +19,7 @@ class SearchSettings(Section):
         field(default_factory=list)
     )
     concurrency: Annotated[int, doc("Jobs that one worker runs at once.", ge=1)] = 64
+    searxng_optional: Annotated[bool, doc("`doctor` only warns when SearXNG can't be reached.")] = False
 
     def __post_init__(self) -> None:
         check_networks(self.allowed_networks)

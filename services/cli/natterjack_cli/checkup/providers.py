@@ -35,7 +35,11 @@ async def check_providers(settings: Settings) -> AsyncIterator[Finding]:
 
 async def check_other_servers(settings: Settings) -> AsyncIterator[Finding]:
     if url := settings.search.searxng_url:
-        yield await _connect("searxng", url, "search.searxng_url")
+        finding = await _connect("searxng", url, "search.searxng_url")
+        if finding.state == "fail" and settings.search.searxng_optional:
+            fix = "For web search, start it. Under Compose, put COMPOSE_PROFILES=search in .env."
+            finding = Finding("searxng", "warn", finding.detail, fix)
+        yield finding
     if url := traces_url(settings):
         yield await _connect("tracing", url, "tracing.endpoint")
 

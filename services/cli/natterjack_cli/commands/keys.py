@@ -5,7 +5,7 @@ from natterjack_cli.install import open_existing, open_or_create
 from natterjack_cli.model_names import doubts_about
 from natterjack_cli.options import with_settings
 from natterjack_cli.terminal import print_table, printable
-from natterjack_gateway.edge.decoding import convert
+from natterjack_protocols.fields import convert
 from natterjack_runtime.settings import Settings
 from natterjack_store import keys as stored
 
