@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import contextvars
 import errno
 import faulthandler
 import gc
@@ -13,7 +14,7 @@ from typing import Any
 
 import uvloop
 
-from natterjack_runtime.logs import configure_logs, log
+from natterjack_runtime.logs import caller, configure_logs, log
 from natterjack_runtime.proxies import exempt_loopback, unusable_variables
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.tracing import configure_tracing
@@ -77,8 +78,13 @@ def listen(host: str, port: int, setting: str = "--port") -> socket.socket:
 
 
 def spawn(work: Coroutine[Any, Any, object]) -> asyncio.Task[Any]:
-    """A task that nobody awaits: it is kept alive, and its failure is logged."""
-    task = asyncio.create_task(work)
+    """A task that nobody awaits: it is kept alive, and its failure is logged.
+
+    It works for no caller, so one that serves many is not held to the limits of the user whose request started it.
+    """
+    context = contextvars.copy_context()
+    context.run(caller.set, None)
+    task = asyncio.create_task(work, context=context)
     _background.add(task)
     task.add_done_callback(_forget)
     return task

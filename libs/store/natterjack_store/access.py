@@ -11,6 +11,8 @@ from natterjack_store.tables.access import ApiKey, Limited, User
 
 _REVISION = "access-revision"
 _FOR_EVER = 1e12
+_REMEMBERED_SECONDS = 600
+_MOST_CHANGES = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,11 +67,26 @@ def principal_of(user: User, key: ApiKey | None = None) -> Principal:
     )
 
 
-def access_changed(session: Session) -> None:
-    """Call it in the transaction that revokes or limits anyone: each gateway then drops its cached principals."""
-    counters.hit(session, _REVISION, _FOR_EVER)
+def access_changed(session: Session, user_id: int | None = None) -> None:
+    """Call it in the transaction that revokes or limits anyone.
+
+    Each gateway then drops its cached principals: those of this user, or all.
+    """
+    revision = counters.hit(session, _REVISION, _FOR_EVER).hits
+    if user_id is not None:
+        counters.hit(session, f"{_REVISION}:{revision}", _REMEMBERED_SECONDS, user_id)
 
 
 def access_revision(session: Session) -> int:
     window = counters.open_windows(session, [_REVISION]).get(_REVISION)
     return window.hits if window else 0
+
+
+def access_changes(session: Session, since: int | None) -> tuple[int, set[int] | None]:
+    """The current revision, and the users whose access has changed after `since`. None when it may be anyone."""
+    revision = access_revision(session)
+    if since is None or not 0 <= revision - since <= _MOST_CHANGES:
+        return revision, None
+    names = [f"{_REVISION}:{number}" for number in range(since + 1, revision + 1)]
+    noted = counters.open_windows(session, names) if names else {}
+    return revision, {window.hits for window in noted.values()} if len(noted) == len(names) else None

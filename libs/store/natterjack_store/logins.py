@@ -43,9 +43,9 @@ def rotate_login(session: Session, login_id: str, generation: int, seconds: floa
 
 
 def end_logins(session: Session, login_ids: list[str]) -> bool:
-    ended = session.scalars(sa.delete(Login).where(col(Login.id).in_(login_ids)).returning(col(Login.id))).all()
-    if ended:
-        access_changed(session)
+    ended = session.scalars(sa.delete(Login).where(col(Login.id).in_(login_ids)).returning(col(Login.user_id))).all()
+    for user_id in set(ended):
+        access_changed(session, user_id)
     return bool(ended)
 
 

@@ -137,7 +137,7 @@ def update_user(session: Session, reference: str, update: UserUpdate) -> UserSta
             setattr(user, name, value)
     if user.disabled:
         sign_out_everywhere(session, user.id)
-    access_changed(session)
+    access_changed(session, user.id)
     return _describe(session, [user])[0]
 
 
@@ -151,7 +151,7 @@ def grant_credits(session: Session, reference: str, amount_eur: Decimal) -> User
         raise invalid("amount_eur", f"{error}.") from None
     if user.budget > to_nanos(MAX_EUR):
         raise invalid("amount_eur", f"the budget would pass {MAX_EUR} EUR.")
-    access_changed(session)
+    access_changed(session, user.id)
     return _describe(session, [user])[0]
 
 
@@ -169,7 +169,7 @@ def sign_out_everywhere(session: Session, reference: str | int) -> UserState:
     user = find_user(session, reference)
     session.execute(sa.delete(Login).where(col(Login.user_id) == user.id))
     session.execute(sa.delete(Ticket).where(col(Ticket.user_id) == user.id))
-    access_changed(session)
+    access_changed(session, user.id)
     return _describe(session, [user])[0]
 
 
@@ -179,7 +179,7 @@ def delete_user(session: Session, reference: str) -> UserState:
     state = _describe(session, [user])[0]
     session.delete(user)
     session.flush()
-    access_changed(session)
+    access_changed(session, user.id)
     return state
 
 

@@ -23,7 +23,8 @@ async def check_database(settings: Settings) -> AsyncIterator[Finding]:
     """It reads only, so it neither makes nor migrates a database."""
     with closing(Database(settings)) as database:
         url = database.engine.url
-        place = f"SQLite at {url.database}" if database.is_sqlite else f"PostgreSQL at {url.host}/{url.database}"
+        host = url.host or ",".join(url.normalized_query.get("host", ()))
+        place = f"SQLite at {url.database}" if database.is_sqlite else f"PostgreSQL at {host}/{url.database}"
         if database.is_sqlite and not Path(url.database or "").exists():
             yield Finding("database", "warn", f"There is no {place} yet.", "Run `natterjack up`, or check --data.")
             return
@@ -36,7 +37,11 @@ async def check_database(settings: Settings) -> AsyncIterator[Finding]:
         if revision < max(path.name[:4] for path in (MIGRATIONS / "versions").glob("[0-9]*.py")):
             yield Finding("database", "warn", f"{place} lacks this release's schema.", "Run `natterjack migrate`.")
             return
-        yield Finding("database", "ok", f"{place}, schema {revision}.")
+        if await database.answers():
+            yield Finding("database", "ok", f"{place}, schema {revision}.")
+        else:
+            fix = "Point NATTERJACK_DATABASE_URL at the primary, or lift default_transaction_read_only."
+            yield Finding("database", "fail", f"{place} can be read, but takes no writes.", fix)
         for (destination, state), count in (await database.read(alert_queue.count_undelivered)).items():
             fix = f"GET /admin/alerts/notifications?state={state} has the cause; see docs/alerts.md."
             yield Finding("alerts", "warn", f"Notifications {state} for {destination}: {count}.", fix)

@@ -11,9 +11,10 @@ from natterjack_contracts.money import to_nanos
 from natterjack_contracts.usage import Caller
 from natterjack_gateway.edge.issuers import KEYS_FRESH_SECONDS, Issuers
 from natterjack_gateway.edge.login_tokens import LoginTokens
+from natterjack_runtime.logs import caller
 from natterjack_runtime.secrets import admin_key, secret_key
 from natterjack_runtime.settings import Settings
-from natterjack_store.access import Principal, access_revision
+from natterjack_store.access import Principal, access_changes
 from natterjack_store.database import Database
 from natterjack_store.emails import fold_email
 from natterjack_store.keys import KEY_PREFIX, principal_for_key
@@ -29,6 +30,13 @@ ADMIN = Principal(Caller(ADMIN_USER_ID), is_admin=True)
 class _Found(NamedTuple):
     principal: Principal | None
     expires: float = math.inf
+    drops_before: int = 0  # when its query began
+
+
+def _working_for(principal: Principal | None) -> Principal | None:
+    """From here on the request's log lines name the caller, and its queries take that user's turns."""
+    caller.set(principal.caller if principal else None)
+    return principal
 
 
 class Credentials:
@@ -41,43 +49,51 @@ class Credentials:
         self._signup_budget = None if budget is None else to_nanos(budget)
         self._known: dict[str | tuple[str], _Found] = {}
         self._revision: int | None = None
+        self._drops = 0
+        self._last_drop_of: dict[int, int] = {}  # by user
 
     async def identify(self, token: str) -> Principal | None:
         """By the admin key, an API key, a login token or an outside issuer's token."""
-        if (found := self._known.get(token)) and found.expires > time.time():
-            return found.principal
-        if hmac.compare_digest(token.encode(), self._admin_key):
-            return ADMIN
-        return await self._remember(token, self._look_up_token, token)
+        if (principal := self._recall(token)) is None:
+            is_admin_key = hmac.compare_digest(token.encode(), self._admin_key)
+            principal = ADMIN if is_admin_key else await self._remember(token, self._look_up_token, token)
+        return _working_for(principal)
 
     async def vouched_for(self, user_id: str) -> Principal | None:
         """The user that a trusted proxy names. That never makes an admin."""
         # Filed under a tuple, which no presented token can equal.
-        if found := self._known.get((user_id,)):
-            return found.principal
-        return await self._remember((user_id,), self._look_up_user, user_id)
+        return _working_for(self._recall((user_id,)) or await self._remember((user_id,), self._look_up_user, user_id))
 
-    def drop(self) -> None:
-        """Makes a change of access count here at once. Other gateways follow within a second."""
-        self._known = {}
+    def drop(self, user_id: int | None = None) -> None:
+        """Makes a change of one user's access, or anyone's, count here at once. Other gateways follow in a second."""
+        self._drops += 1
+        if user_id is None or len(self._last_drop_of) >= MAX_CACHED:
+            self._known, self._last_drop_of = {}, {}
+        else:
+            self._last_drop_of[user_id] = self._drops
 
     async def drop_if_changed(self) -> None:
         """While the database is down, known keys go on working."""
         if not self._known and self._revision is not None:
             return
-        if (revision := await self._database.read(access_revision)) != self._revision:
-            self._revision = revision
-            self.drop()
+        self._revision, user_ids = await self._database.read(access_changes, self._revision)
+        for user_id in (None,) if user_ids is None else user_ids:
+            self.drop(user_id)
+
+    def _recall(self, name: str | tuple[str]) -> Principal | None:
+        if (found := self._known.get(name)) is None or found.principal is None or found.expires <= time.time():
+            return None
+        return found.principal if found.drops_before >= self._last_drop_of.get(found.principal.user_id, 0) else None
 
     async def _remember(
         self, name: str | tuple[str], look_up: Callable[[str], Awaitable[_Found]], given: str
     ) -> Principal | None:
-        # Filed under the cache that was current before the query, so that a revocation meanwhile drops it too.
-        known = self._known
+        # Filed as of the moment before the query, so that a revocation meanwhile drops it too.
+        known, drops = self._known, self._drops
         if (found := await look_up(given)).principal:
             if len(known) >= MAX_CACHED:
                 del known[next(iter(known))]
-            known[name] = found
+            known[name] = found._replace(drops_before=drops)
         return found.principal
 
     async def _look_up_token(self, token: str) -> _Found:

@@ -9,7 +9,7 @@ from litestar.types import ASGIApp
 
 from natterjack_gateway.edge.call import header_of
 from natterjack_gateway.state import Gateway
-from natterjack_runtime.logs import log, request_id
+from natterjack_runtime.logs import caller, log, request_id
 from natterjack_runtime.metrics import Counter, Histogram
 from natterjack_runtime.tracing import span
 
@@ -30,6 +30,7 @@ class Envelope:
         given = header_of(scope, b"x-request-id")
         identifier = given if given and _USABLE_ID.fullmatch(given) else os.urandom(12).hex()
         request_id.set(identifier)
+        caller.set(None)  # a connection's next request may inherit the last one's context
         state: dict[str, Any] = {
             "gateway": self._gateway,
             "headers": [(b"x-request-id", identifier.encode()), (b"x-content-type-options", b"nosniff")],

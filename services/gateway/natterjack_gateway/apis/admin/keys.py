@@ -30,7 +30,7 @@ async def get_key(request: Call, key_id: FromPath[str]) -> Key:
 async def update_key(request: Call, key_id: FromPath[str]) -> Key:
     """Change a key's name, limits or models."""
     key = await request.gateway.database.write(keys.update_key, key_id, await request.read_json(KeyUpdate))
-    request.gateway.credentials.drop()
+    request.gateway.credentials.drop(key.user_id)
     return key
 
 
@@ -38,7 +38,7 @@ async def update_key(request: Call, key_id: FromPath[str]) -> Key:
 async def revoke_key(request: Call, key_id: FromPath[str]) -> Key:
     """Revoke a key. Its usage stays on the books."""
     key = await request.gateway.database.write(keys.revoke_key, key_id)
-    request.gateway.credentials.drop()
+    request.gateway.credentials.drop(key.user_id)
     return key
 
 

@@ -98,5 +98,5 @@ async def create_sign_in_token(request: Call) -> SignInToken:
 
 
 def _at_once(request: Call, changed: UserState) -> UserState:
-    request.gateway.credentials.drop()
+    request.gateway.credentials.drop(changed.id)
     return changed

@@ -119,8 +119,8 @@ async def logout(request: Call) -> LoggedOut:
     ]
     login_ids = [claims["sid"] for claims in found if claims]
     ended = await request.gateway.database.write(end_logins, login_ids) if login_ids else False
-    if ended:
-        credentials.drop()
+    for claims in filter(None, found if ended else ()):
+        credentials.drop(int(claims["sub"]))
     set_session_cookie(request, "", 0)
     return LoggedOut("Logout successful")
 
@@ -140,7 +140,7 @@ async def change_password(request: Call) -> SessionTokens:
         return start_login(session, user, gateway.credentials.tokens.login_seconds)
 
     signed_in = await gateway.database.write(change)
-    gateway.credentials.drop()
+    gateway.credentials.drop(user.id)
     return session_reply(request, signed_in, "Password changed successfully")
 
 
