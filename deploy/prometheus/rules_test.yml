@@ -37,6 +37,23 @@ tests:
               description: Run `natterjack doctor`.
       - {eval_time: 4m, alertname: NatterjackDependencyDown, exp_alerts: []}
 
+  - name: the disk is full for three minutes
+    interval: 1m
+    input_series:
+      - series: 'natterjack_log_stores{service="gateway",log="usage"}'
+        values: 1 0 0 0 1
+      - series: 'natterjack_log_stores{service="gateway",log="alerts"}'
+        values: 1x4
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: NatterjackLogNotStoring
+        exp_alerts:
+          - exp_labels: {severity: critical, log: usage}
+            exp_annotations:
+              summary: NATS does not store the usage log
+              description: Bills or alerts are at risk. Check NATS's disk, and run `natterjack doctor`.
+      - {eval_time: 4m, alertname: NatterjackLogNotStoring, exp_alerts: []}
+
   - name: a worker stops, the gateway restarts, and the worker returns; image never ran
     interval: 1m
     input_series:

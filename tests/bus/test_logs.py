@@ -2,8 +2,12 @@
 
 import asyncio
 
+import pytest
 from nats.aio.client import Client as Nats
 
+from natterjack_bus.durable import UsageRecorder
+from natterjack_contracts.errors import Failure
+from natterjack_contracts.jobs import Operation
 from natterjack_contracts.usage import Caller, Charge, UsageRecord
 from natterjack_runtime.process import running
 
@@ -41,4 +45,26 @@ async def test_an_answer_waits_for_its_bill_through_an_outage_as_long_as_an_elec
     assert not (await asyncio.wait([stored], timeout=4))[0]
     rig.nats.nodes[0].start()
     await stored
+    await rig.until(bus.usage._log_recovery.done)  # its test entry is gone again
     assert (await rig.client.queues.look("LOG_USAGE")).depth == 1
+
+
+async def test_no_metered_job_is_taken_while_bills_can_be_stored_nowhere(rig, monkeypatch):
+    operation, ran = Operation("test", "echo", request=int, result=int), []
+
+    async def echo(_, number):
+        ran.append(number)
+        return number
+
+    monkeypatch.setattr(UsageRecorder, "SECONDS_BEFORE_RELEASE", 0)
+    monkeypatch.setattr(UsageRecorder, "TRIES_BEFORE_RELEASE", 1)
+    worker, jetstream = await rig.add_worker(operation, echo), rig.client.bus.jetstream
+    await jetstream.call("STREAM.CREATE.LOG_USAGE", {"name": "LOG_USAGE", "subjects": ["elsewhere"]})
+    assert await rig.client.call(operation, 1, Caller(1)) == 1
+    with pytest.raises(Failure, match="Bills can't be stored"):
+        await rig.client.call(operation, 2, Caller(1))
+    assert not await worker.is_well()
+    await jetstream.call("STREAM.DELETE.LOG_USAGE")
+    await rig.until(lambda: not worker.bus.usage.is_stuck)
+    assert await rig.client.call(operation, 3, Caller(1)) == 3
+    assert ran == [1, 3]

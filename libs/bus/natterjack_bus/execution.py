@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections.abc import Awaitable, Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 import msgspec
 
@@ -33,7 +33,10 @@ async def execute(bus: Bus, job: Job[Any], handler: Handler | None) -> Outcome:
     request_id.set(message.request_id)
     caller.set(message.caller)
     began = time.monotonic()
-    job.off_the_books = handler is not None and handler.operation.metered
+    metered = handler is not None and handler.operation.metered
+    if handler and metered and bus.usage.is_stuck:
+        handler, metered = handler._replace(function=_refuse_unbillable), False
+    job.off_the_books = metered
     if job.off_the_books and message.live:
         job.record_start()
     ending = await _interruptibly(job, _handle(job, handler)) or Ending()
@@ -49,7 +52,7 @@ async def execute(bus: Bus, job: Job[Any], handler: Handler | None) -> Outcome:
 
     charge = job.charge or Charge()
     ending.cost, ending.tokens = charge.cost, charge.usage.total_tokens
-    if handler and handler.operation.metered:
+    if metered:
         # The bill is stored before the end is sent, so no answer arrives whole and goes unbilled.
         job.off_the_books = False
         await bus.usage.record(
@@ -59,6 +62,11 @@ async def execute(bus: Bus, job: Job[Any], handler: Handler | None) -> Outcome:
         await _interruptibly(job, job.end(ending))
     _account(handler.operation.name if handler else "unknown", outcome, ending, charge, time.monotonic() - began)
     return outcome
+
+
+async def _refuse_unbillable(*_: object) -> NoReturn:
+    message = "Bills can't be stored, so no new work is taken. `natterjack doctor` names the cause."
+    raise Failure(Code.UNAVAILABLE, message, retry_after=5)
 
 
 async def _interruptibly(job: Job[Any], work: Awaitable[Ending | None]) -> Ending | None:

@@ -18,6 +18,7 @@ CONSUMER = "workers"
 NO_SUCH_MESSAGE = 10037
 NO_SUCH_STREAM = 10059
 STREAM_FULL = 10077
+STREAM_SEALED = 10109
 _STREAM_DIFFERS = 10058
 
 
@@ -45,6 +46,8 @@ class JetStream:
         self._settings = settings
         self._journal_set_up: asyncio.Task[bool] | None = None
         self.has_set_up_journal = False
+        self.is_replicated = settings.replicas > 1
+        self._refusals: dict[str, str] = {}
 
     async def call(self, api: str, body: dict[str, Any] | None = None) -> dict[str, Any]:
         message = await self._link.request(f"$JS.API.{api}", msgspec.json.encode(body) if body else b"")
@@ -99,8 +102,10 @@ class JetStream:
             republish={"src": subjects.journal("*"), "dest": subjects.journal_echo("{{wildcard(1)}}")},
         )
 
-    async def ensure_log(self, name: str) -> None:
+    async def ensure_log(self, name: str, *, update: bool = True) -> None:
+        """Without `update`, a stream that was made with other settings keeps them."""
         await self._ensure_stream(
+            update=update,
             name=subjects.log_stream(name),
             subjects=[subjects.log(name)],
             storage="file",
@@ -115,15 +120,20 @@ class JetStream:
             deliver_group=CONSUMER,
         )
 
-    async def _ensure_stream(self, **config: Any) -> None:
+    async def _ensure_stream(self, *, update: bool = True, **config: Any) -> None:
         config["num_replicas"] = self._settings.replicas
+        stream = config["name"]
         try:
-            await self.call(f"STREAM.CREATE.{config['name']}", config)
+            await self.call(f"STREAM.CREATE.{stream}", config)
         except Refused as refusal:
             if refusal.code != _STREAM_DIFFERS:
-                log.warning("bus.stream_refused", stream=config["name"], reason=str(refusal))
+                if self._refusals.get(stream) != str(refusal):
+                    log.warning("bus.stream_refused", stream=stream, reason=str(refusal))
+                self._refusals[stream] = str(refusal)
                 raise
-            await self.call(f"STREAM.UPDATE.{config['name']}", config)
+            if update and not (await self.call(f"STREAM.INFO.{stream}"))["config"]["sealed"]:
+                await self.call(f"STREAM.UPDATE.{stream}", config)
+        self._refusals.pop(stream, None)
 
     async def _ensure_consumer(self, stream: str, ack_seconds: int, **config: Any) -> None:
         config |= {"durable_name": CONSUMER, "ack_policy": "explicit", "ack_wait": ack_seconds * NANOSECONDS}

@@ -39,6 +39,7 @@ class Worker:
         self.kind = kind
         self.concurrency = 1
         self.provider_health: Callable[[], Iterable[ProviderHealth]] = PROVIDERS.reports
+        self.needs: list[Callable[[], Awaitable[bool]]] = []  # each must say yes for the worker to be well
         self.ready = False
         self._handlers: dict[str, Handler] = {}
         self._intake = Intake(bus, kind, self._room, self._take)
@@ -66,6 +67,11 @@ class Worker:
             self._models = models
             self._state.revision += 1
             self._beat(introduce=True)
+
+    async def is_well(self) -> bool:
+        """Whether it could do its work now, for the readiness probe."""
+        is_on_bus = self.ready and self.bus.link.connected and not any(self.bus.logs.troubles().values())
+        return is_on_bus and not self.bus.usage.is_stuck and all([await need() for need in self.needs])
 
     async def serve(self, shutdown: Shutdown) -> None:
         """Takes jobs until the shutdown; then finishes them within the grace time, and hands over the rest."""

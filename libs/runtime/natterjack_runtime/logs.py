@@ -1,10 +1,11 @@
 """Structured logs. An exception is logged by type and place only, as its message may quote a prompt."""
 
+import contextlib
 import logging
 import sys
 import traceback
 from contextvars import ContextVar
-from typing import Any
+from typing import IO, Any
 
 import msgspec
 import structlog
@@ -15,7 +16,7 @@ from natterjack_runtime.settings import Settings
 
 log: FilteringBoundLogger = structlog.get_logger()
 request_id: ContextVar[str] = ContextVar("request_id", default="")
-caller: ContextVar[Caller | None] = ContextVar("caller", default=None)  # whose job this is
+caller: ContextVar[Caller | None] = ContextVar("caller", default=None)  # whose request or job this is
 
 
 def configure_logs(settings: Settings, service: str) -> None:
@@ -44,13 +45,25 @@ def configure_logs(settings: Settings, service: str) -> None:
     structlog.configure(
         processors=[add_context, *rendering],
         wrapper_class=structlog.make_filtering_bound_logger(settings.log_level),
-        logger_factory=(
-            structlog.WriteLoggerFactory(sys.stderr) if readable else structlog.BytesLoggerFactory(sys.stderr.buffer)
-        ),
+        logger_factory=lambda *_: _Lines(sys.stderr if readable else sys.stderr.buffer),
         cache_logger_on_first_use=True,
     )
     logging.basicConfig(level=logging.WARNING, handlers=[_LibraryLogs()], force=True)
     logging.captureWarnings(True)
+
+
+class _Lines:
+    """A line that can't be written, as on a full disk, must not fail the work that it is about."""
+
+    def __init__(self, file: IO[Any]) -> None:
+        self._file = file
+
+    def msg(self, line: str | bytes) -> None:
+        with contextlib.suppress(OSError):
+            self._file.write(line + "\n" if isinstance(line, str) else line + b"\n")
+            self._file.flush()
+
+    debug = info = warning = error = critical = msg
 
 
 class _LibraryLogs(logging.Handler):

@@ -17,6 +17,7 @@ from natterjack_runtime.settings.alerts import AlertSettings
 from natterjack_store import alert_history, alert_queue
 from natterjack_store.database import Database
 from natterjack_store.migrate import open_database
+from natterjack_store.once import is_first
 
 if TYPE_CHECKING:
     from natterjack_alerting.channel import Channel
@@ -39,7 +40,9 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
         stack.push_async_callback(intake.finish, seconds=5)
         await _keep_up(database, alerts)
         await stack.enter_async_context(running(every(UPKEEP_SECONDS, partial(_keep_up, database, alerts))))
-        reading = worker.bus.logs.consume(subjects.ALERTS, intake.take, gather_seconds=0)
+        worker.needs.append(database.answers)
+        may_repair = partial(is_first, database, "repair of the alerts log", 10)
+        reading = worker.bus.logs.consume(subjects.ALERTS, intake.take, gather_seconds=0, is_first=may_repair)
         await stack.enter_async_context(running(reading))
         yield
 

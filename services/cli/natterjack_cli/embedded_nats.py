@@ -30,7 +30,8 @@ def prepare_nats(settings: Settings) -> list[str]:
         "logfile_size_limit": 1_000_000,
         "logfile_max_num": 2,
         # JetStream acknowledges before it syncs, so this bounds what a power cut can take.
-        "jetstream": {"store_dir": str(data / "nats"), "sync_interval": "1s"},
+        # Without a limit of ours it takes one from the space that is free at its start, and keeps it until a restart.
+        "jetstream": {"store_dir": str(data / "nats"), "sync_interval": "1s", "max_file_store": 1 << 40},
     }
     _write_private(data / "nats.conf", json.dumps(config, indent=2, ensure_ascii=False))
     _write_private(settings.embedded_nats_file, f"nats://{token}@127.0.0.1:{port}")

@@ -23,9 +23,11 @@ class Gateway:
     draining: bool = False
 
     async def checks(self) -> dict[str, bool]:
+        bus = self.jobs.bus
         return {
-            "nats": self.jobs.bus.link.connected,
+            "nats": bus.link.connected,
             "database": await self.database.answers(),
+            **{f"{name}_log": bus.link.connected and not trouble for name, trouble in bus.logs.troubles().items()},
             **{kind: kind in self.jobs.fleet.serving for kind in self.supervised},
         }
 

@@ -17,7 +17,7 @@ QUEUE_DEPTH = Gauge("queue_depth", "Jobs or log entries that wait for a worker."
 QUEUE_AGE = Gauge("queue_oldest_seconds", "Age of the oldest of them.", "kind")
 PROVIDERS = Gauge("provider_healthy", "0 while any worker finds the provider failing.", "provider")
 OPEN_JOBS = Gauge("open_jobs", "Jobs that this gateway holds.")
-DEPENDENCIES = Gauge("dependency_up", "Whether NATS and the database answer this gateway.", "dependency")
+DEPENDENCIES = Gauge("dependency_up", "Whether this gateway reaches NATS and a writable database.", "dependency")
 
 _LOG_OF_KIND = {"ledger": subjects.USAGE, "alerting": subjects.ALERTS}
 
@@ -52,7 +52,7 @@ async def system_status(gateway: Gateway) -> SystemStatus:
         depth, oldest = (queue.depth, queue.oldest_seconds) if queue else (0, 0)
         return WorkerStatus(kind, len(own), slots, busy, done, failed, depth, oldest)
 
-    reports = sorted((report for beat in beats for report in beat.providers), key=lambda report: not report.healthy)
+    reports = sorted((report for beat in beats for report in beat.providers), key=_gravity)
     checks, workers = await asyncio.gather(gateway.checks(), asyncio.gather(*map(of_kind, WORKER_KINDS)))
     return SystemStatus(
         checks,
@@ -60,6 +60,10 @@ async def system_status(gateway: Gateway) -> SystemStatus:
         list(workers),
         sorted({report.name: report for report in reports}.values(), key=lambda report: report.name),
     )
+
+
+def _gravity(report: ProviderHealth) -> tuple[bool, bool]:
+    return not report.healthy, bool(report.detail)
 
 
 async def scrape(gateway: Gateway) -> bytes:

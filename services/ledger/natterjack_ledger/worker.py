@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing
+from functools import partial
 
 import msgspec
 
@@ -16,6 +17,7 @@ from natterjack_runtime.settings import Settings
 from natterjack_store import counters, holds
 from natterjack_store.bookkeeping import record_usage
 from natterjack_store.migrate import open_database
+from natterjack_store.once import is_first
 
 RECORDS = Counter("ledger_records", "Usage records written to SQL.")
 OVERRUNS = Counter("hold_overruns", "Bills that were larger than their hold.", "model")
@@ -38,8 +40,10 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
             await database.write(holds.sweep)
             await database.write(counters.sweep)
 
+        worker.needs.append(database.answers)
+        may_repair = partial(is_first, database, "repair of the usage log", 10)
         async with (
-            running(worker.bus.logs.consume(subjects.USAGE, write)),
+            running(worker.bus.logs.consume(subjects.USAGE, write, is_first=may_repair)),
             running(every(ROUND_SECONDS, LostJobs(worker.bus, database).look_for_them)),
             running(every(600, sweep)),
         ):

@@ -23,6 +23,15 @@ groups:
           summary: "A gateway can't reach {{ $labels.dependency }}"
           description: Run `natterjack doctor`.
 
+      - alert: NatterjackLogNotStoring
+        expr: min by (namespace, log) (natterjack_log_stores) == 0
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: "NATS does not store the {{ $labels.log }} log"
+          description: Bills or alerts are at risk. Check NATS's disk, and run `natterjack doctor`.
+
       # Only for a kind that has run. The range carries that across a restart of the gateways.
       - alert: NatterjackWorkerDown
         expr: |

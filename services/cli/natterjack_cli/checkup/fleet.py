@@ -5,16 +5,19 @@ from collections.abc import AsyncIterator
 
 from natterjack_bus import Bus, Client
 from natterjack_bus.link import NoReply
+from natterjack_bus.log_watch import describe
 from natterjack_cli.checkup.finding import Finding
 from natterjack_cli.gateway_client import fetch_json
 from natterjack_cli.options import gateway_url
 from natterjack_cli.workers import is_installed
+from natterjack_contracts import subjects
 from natterjack_contracts.catalog import WORKER_FOR_TASK, WORKER_KINDS
 from natterjack_contracts.errors import Failure
 from natterjack_runtime.settings import Settings
 
 CONNECT_SECONDS = 5
 LISTEN_SECONDS = 1.5  # workers beat every second
+_KEPT_IN_LOG = {subjects.USAGE: "Bills", subjects.ALERTS: "Alerts"}
 
 
 async def check_bus(settings: Settings) -> AsyncIterator[Finding]:
@@ -33,6 +36,9 @@ async def check_bus(settings: Settings) -> AsyncIterator[Finding]:
         except NoReply:
             fix = "Start NATS with `--jetstream`. In a cluster, most of its servers must be up."
             yield Finding("nats", "fail", "Connected, but JetStream does not answer.", fix)
+        else:
+            for finding in await asyncio.gather(*(_check_log(bus, name) for name in _KEPT_IN_LOG)):
+                yield finding
         await asyncio.sleep(LISTEN_SECONDS)
         beats = client.fleet.available()
     needed = _needed_kinds(settings)
@@ -47,6 +53,15 @@ async def check_bus(settings: Settings) -> AsyncIterator[Finding]:
     for report in {report.name: report for beat in beats for report in beat.providers if not report.healthy}.values():
         fix = "See the workers' log, and the provider's own status."
         yield Finding(f"provider {report.name}", "warn", f"A worker finds it failing: {report.detail}", fix)
+
+
+async def _check_log(bus: Bus, name: str) -> Finding:
+    try:
+        await bus.logs.watch(name).check()
+    except NoReply as error:
+        fix = "Check NATS's free disk space and its max_file_store, and that it has as many servers as bus.replicas."
+        return Finding(f"{name} log", "fail", f"{_KEPT_IN_LOG[name]} can't be stored. {describe(error)}.", fix)
+    return Finding(f"{name} log", "ok", f"{_KEPT_IN_LOG[name]} can be stored: NATS took a test entry.")
 
 
 async def check_gateway(settings: Settings) -> AsyncIterator[Finding]:

@@ -31,7 +31,7 @@ async def _serve(settings: Settings, kind: str, setup: Any, shutdown: Shutdown) 
         worker = Worker(bus, kind)
 
         async def is_ready() -> bool:
-            return worker.ready and bus.link.connected and not shutdown.requested.is_set()
+            return not shutdown.requested.is_set() and await worker.is_well()
 
         async def metrics() -> bytes:
             return render_metrics(snapshot(kind))

@@ -47,10 +47,12 @@ async def get_service_health(request: Call) -> ASGIApp:
 async def get_models_health(request: Call) -> ASGIApp:
     """Which models can answer. 503 when none can."""
     gateway = request.gateway
-    checks, providers = await gateway.checks(), _providers(gateway)
+    checks = await gateway.checks()
 
     def describe(model: ModelInfo) -> ModelHealth:
-        usable = checks["nats"] and WORKER_FOR_TASK.get(model.task) in gateway.jobs.fleet.serving
+        kind = WORKER_FOR_TASK.get(model.task)
+        usable = checks["nats"] and kind in gateway.jobs.fleet.serving
+        providers = _providers(gateway, kind)
         usable = usable and any(providers.get(name, True) for name in model.providers or [""])
         return ModelHealth(model.name, "loaded" if usable else "unavailable", 0 if _is_remote(gateway, model) else None)
 
@@ -61,11 +63,11 @@ async def get_models_health(request: Call) -> ASGIApp:
     return json_reply(ModelsHealth(status, VERSION, models), 200 if serving else 503)
 
 
-def _providers(gateway: Gateway) -> dict[str, bool]:
+def _providers(gateway: Gateway, kind: str | None = None) -> dict[str, bool]:
     """As the workers found them on real requests. A health check must not spend money or call out."""
     healthy: dict[str, bool] = {}
     for beat in gateway.jobs.fleet.available():
-        for report in beat.providers:
+        for report in beat.providers if kind in (None, beat.kind) else ():
             healthy[report.name] = report.healthy and healthy.get(report.name, True)
     return healthy
 

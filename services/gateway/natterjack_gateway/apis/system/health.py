@@ -1,9 +1,13 @@
+import asyncio
+
 from litestar.types import ASGIApp
 from msgspec import Struct
 
+from natterjack_contracts import subjects
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.replies import bytes_reply, json_reply
 from natterjack_gateway.edge.routes import route
+from natterjack_gateway.state import Gateway
 from natterjack_gateway.telemetry import scrape
 
 
@@ -20,7 +24,7 @@ async def get_liveness() -> Health:
 
 @route("GET", "/health/ready", access="public", reply=Health)
 async def get_readiness(request: Call) -> ASGIApp:
-    """200 once NATS and the database answer, and under `up` its workers too; 503 while draining."""
+    """200 while NATS stores bills and the database takes writes, and under `up` its workers run; 503 while draining."""
     checks = await request.gateway.checks()
     status = "draining" if request.gateway.draining else "ok" if all(checks.values()) else "unavailable"
     return json_reply(Health(status, checks), 200 if status == "ok" else 503)
@@ -30,3 +34,11 @@ async def get_readiness(request: Call) -> ASGIApp:
 async def get_metrics(request: Call) -> ASGIApp:
     """Prometheus metrics."""
     return bytes_reply(await scrape(request.gateway), "text/plain; version=0.0.4; charset=utf-8")
+
+
+async def background(gateway: Gateway) -> None:
+    """Keeps checking the logs that readiness depends on."""
+    alerts = gateway.settings.alerts
+    takes_alerts = alerts.token or alerts.routes or "alerting" in gateway.supervised
+    names = [subjects.USAGE, subjects.ALERTS] if takes_alerts else [subjects.USAGE]
+    await asyncio.gather(*(gateway.jobs.bus.logs.watch(name).run() for name in names))
