@@ -76,6 +76,13 @@ def ask(page, text):
     press(page, "Send")
 
 
+def choose_model(page, name):
+    page.get_by_role("button", name="Model:").click()
+    page.get_by_label("Model or provider").fill(name)
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("button", name=f"Model: {name}")).to_be_visible()
+
+
 def answered(page, text):
     """Waits until the last answer has this text and is saved."""
     answer = page.locator(".answer:has(footer)").last

@@ -10,8 +10,17 @@ from tests.harness.stack import Stack
 
 @contextmanager
 def open_site(folder):
-    with ScriptedServer() as model, ScriptedServer() as media, ScriptedServer(json_reply({})) as receiver:
+    with (
+        ScriptedServer() as model,
+        ScriptedServer(on_get=json_reply({"data": [{"id": "spare"}]})) as other,
+        ScriptedServer() as media,
+        ScriptedServer(json_reply({})) as receiver,
+    ):
         config = f"""{acme_config(model)}
+[providers.other]
+base_url = "{other.url}/v1"
+discover = true
+
 [providers.studio]
 base_url = "{media.url}/v1"
 
@@ -42,4 +51,4 @@ retry_seconds = 0
 notify = ["{json_url(receiver)}"]
 """
         with Stack(folder, config, workers=None) as stack:
-            yield SimpleNamespace(stack=stack, model=model, media=media, receiver=receiver)
+            yield SimpleNamespace(stack=stack, model=model, other=other, media=media, receiver=receiver)

@@ -1,11 +1,13 @@
+import json
 import threading
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.console.browser import answered, ask, drop, press, submit
+from tests.console.browser import answered, ask, choose_model, drop, press, submit
 from tests.harness.processes import wait_until
-from tests.harness.provider import chunk, json_reply, openai_answer, raw_stream, sse
+from tests.harness.provider import chunk, error_reply, json_reply, openai_answer, raw_stream, sse
+from tests.stored.owner import text
 
 HOSTILE = '<img src=x onerror="alert(1)">'
 
@@ -30,7 +32,7 @@ def test_an_answer_shows_its_markdown_reasoning_and_cost_and_is_kept(site, user)
     pieces = ["**Bo", "ld**\n\n| a | b |\n|-", "--|--:|\n| 1 | 2 |\n\n``", "`python\nprint(1)\n```\n", HOSTILE]
     site.model.script = openai_answer(pieces, reasoning=["Let me see."], pause=0.02)
     page = user.open("chat")
-    page.get_by_label("Model").select_option("dear")
+    choose_model(page, "dear")
     page.get_by_label("Message").press_sequentially("Hi\n")
     answered(page, HOSTILE)
     assert site.model.seen[0].body["model"] == "model-b"
@@ -63,6 +65,21 @@ def test_a_reload_and_a_second_tab_pick_the_answer_up_and_save_it_once(site, use
     assert len(site.model.seen) == 1
 
 
+def test_an_answer_is_stored_with_no_browser_and_another_device_reads_along(site, visit, user, account, gate):
+    page = user.open("chat")
+    ask(page, "Count")
+    expect(page.locator(".answer")).to_contain_text("One")
+    view = page.url.partition("#/")[2]
+    page.close()
+    phone = visit().sign_in(account.token).open(view)
+    expect(phone.locator(".answer[aria-busy] > .prose")).to_have_text("One")
+    phone.goto("about:blank")
+    gate.set()
+    wait_until(lambda: stored(account) == ["Count", "One two three"], 30)
+    phone.go_back()
+    expect(answered(phone, "three").locator(".receipt")).to_contain_text("fast · 10 in, 3 out")
+
+
 def test_an_answer_goes_on_after_its_gateway_dies(site, user, account, gate):
     page = user.open("chat")
     ask(page, "Count")
@@ -72,9 +89,7 @@ def test_an_answer_goes_on_after_its_gateway_dies(site, user, account, gate):
     gate.set()
     answered(page, "three")
     assert stored(account) == ["Count", "One two three"]
-    user.problems[:] = [
-        problem for problem in user.problems if "/v1/streams/" not in problem and "net::" not in problem
-    ]
+    user.problems[:] = [problem for problem in user.problems if "net::" not in problem]
     wait_until(site.stack.is_ready, 60)
 
 
@@ -103,30 +118,143 @@ def test_stop_regenerate_and_edit(site, user, account, gate):
     assert stored(account) == ["Greet", "Hello there!"]
 
 
-def test_a_cut_answer_says_so_and_replaces_nothing(site, user, account):
+def test_an_edit_that_fails_loses_nothing(site, user, account):
+    page = user.open("chat")
+    for number in range(3):
+        site.model.script = openai_answer([f"Answer {number}"])
+        ask(page, f"Question {number}")
+        answered(page, f"Answer {number}")
+    before = stored(account)
+    site.model.script = error_reply(400, "Not today.")
+    press(page.locator(".question").first, "Edit")
+    page.get_by_role("textbox", name="Question").fill("Edited")
+    page.reload()
+    press(page, "Ask again")
+    expect(page.get_by_role("alert")).to_contain_text("Not today.")
+    expect(page.locator(".bubble")).to_have_text(["Edited"])
+
+    press(page.get_by_role("group", name="Version 2 of 2"), "Previous version")
+    expect(page.locator(".bubble, .answer > .prose")).to_have_text(before)
+    expect(page.get_by_role("button", name="Previous version")).to_be_focused()
+    assert stored(account) == before
+    press(page, "Next version")
+    site.model.reset()
+    press(page, "Try again")
+    answered(page, "Hello there!")
+    expect(page.locator(".versions")).to_have_count(1)  # a failure with no text is not kept as a version
+
+
+def test_a_stale_browser_loses_nothing(site, visit, user, account):
+    page = user.open("chat")
+    ask(page, "First")
+    answered(page, "Hello there!")
+    stale = visit().sign_in(account.token)
+    stale.refusals.add(409)
+    other = stale.open(page.url.partition("#/")[2])
+    ask(page, "Second")
+    expect(page.locator(".answer:has(footer)")).to_have_count(2)
+
+    ask(other, "Third")
+    expect(other.get_by_text("has changed in another window")).to_be_visible()
+    expect(other.locator(".bubble")).to_have_text(["First", "Second"])
+    expect(other.get_by_label("Message")).to_have_value("Third")
+    press(other, "Send")
+    expect(other.locator(".answer:has(footer)")).to_have_count(3)
+
+    press(page.locator(".question").first, "Edit")
+    page.get_by_role("textbox", name="Question").fill("Edited")
+    press(page, "Ask again")
+    expect(page.locator(".bubble")).to_have_text(["Edited"])
+    press(page, "Previous version")
+    expect(page.locator(".bubble")).to_have_text(["First", "Second", "Third"])
+
+
+def test_a_broken_answer_is_kept_with_its_cause_beside_the_one_before(site, user, account):
     page = user.open("chat")
     ask(page, "Hi")
     answered(page, "Hello there!")
     site.model.script = raw_stream(sse(chunk({"reasoning_content": "Hm"})), sse(chunk({"content": "Half"})))
     press(page, "Regenerate")
     expect(page.get_by_role("alert")).to_contain_text("acme")
-    assert stored(account) == ["Hi", "Hello there!"]
+    page.reload()
+    expect(answered(page, "Half").get_by_role("alert")).to_contain_text("acme")
     site.model.script = openai_answer(["Whole"])
     press(page, "Try again")
     answered(page, "Whole")
-    assert stored(account) == ["Hi", "Whole"]
+    for earlier in ("Half", "Hello there!"):
+        press(page, "Previous version")
+        answered(page, earlier)
+    assert stored(account) == ["Hi", "Hello there!"]
 
 
 def test_a_user_with_no_credits_is_told_and_keeps_the_question(site, user, account):
     site.stack.admin.patch(f"/admin/users/{account.id}", json={"budget_eur": 0}).raise_for_status()
-    user.refusals.add(402)
     page = user.open("chat")
     ask(page, "Hi")
-    expect(page.get_by_role("alert")).to_contain_text("0 EUR left")
+    expect(page.get_by_role("alert")).to_contain_text("0 EUR")
     site.stack.admin.patch(f"/admin/users/{account.id}", json={"budget_eur": None}).raise_for_status()
     page.reload()
+    press(page, "Try again")
+    answered(page, "Hello there!")
+
+
+def test_a_question_that_was_stored_alone_can_be_answered(user, account):
+    saved = account.client.post("/api/chats/persist-user-message", json={"userMessageParts": text("Hi")}).json()
+    page = user.open(f"chat/{saved['newChatId']}")
     press(page, "Answer this")
     answered(page, "Hello there!")
+    assert stored(account) == ["Hi", "Hello there!"]
+
+
+def test_a_draft_and_its_settings_survive_a_reload_and_reach_the_first_answer(site, user):
+    page = user.open("chat")
+    press(page, "Chat settings")
+    page.get_by_label("Reasoning").select_option("low")
+    submit(page, "Save", {"System prompt": "Be a toad.", "Temperature": "0", "Longest answer in tokens": "99"})
+    drop(page, "notes.txt", b"Toads run.", "text/plain")
+    expect(page.locator(".composer .chip > .icon")).to_be_visible()
+    page.get_by_label("Message").fill("Half a thought")
+    page.reload()
+    expect(page.get_by_label("Message")).to_have_value("Half a thought")
+    press(page, "Send")
+    answered(page, "Hello there!")
+    body = site.model.seen[0].body
+    assert body["messages"][0]["content"] == "Be a toad." and b"Toads run." in site.model.seen[0].raw
+    assert (body["temperature"], body["max_tokens"], body["reasoning_effort"]) == (0, 99, "low")
+    assert "Half a thought" not in str(user.context.storage_state())
+
+    page.get_by_label("Message").fill("A secret")
+    page.reload()
+    expect(page.get_by_label("Message")).to_have_value("A secret")
+    page.get_by_role("button", name="Account of").click()
+    press(page, "Sign out")
+    expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
+    assert "A secret" not in str(user.context.storage_state())
+
+
+def test_a_chat_gets_a_title_and_can_be_pinned_and_exported(site, user):
+    site.model.script = openai_answer(["Toad habits"])
+    page, question = user.open("chat"), "Why does the natterjack toad run when all of the other toads hop?"
+    ask(page, question)
+    expect(page).to_have_title("Toad habits · Natterjack")
+    site.model.reset()
+    press(page, "Regenerate")
+    answered(page, "Hello there!")
+    press(page, "Pin chat")
+    expect(page.locator(".stored h2:text('Pinned') + a")).to_have_text("Toad habits")
+
+    def saved(button):
+        with page.expect_download() as download:
+            press(page, button)
+        return download.value.suggested_filename, download.value.path().read_text()
+
+    press(page, "Export chat")
+    markdown = f"# Toad habits\n\n## Question\n\n{question}\n\n## Answer (fast)\n\nHello there!\n"
+    assert saved("Markdown") == ("Toad habits.md", markdown)
+    page.get_by_role("button", name="Account of").click()
+    [chat] = json.loads(saved("Export all chats")[1])
+    texts = [(message["parts"][0]["text"], message["shown"]) for message in chat["messages"]]
+    assert texts == [(question, True), ("Hello there!", True), ("Toad habits", False)]
 
 
 def test_a_dropped_file_reaches_the_model_and_one_too_large_is_refused(site, user):

@@ -11,6 +11,7 @@ from natterjack_store.backup.rows import copied_tables, schema_revision
 from natterjack_store.database import Database
 from natterjack_store.keys import KeyCreate, create_key
 from natterjack_store.migrate import MIGRATIONS
+from natterjack_store.versions import open_tree
 from tests.deploy.installs import Install
 
 RELEASED_SCHEMAS = ["0006", "0007"]
@@ -18,6 +19,12 @@ A_BILL = (
     "INSERT INTO usage_records (job_id, attempt, at, user_id, key_id, operation, outcome, model, route, estimated,"
     " requests, input_tokens, output_tokens, cost, cached_tokens, reasoning_tokens, units)"
     " VALUES ('job', 1, 5.5, 1, 'key', 'chat.complete', 'ok', 'm', 'p/m', false, 1, 2, 3, 4, 0, 0, 0)"
+)
+A_CHAT = (
+    "INSERT INTO chats (id, user_id, created_at, updated_at, title, last_model, system_prompt, thinking_budget)"
+    " VALUES (1, 1, '2026-01-02 03:04:05', '2026-01-02 03:04:05', 'Kept', 'm', '', -1)",
+    "INSERT INTO messages (id, chat_id, position, role, parts, sources, created_at)"
+    """ VALUES (1, 1, 1, 'user', '[{"type": "text", "text": "Hi"}]', '[]', '2026-01-02 03:04:05')""",
 )
 
 
@@ -31,7 +38,8 @@ def test_a_released_database_and_its_backup_keep_every_row(tmp_path, database_ur
         config.set_main_option("script_location", str(MIGRATIONS))
         command.upgrade(config, revision)
         create_key(session, KeyCreate(name="kept", rpm=5))
-        session.execute(sa.text(A_BILL))
+        for statement in (A_BILL, *A_CHAT):
+            session.execute(sa.text(statement))
         schema = sa.inspect(session.connection())
         for table in copied_tables():
             if schema.has_table(table.name) and table.name != "counters":
@@ -48,6 +56,8 @@ def test_a_released_database_and_its_backup_keep_every_row(tmp_path, database_ur
     restored.run("restore", tmp_path / "backup").check_returncode()
     assert (len(before["api_keys"]), len(before["usage_records"])) == (1, 1)
     for install in (old, restored):
+        chat, [node] = install.write(open_tree, 1, 1)
+        assert (chat.title, node.message.parts[0]["text"], node.versions) == ("Kept", "Hi", [1])
         assert install.write(schema_revision) > revision
         assert install.write(released_columns) == before
         assert not any(rows for name, rows in install.rows().items() if name not in before)

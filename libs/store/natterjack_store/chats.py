@@ -6,12 +6,13 @@ from typing import Any
 import sqlalchemy as sa
 from sqlmodel import Session, col, select
 
-from natterjack_store.messages import Parts, add_messages, delete_messages, messages_of
+from natterjack_store.messages import Parts, add_messages, delete_hidden, delete_messages, messages_of
 from natterjack_store.owned import RowId, owned, take_turn
 from natterjack_store.search.index import forget_texts, index_texts, scope_of
 from natterjack_store.sql import now
 from natterjack_store.tables.chats import Chat, ChatMessage, Project, ProviderAccount
 from natterjack_store.tables.search import Passage
+from natterjack_store.tables.versions import HiddenMessage, StoredAnswer
 
 TITLE_CHARACTERS = 50
 
@@ -88,12 +89,20 @@ def toggle_star(session: Session, user_id: int, chat_id: RowId) -> Chat:
 
 
 def duplicate_chat(session: Session, user_id: int, chat_id: RowId) -> Chat:
-    """The copy shares the original's files."""
+    """The copy has the versions that the original shows, and shares its files."""
     take_turn(session, user_id)
     chat, messages = open_chat(session, user_id, chat_id)
     copy = Chat(**chat.model_dump(exclude={"id", "title", "created_at", "starred_at"}), title=f"{chat.title} (copy)")
     copies = [ChatMessage(**message.model_dump(exclude={"id"})) for message in messages]
-    return start_chat(session, copy, copies, chat.project_id)
+    start_chat(session, copy, copies, chat.project_id)
+    ids = {message.id: twin.id for message, twin in zip(messages, copies, strict=True)}
+    for answer in session.exec(select(StoredAnswer).where(StoredAnswer.chat_id == chat.id)).all():
+        if answer.message_id in ids:
+            twin = StoredAnswer(**answer.model_dump() | {"message_id": ids[answer.message_id], "chat_id": copy.id})
+            if twin.state == "answering":
+                twin.state, twin.held_until = "stopped", None
+            session.add(twin)
+    return copy
 
 
 def delete_chat(session: Session, user_id: int, chat_id: RowId) -> list[str]:
@@ -110,6 +119,7 @@ def delete_some_global_chats(session: Session, user_id: int, most: int) -> list[
 
 def _delete(session: Session, user_id: int, ids: Sequence[int]) -> list[str]:
     freed = delete_messages(session, user_id, col(ChatMessage.chat_id).in_(ids))
+    freed += delete_hidden(session, col(HiddenMessage.chat_id).in_(ids))
     _forget_titles(session, user_id, ids)
     session.execute(sa.delete(Chat).where(col(Chat.id).in_(ids)))
     return freed

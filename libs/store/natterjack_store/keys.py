@@ -8,16 +8,20 @@ from decimal import Decimal
 from typing import Annotated, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType
-from sqlmodel import Session, col, select
+from msgspec.structs import replace
+from sqlmodel import Session, col, func, select
 
-from natterjack_contracts.errors import invalid, not_found
+from natterjack_contracts.errors import Code, Failure, invalid, not_found
 from natterjack_contracts.money import to_eur, to_nanos
 from natterjack_store.access import Principal, access_changed, key_account, principal_of
+from natterjack_store.owned import take_turn
 from natterjack_store.sql import now
 from natterjack_store.tables.access import ApiKey, Limited, User
 from natterjack_store.usage import period_of, totals_of_accounts
 
 KEY_PREFIX = "nj-"
+MAX_OWN_KEYS = 50
+LISTED_OWN_KEYS = 1000
 Rate = Annotated[int, Meta(ge=1, le=2_000_000_000)]
 Name = Annotated[str, Meta(min_length=1, max_length=200)]
 ModelNames = Annotated[list[Name], Meta(max_length=1000)]
@@ -134,6 +138,28 @@ def revoke_key(session: Session, key_id: str) -> Key:
     row.revoked_at = row.revoked_at or now()
     access_changed(session)
     return _describe(session, [row])[0]
+
+
+def list_own_keys(session: Session, user_id: int) -> list[Key]:
+    """The oldest first. Keys in use go before revoked ones when there are too many to list."""
+    in_use_first = col(ApiKey.revoked_at).is_not(None), col(ApiKey.created_at).desc()
+    rows = session.exec(select(ApiKey).where(ApiKey.user_id == user_id).order_by(*in_use_first).limit(LISTED_OWN_KEYS))
+    return _describe(session, sorted(rows, key=lambda row: row.created_at))
+
+
+def create_own_key(session: Session, user_id: int, wanted: KeyCreate) -> Key:
+    """Its limits come on top of the user's: see `principal_of`."""
+    take_turn(session, user_id)
+    in_use = select(func.count()).where(ApiKey.user_id == user_id, col(ApiKey.revoked_at).is_(None))
+    if session.exec(in_use).one() >= MAX_OWN_KEYS:
+        raise Failure(Code.CONFLICT, f"A user may have {MAX_OWN_KEYS} keys. Revoke one first.")
+    return create_key(session, replace(wanted, user_id=user_id))
+
+
+def revoke_own_key(session: Session, user_id: int, key_id: str) -> Key:
+    if _row(session, key_id).user_id != user_id:
+        raise not_found("Key")
+    return revoke_key(session, key_id)
 
 
 def principal_for_key(session: Session, secret: str) -> Principal | None:

@@ -14,6 +14,7 @@ from natterjack_store.sql import now
 from natterjack_store.tables.chats import Chat, ChatMessage
 from natterjack_store.tables.files import Attachment
 from natterjack_store.tables.search import Passage
+from natterjack_store.tables.versions import NO_PARENT, HiddenAttachment, HiddenMessage, StoredAnswer
 
 MAX_WRITE_BYTES = 8 << 20  # of one request: other writers wait while its text is indexed
 Parts = list[dict[str, Any]]  # each has a `type`, and `text` or a file's `objectName`
@@ -41,7 +42,7 @@ def add_messages(session: Session, chat: Chat, messages: Sequence[ChatMessage]) 
     chat.updated_at = now()
     session.add_all(messages)
     session.flush()
-    _link(session, chat, messages)
+    link_messages(session, chat, messages)
 
 
 def edit_message(session: Session, user_id: int, chat_id: RowId, message_id: RowId, parts: Parts) -> list[str]:
@@ -50,9 +51,9 @@ def edit_message(session: Session, user_id: int, chat_id: RowId, message_id: Row
     message = session.get(ChatMessage, row_number(message_id))
     if message is None or message.chat_id != chat.id:
         raise not_found("Message")
-    file_ids = _unlink(session, user_id, ChatMessage.id == message.id)
+    file_ids = unlink_messages(session, user_id, ChatMessage.id == message.id)
     message.parts, chat.updated_at = parts, now()
-    _link(session, chat, [message])
+    link_messages(session, chat, [message])
     return drop_unused(session, file_ids)
 
 
@@ -60,19 +61,44 @@ def delete_from(session: Session, user_id: int, chat_id: RowId, position: int) -
     take_turn(session, user_id)
     chat = owned(session, Chat, user_id, chat_id)
     chat.updated_at = now()
-    return delete_messages(
-        session, user_id, (col(ChatMessage.chat_id) == chat.id) & (col(ChatMessage.position) >= position)
-    )
+    in_chat = col(ChatMessage.chat_id) == chat.id
+    freed = delete_messages(session, user_id, in_chat & (col(ChatMessage.position) >= position))
+    return freed + delete_hidden(session, col(HiddenMessage.id).in_(_orphans(session, chat)))
 
 
 def delete_messages(session: Session, user_id: int, condition: Any) -> list[str]:
     """`condition` names messages of chats that the caller found to be this user's."""
-    file_ids = _unlink(session, user_id, condition)
-    session.execute(sa.delete(ChatMessage).where(condition))
+    file_ids = unlink_messages(session, user_id, condition)
+    _delete_rows(session, ChatMessage, condition)
     return drop_unused(session, file_ids)
 
 
-def _link(session: Session, chat: Chat, messages: Sequence[ChatMessage]) -> None:
+def delete_hidden(session: Session, condition: Any) -> list[str]:
+    """`delete_messages`, for the versions that a chat does not show."""
+    ids = select(HiddenMessage.id).where(condition)
+    file_ids = set(session.exec(select(HiddenAttachment.file_id).where(col(HiddenAttachment.message_id).in_(ids))))
+    _delete_rows(session, HiddenMessage, condition)
+    return drop_unused(session, file_ids)
+
+
+def _delete_rows(session: Session, table: type[ChatMessage | HiddenMessage], condition: Any) -> None:
+    session.execute(sa.delete(StoredAnswer).where(col(StoredAnswer.message_id).in_(select(table.id).where(condition))))
+    session.execute(sa.delete(table).where(condition))
+
+
+def _orphans(session: Session, chat: Chat) -> list[int]:
+    """The hidden messages that followed one that is deleted."""
+    reachable = {NO_PARENT, *session.exec(select(ChatMessage.id).where(ChatMessage.chat_id == chat.id))}
+    hidden = select(HiddenMessage.id, HiddenMessage.parent_id).where(HiddenMessage.chat_id == chat.id)
+    rows = session.exec(hidden.order_by(col(HiddenMessage.position))).all()
+    for message_id, parent_id in rows:
+        if parent_id in reachable:
+            reachable.add(message_id)
+    return [message_id for message_id, _ in rows if message_id not in reachable]
+
+
+def link_messages(session: Session, chat: Chat, messages: Sequence[ChatMessage]) -> None:
+    """Has them hold their files, and puts them in the search index."""
     for message in messages:
         named = (get_file(session, chat.user_id, name) for name in set(files_of(message.parts)))
         for file in {file.id: file for file in named}.values():
@@ -81,7 +107,8 @@ def _link(session: Session, chat: Chat, messages: Sequence[ChatMessage]) -> None
     index_texts(session, chat, {message.id: text_of(message.parts) for message in messages})
 
 
-def _unlink(session: Session, user_id: int, condition: Any) -> set[int]:
+def unlink_messages(session: Session, user_id: int, condition: Any) -> set[int]:
+    """Undoes `link_messages`, and gives the ids of the files that they held."""
     ids = select(ChatMessage.id).where(condition)
     forget_texts(session, user_id, col(Passage.message_id).in_(ids))
     deleting = sa.delete(Attachment).where(col(Attachment.message_id).in_(ids)).returning(col(Attachment.file_id))

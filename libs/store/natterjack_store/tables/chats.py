@@ -59,6 +59,8 @@ class Chat(Owned, table=True):
     top_k: int | None = None
     total_tokens: int | None = Field(default=None, sa_type=BigInteger)
     accumulated_cost: float | None = Field(default=None, sa_type=Double)
+    max_tokens: int | None = None
+    reasoning_effort: str | None = None
 
 
 class ChatMessage(SQLModel, table=True):

@@ -2,11 +2,12 @@ from decimal import Decimal
 
 from msgspec import Struct, field
 
-from natterjack_contracts.catalog import ModelInfo
+from natterjack_contracts.catalog import WORKER_FOR_TASK, ModelInfo
 from natterjack_contracts.money import to_eur
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.guard import visitor
 from natterjack_gateway.edge.routes import route
+from natterjack_gateway.edge.sign_up import signup_is_open
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_store import users
 
@@ -28,6 +29,8 @@ class ConsoleModel(Struct):
     starter: bool
     input_price: Decimal | None  # EUR per million tokens
     output_price: Decimal | None
+    context_tokens: int | None = None
+    down: bool = False  # each of its providers failed when it was last called
 
 
 class ConsoleContext(Struct):
@@ -44,7 +47,7 @@ async def get_console_context(request: Call) -> ConsoleContext:
     """Show who is signed in, and the workers and models that they can use. A stranger learns only about sign-up."""
     gateway, settings = request.gateway, request.gateway.settings
     request.add_headers({"Cache-Control": "no-store"})
-    signup_open = settings.auth.signup_is_open(settings.host)
+    signup_open = signup_is_open(request)
     if (principal := await visitor(request)) is None:
         return ConsoleContext(signup_open)
     user = await gateway.database.read(users.get_user, principal.user_id)
@@ -53,12 +56,22 @@ async def get_console_context(request: Call) -> ConsoleContext:
         signup_open,
         ConsoleUser(user.id, user.name, user.email, principal.is_admin, has_password, user.spent_eur, user.credits_eur),
         sorted(gateway.jobs.fleet.serving),
-        [_describe(model) for model in Pipeline(gateway, principal).models()],
+        _usable_models(Pipeline(gateway, principal)),
         settings.files.max_megabytes,
         settings.conversion.file_megabytes,
     )
 
 
-def _describe(model: ModelInfo) -> ConsoleModel:
-    prices = (to_eur(model.prices.input), to_eur(model.prices.output)) if model.prices else (None, None)
-    return ConsoleModel(model.name, model.task, model.providers, model.starter, *prices)
+def _usable_models(pipeline: Pipeline) -> list[ConsoleModel]:
+    """A caller with a budget may use no model whose price is unknown."""
+    beats = pipeline.gateway.jobs.fleet.available()
+    failing = {(beat.kind, report.name) for beat in beats for report in beat.providers if not report.healthy}
+    return [_describe(model, failing) for model in pipeline.models() if model.prices or not pipeline.has_budget]
+
+
+def _describe(model: ModelInfo, failing: set[tuple[str, str]]) -> ConsoleModel:
+    per_input, per_output = (to_eur(model.prices.input), to_eur(model.prices.output)) if model.prices else (None, None)
+    down = bool(model.providers) and all((WORKER_FOR_TASK[model.task], name) in failing for name in model.providers)
+    return ConsoleModel(
+        model.name, model.task, model.providers, model.starter, per_input, per_output, model.context_tokens, down
+    )

@@ -1,3 +1,4 @@
+import { url } from "./core/api.js";
 import { fill } from "./core/dom.js";
 import { redeem, refreshSession, session } from "./core/session.js";
 import { showSignIn } from "./shell/sign-in.js";
@@ -10,7 +11,7 @@ const app = document.getElementById("app");
 async function followWelcomeLink() {
   if (!location.hash.startsWith(WELCOME)) return null;
   const token = location.hash.slice(WELCOME.length).replaceAll("/", "");
-  history.replaceState(null, "", "/");
+  history.replaceState(null, "", url("/"));
   try {
     await redeem(token);
     return null;

@@ -1,4 +1,4 @@
-import { api, withQuery } from "../core/api.js";
+import { api, fullUrl, withQuery } from "../core/api.js";
 import { h, outsideLink } from "../core/dom.js";
 import { counted } from "../core/format.js";
 import { codeBlock } from "../markdown/code.js";
@@ -20,7 +20,7 @@ async function showConnection() {
   const receiver = `receivers:
   - name: natterjack
     webhook_configs:
-      - url: ${location.origin}/webhooks/prometheus
+      - url: ${fullUrl("/webhooks/prometheus")}
         http_config:
           authorization:
             credentials: ${JSON.stringify(token)}`;

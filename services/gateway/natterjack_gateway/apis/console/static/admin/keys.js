@@ -1,4 +1,4 @@
-import { api } from "../core/api.js";
+import { api, fullUrl } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { counted } from "../core/format.js";
 import { modelsFor } from "../core/session.js";
@@ -31,7 +31,7 @@ function keyFrom(values, old = {}) {
 function showSecret({ key, models }) {
   const model = (models ?? []).concat(modelsFor("chat").map(({ name }) => name))[0] ?? "MODEL";
   const body = JSON.stringify({ model, messages: [{ role: "user", content: "Hi" }] }).replaceAll("'", "'\\''");
-  const example = `curl ${location.origin}/v1/chat/completions \\\n  -H 'Authorization: Bearer ${key}' \\\n  -d '${body}'`;
+  const example = `curl ${fullUrl("/v1/chat/completions")} \\\n  -H 'Authorization: Bearer ${key}' \\\n  -d '${body}'`;
   openDialog(
     "Your new key",
     h("p", "Copy it now. Only its hash is stored, so it can't be shown again."),
@@ -44,17 +44,17 @@ function showSecret({ key, models }) {
   );
 }
 
-function actions(key, reload) {
-  const path = `/admin/keys/${encodeURIComponent(key.id)}`;
+function actions(key, { base, editable }, reload) {
+  const path = `${base}/${encodeURIComponent(key.id)}`;
   const edit = () =>
     formDialog("Edit key", "Save", keyFields(key), (values) => api.patch(path, keyFrom(values, key)).then(reload));
   const warning = `Programs that use “${key.name}” will be refused from now on. Its usage stays on the books.`;
   const revoke = () => confirmDialog("Revoke this key?", warning, "Revoke", () => api.delete(path).then(reload));
-  return h("div.tools", iconButton("edit", "Edit", edit), iconButton("trash", "Revoke", revoke));
+  return h("div.tools", editable && iconButton("edit", "Edit", edit), iconButton("trash", "Revoke", revoke));
 }
 
-async function keyTable(reload) {
-  const keys = (await api.get("/admin/keys")).reverse().sort((a, b) => a.revoked - b.revoked);
+async function keyTable(source, reload) {
+  const keys = (await api.get(source.base)).reverse().sort((a, b) => a.revoked - b.revoked);
   if (!keys.length) return emptyState("key", "No keys yet", h("p", "A key lets a program call Natterjack."));
   const models = (key) => (key.models ? key.models.join(", ") || "no model" : "all models");
   const columns = {
@@ -63,17 +63,21 @@ async function keyTable(reload) {
     Limits: (key) => [rateLimits(key), h("small", models(key))],
     "Last used": (key) => [key.last_used ? when(key.last_used) : "Never", h("small", counted(key.requests, "request"))],
     State: (key) => (key.revoked ? badge("Revoked") : badge("Active", "good")),
-    Actions: (key) => !key.revoked && actions(key, reload),
+    Actions: (key) => !key.revoked && actions(key, source, reload),
   };
   return h("div.card", table(columns, keys));
 }
 
-export default function keysView() {
-  const content = loaded(keyTable);
+/** `source.base` is the path of the keys' routes. */
+export function keysPage(title, source, note) {
+  const content = loaded((reload) => keyTable(source, reload));
   const create = () =>
     formDialog("New key", "Create", keyFields({}), async (values) => {
-      showSecret(await api.post("/admin/keys", keyFrom(values)));
+      showSecret(await api.post(source.base, keyFrom(values)));
       content.reload();
     });
-  return page("Keys", button("New key", create, { symbol: "plus", look: "primary" }), content);
+  const tools = button("New key", create, { symbol: "plus", look: "primary" });
+  return page(title, tools, note && h("p.muted", note), content);
 }
+
+export default () => keysPage("Keys", { base: "/admin/keys", editable: true });

@@ -24,10 +24,10 @@ const lastDays = (length) =>
     new Date(Date.now() - (length - 1 - at) * DAY_MILLISECONDS).toISOString().slice(0, 10),
   );
 
-const usageBy = (days, ...dimensions) =>
-  api.get(`/admin/usage?since=${days[0]}&until=${days.at(-1)}${dimensions.map((name) => `&by=${name}`).join("")}`);
+const usageBy = (base, days, ...dimensions) =>
+  api.get(`${base}/usage?since=${days[0]}&until=${days.at(-1)}${dimensions.map((name) => `&by=${name}`).join("")}`);
 
-const keyNames = async () => new Map((await api.get("/admin/keys")).map((key) => [key.id, key.name]));
+const keyNames = async (base) => new Map((await api.get(`${base}/keys`)).map((key) => [key.id, key.name]));
 
 /** Pairs of a name and its total, the largest first. */
 function totalsBy(rows, nameOf, measure) {
@@ -63,8 +63,9 @@ function charts(days, byDay, byKey, names, measure) {
   ];
 }
 
-async function report(days, choice) {
-  const [byDay, byKey, names] = await Promise.all([usageBy(days, "day", "model"), usageBy(days, "key_id"), keyNames()]);
+async function report(base, days, choice) {
+  const wanted = [usageBy(base, days, "day", "model"), usageBy(base, days, "key_id"), keyNames(base)];
+  const [byDay, byKey, names] = await Promise.all(wanted);
   if (!byDay.length) {
     return emptyState("chart", "No usage on the books for this period", h("p", "A request shows here once it ends."));
   }
@@ -92,19 +93,22 @@ async function report(days, choice) {
   ];
 }
 
-async function exportCsv(days) {
-  const [rows, names] = await Promise.all([usageBy(days, "day", "model", "key_id", "user_id"), keyNames()]);
+async function exportCsv(base, days) {
+  const [rows, names] = await Promise.all([usageBy(base, days, "day", "model", "key_id", "user_id"), keyNames(base)]);
   const records = rows.map((row) => ({ ...row, key_name: names.get(row.key_id) }));
   download(`usage-${days[0]}-to-${days.at(-1)}.csv`, csv(CSV_COLUMNS, records), "text/csv");
 }
 
-export default function usageView() {
+/** `base` is the path under which `usage` and `keys` are. */
+export function usagePage(title, base) {
   const choice = { days: 30, measure: null };
-  const content = loaded(() => report(lastDays(choice.days), choice));
+  const content = loaded(() => report(base, lastDays(choice.days), choice));
   const period = segmented("Period", PERIODS, choice.days, (days) => {
     choice.days = days;
     content.reload();
   });
-  const save = button("Export CSV", () => exportCsv(lastDays(choice.days)), { symbol: "download" });
-  return page("Usage", [period, save], switchedOff("ledger", "New usage is not being booked"), content);
+  const save = button("Export CSV", () => exportCsv(base, lastDays(choice.days)), { symbol: "download" });
+  return page(title, [period, save], switchedOff("ledger", "New usage is not being booked"), content);
 }
+
+export default () => usagePage("Usage", "/admin");

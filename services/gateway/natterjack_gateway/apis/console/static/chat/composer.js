@@ -2,79 +2,63 @@
 
 import { api } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
-import { euros } from "../core/format.js";
-import { recall, remember } from "../core/memory.js";
-import { modelsFor } from "../core/session.js";
-import { iconButton, relabel, select } from "../ui/controls.js";
+import { iconButton, relabel } from "../ui/controls.js";
 import { filePicker, uploadForm } from "../ui/files.js";
 import { icon } from "../ui/icons.js";
 import { isOn } from "../ui/setup.js";
 import { toastError } from "../ui/toast.js";
+import { draftName, drafts } from "./drafts.js";
+import { modelPicker } from "./models.js";
 import { microphoneButton } from "./voice.js";
 
-const drafts = new Map(); // by chat, for as long as the page is open
+/** Files are uploaded as soon as they are added. `stored` are those of a draft. */
+function attachmentTray(stored, onChange) {
+  const [element, entries] = [h("div.chips"), new Set()];
 
-function modelPicker(lastModel) {
-  const models = modelsFor("chat");
-  const names = models.map((model) => model.name);
-  const value = [lastModel, recall("model"), names[0]].find((name) => names.includes(name));
-  const picker = select(
-    names.map((name) => [name, name]),
-    { value, "aria-label": "Model" },
-  );
-  const showPrice = () => {
-    const { input_price: input, output_price: output } = models[picker.selectedIndex] ?? {};
-    picker.title = input || output ? `${euros(input)} in and ${euros(output)} out, for a million tokens` : "";
-  };
-  picker.addEventListener("change", () => {
-    remember("model", picker.value);
-    showPrice();
-  });
-  showPrice();
-  return picker;
-}
-
-/** Files are uploaded as soon as they are added. */
-function attachmentTray() {
-  const [element, uploads] = [h("div.chips"), new Map()];
-
-  function add(file) {
+  function list(fileName, upload) {
     const uploading = new AbortController();
-    const remove = () => {
-      uploading.abort();
-      uploads.delete(chip);
-      chip.remove();
+    const entry = {
+      remove() {
+        uploading.abort();
+        entries.delete(entry);
+        chip.remove();
+        onChange();
+      },
     };
     const chip = h(
       "span.chip",
       h("span.spinner"),
-      h("span", file.name),
-      iconButton("close", `Remove ${file.name}`, remove),
+      h("span", fileName),
+      iconButton("close", `Remove ${fileName}`, entry.remove),
     );
-    const upload = async () => {
-      const stored = await api.post("/api/files/upload", uploadForm(file), { signal: uploading.signal });
+    const uploaded = ({ objectName }) => {
       chip.firstChild.replaceWith(icon("file"));
-      const { objectName, fileName, mimeType, size } = stored;
-      return { type: "file", objectName, fileName, mimeType, size };
+      entry.file = { objectName, fileName };
+      onChange();
+      return entry;
     };
-    const part = upload().catch((error) => {
+    entry.ready = upload(uploading.signal).then(uploaded, (error) => {
       toastError(error);
-      remove();
+      entry.remove();
     });
-    uploads.set(chip, part);
+    entries.add(entry);
     element.append(chip);
   }
 
-  function clear() {
-    uploads.clear();
-    fill(element);
-  }
-
-  return { element, clear, add: (files) => files.forEach(add), parts: () => Promise.all(uploads.values()) };
+  const upload = (file) => list(file.name, async (signal) => api.post("/api/files/upload", uploadForm(file), { signal }));
+  for (const file of stored) list(file.fileName, async () => file);
+  return {
+    element,
+    add: (files) => files.forEach(upload),
+    stored: () => [...entries].flatMap((entry) => entry.file ?? []),
+    whenStored: () => Promise.all([...entries].map((entry) => entry.ready)),
+  };
 }
 
-export function composer(conversation, signal) {
-  const [tray, model] = [attachmentTray(), modelPicker(conversation.chat.lastModel)];
+export function composer(conversation, projectId, signal) {
+  let name = draftName(conversation.chat, projectId);
+  const draft = drafts.get(name) ?? {};
+  const [tray, model] = [attachmentTray(draft.files ?? [], saveDraft), modelPicker(conversation.chat.last_model)];
   const picker = filePicker(tray.add);
   const box = h("textarea", {
     rows: 1,
@@ -82,7 +66,8 @@ export function composer(conversation, signal) {
     autofocus: true,
     placeholder: "Ask anything, or drop a file",
     "aria-label": "Message",
-    value: drafts.get(conversation.chat.id),
+    value: draft.text,
+    oninput: saveDraft,
     onpaste: ({ clipboardData: pasted }) => pasted.types.includes("text/plain") || tray.add([...pasted.files]),
     onkeydown(event) {
       // On a phone Enter is the only way to a new line.
@@ -96,30 +81,39 @@ export function composer(conversation, signal) {
     search.ariaPressed = search.ariaPressed !== "true" && (await isOn("search", "Web search is off"));
   });
   search.ariaPressed = false;
-  const options = () => ({ model: model.value, isSearchActive: search.ariaPressed === "true" });
+  const how = () => ({ model: model.value, search: search.ariaPressed === "true" });
+
+  function saveDraft() {
+    const [{ chat }, text, files] = [conversation, box.value, tray.stored()];
+    const options = chat.id ? undefined : chat;
+    if (name !== draftName(chat, projectId)) drafts.delete(name);
+    name = draftName(chat, projectId);
+    drafts.set(name, (text || files.length || options) && { text, files, options });
+  }
 
   async function send() {
-    const files = await tray.parts();
+    const attached = await tray.whenStored();
     const text = box.value;
-    if (files.includes(undefined) || !(files.length || text.trim())) return;
-    await conversation.send([...files, ...(text.trim() ? [{ type: "text", text }] : [])], options());
+    if (attached.includes(undefined) || !(attached.length || text.trim())) return;
+    await conversation.send({ text, files: attached.map((entry) => entry.file.objectName) }, how());
     if (box.value.startsWith(text)) box.value = box.value.slice(text.length);
-    tray.clear();
+    for (const entry of attached) entry.remove();
+    saveDraft();
   }
 
   function write(text) {
     box.value = box.value ? `${box.value} ${text}` : text;
     box.focus();
+    saveDraft();
   }
 
-  const submit = iconButton("send", "Send", () => (conversation.busy ? conversation.answer.stop() : send()));
+  const submit = iconButton("send", "Send", () => (conversation.busy ? conversation.stop() : send()));
   const showState = () => relabel(submit, ...(conversation.busy ? ["stop", "Stop"] : ["send", "Send"]));
   showState().classList.add("submit");
   conversation.addEventListener("change", showState, { signal });
-  signal.addEventListener("abort", () => drafts.set(conversation.chat.id, box.value));
-  drafts.delete(conversation.chat.id);
+  conversation.addEventListener("change", () => conversation.chat.id || saveDraft(), { signal });
 
   const attach = iconButton("attach", "Attach files", () => picker.click());
   const tools = h("div.tools", attach, search, model, microphoneButton(write, signal), submit);
-  return { element: h("div.composer", tray.element, box, tools, picker), options, write, attach: tray.add };
+  return { element: h("div.composer", tray.element, box, tools, picker), how, write, attach: tray.add };
 }

@@ -8,10 +8,12 @@ import { form } from "../ui/dialog.js";
 import { storedFileUrl } from "../ui/files.js";
 import { icon } from "../ui/icons.js";
 import { notice } from "../ui/states.js";
-import { filesOf, textOf } from "./conversation.js";
+import { answerIn, filesOf, textOf } from "./conversation.js";
+import { drafts } from "./drafts.js";
 import { readAloudButton } from "./voice.js";
 
 const PICTURE = /^image\/(png|jpeg|gif|webp|avif)$/;
+const OFFLINE = "The connection to Natterjack is lost. The rest will show once it is back.";
 
 function attachment({ objectName, fileName, mimeType }) {
   const link = { href: storedFileUrl(objectName), target: "_blank" };
@@ -19,9 +21,28 @@ function attachment({ objectName, fileName, mimeType }) {
   return h("a.chip", link, icon("file"), h("span", fileName ?? "File"));
 }
 
-/** `onEdit` is given the new text. */
-export function questionView(message, onEdit, hasLater) {
+function versionSwitch({ id, versions }, actions) {
+  const at = versions.indexOf(id);
+  const step = (symbol, label, other) => {
+    const control = iconButton(symbol, label, () => other && actions.showVersion(other));
+    control.ariaDisabled = other ? null : "true"; // a disabled button would drop its focus
+    return control;
+  };
+  return (
+    versions.length > 1 &&
+    h(
+      "div.versions",
+      { role: "group", "aria-label": `Version ${at + 1} of ${versions.length}` },
+      step("left", "Previous version", versions[at - 1]),
+      h("small", `${at + 1} / ${versions.length}`),
+      step("right", "Next version", versions[at + 1]),
+    )
+  );
+}
+
+export function questionView(message, actions) {
   const [element, text] = [h("article.question", { "aria-label": "Question" }), textOf(message)];
+  const draft = `edit ${message.id}`;
 
   function show() {
     return fill(
@@ -31,26 +52,35 @@ export function questionView(message, onEdit, hasLater) {
       h(
         "footer",
         copyButton("Copy question", () => text),
-        onEdit && iconButton("edit", "Edit", edit),
+        iconButton("edit", "Edit", () => edit().querySelector("textarea").focus()),
+        versionSwitch(message, actions),
       ),
     );
   }
 
-  function edit() {
-    const cancel = () => show().querySelector("footer > :last-child").focus();
-    const onkeydown = (event) => event.key === "Escape" && cancel();
-    const required = !filesOf(message).length;
-    const box = h("textarea", { name: "text", rows: 3, value: text, required, "aria-label": "Question", onkeydown });
-    const buttons = [button("Cancel", cancel), h("button.button.primary", "Ask again")];
-    const warning = hasLater && h("small", "All that follows this question will be replaced.");
-    fill(
-      element,
-      form([box, warning], buttons, (values) => onEdit(values.text)),
-    );
-    box.focus();
+  function cancel() {
+    drafts.delete(draft);
+    show().querySelector('[title="Edit"]').focus();
   }
 
-  return show();
+  function edit() {
+    const box = h("textarea", {
+      name: "text",
+      rows: 3,
+      dir: "auto",
+      value: drafts.get(draft) ?? text,
+      required: !filesOf(message).length,
+      "aria-label": "Question",
+      oninput: () => drafts.set(draft, box.value),
+      onkeydown: (event) => event.key === "Escape" && cancel(),
+    });
+    const hint = h("small", "The question as it was, and all that follows it, stay as the earlier version.");
+    const buttons = [button("Cancel", cancel), h("button.button.primary", "Ask again")];
+    const submit = () => actions.edit(message, box.value).then(() => drafts.delete(draft));
+    return fill(element, form([box, hint], buttons, submit));
+  }
+
+  return drafts.get(draft) ? edit() : show();
 }
 
 function sourceLink({ title, uri }, number) {
@@ -59,25 +89,24 @@ function sourceLink({ title, uri }, number) {
   return link;
 }
 
-/** An element whose `show(answer, growing)` may be called for every piece that arrives. */
-export function answerView() {
+/** An element whose `show(answer)` may be called for every piece that arrives. */
+function answerView(growing) {
   const [thought, prose, summary] = [markdownView(), markdownView(), h("summary")];
   const [reasoning, warnings] = [h("details.reasoning", summary, thought), h("div.warnings")];
-  const sources = h("nav.chips", { "aria-label": "Sources" });
-  const element = h("article.answer", { "aria-label": "Answer" }, reasoning, prose, sources, warnings);
-  element.spokenText = () =>
-    [...prose.querySelectorAll("p, h2, h3, h4, h5, h6, tr")].map((e) => e.innerText).join("\n");
-  element.show = (answer, growing) => {
-    element.ariaBusy = growing ? "true" : null;
+  const sources = h("div.chips", { role: "group", "aria-label": "Sources" });
+  const attributes = { "aria-label": "Answer", "aria-busy": growing && "true" };
+  const element = h("article.answer", attributes, reasoning, prose, sources, warnings);
+  element.show = (answer) => {
+    const notes = [...answer.warnings, ...(answer.offline ? [OFFLINE] : [])];
     reasoning.hidden = !answer.thought;
     summary.textContent = growing && !answer.text ? "Thinking…" : "Reasoning";
     thought.show(answer.thought, growing && !answer.text);
     prose.show(answer.text, growing);
     if (sources.children.length !== answer.sources.length) fill(sources, answer.sources.map(sourceLink));
-    if (warnings.children.length !== answer.warnings.length) {
+    if (warnings.textContent !== notes.join("")) {
       fill(
         warnings,
-        answer.warnings.map((text) => notice("warn", text)),
+        notes.map((text) => notice("warn", text)),
       );
     }
     return element;
@@ -85,25 +114,33 @@ export function answerView() {
   return element;
 }
 
-function receiptLine({ usage }) {
-  if (!usage) return "Stopped";
-  const { model, inputTokens, outputTokens, estimated, seconds, costEur } = usage;
-  const tokens = `${estimated ? "about " : ""}${count(inputTokens)} in, ${count(outputTokens)} out`;
-  const speed = seconds > 0 && `${count(outputTokens / seconds)} tokens/s`;
-  return [model, tokens, speed, euros(costEur)].filter(Boolean).join(" · ");
+export function liveAnswerView(message, answer, actions) {
+  const element = answerView(true).show(answer);
+  element.append(h("div", versionSwitch(message, actions)));
+  return element;
 }
 
-export function storedAnswerView(message, receipt, onRegenerate) {
-  const [text, thought] = [textOf(message), message.thoughtSummary ?? ""];
-  const element = answerView().show({ text, thought, sources: message.sources, warnings: receipt?.warnings ?? [] });
-  element.append(
-    h(
-      "footer",
-      copyButton("Copy answer", () => text),
-      readAloudButton(element.spokenText),
-      onRegenerate && iconButton("again", "Regenerate", onRegenerate),
-      receipt && h("small.receipt", receiptLine(receipt)),
-    ),
+function receiptLine({ model, state, figures }) {
+  if (!figures) return [model, state === "stopped" && "Stopped"].filter(Boolean).join(" · ");
+  const { input_tokens: input, output_tokens: output, estimated, seconds, cost_eur: cost } = figures;
+  const tokens = `${estimated ? "about " : ""}${count(input)} in, ${count(output)} out`;
+  const speed = seconds > 0 && `${count(output / seconds)} tokens/s`;
+  return [model, tokens, speed, euros(cost)].filter(Boolean).join(" · ");
+}
+
+export function storedAnswerView(message, actions) {
+  const [answer, { outcome }] = [answerIn(message), message];
+  const again = () => actions.regenerate(message);
+  const footer = h(
+    "footer",
+    versionSwitch(message, actions),
+    answer.text && [copyButton("Copy answer", () => answer.text), readAloudButton(answer.text)],
+    iconButton("again", "Regenerate", again),
+    outcome && h("small.receipt", receiptLine(outcome)),
   );
+  const element = answerView(false).show(answer);
+  if (outcome?.state === "broken") element.append(notice("bad", outcome.reason, button("Try again", again)));
+  if (outcome?.state === "cut") element.append(notice("warn", outcome.reason));
+  element.append(footer);
   return element;
 }

@@ -1,15 +1,19 @@
+import { api } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
 import { counted, euros } from "../core/format.js";
 import { modelsFor } from "../core/session.js";
 import { go } from "../shell/routes.js";
-import { field, iconButton, logo, select } from "../ui/controls.js";
-import { confirmDialog, formDialog, openDialog } from "../ui/dialog.js";
+import { iconButton, logo } from "../ui/controls.js";
+import { confirmDialog, openDialog } from "../ui/dialog.js";
 import { acceptDrops } from "../ui/files.js";
 import { page, topBar } from "../ui/page.js";
 import { modelSteps, switchedOff } from "../ui/setup.js";
 import { composer } from "./composer.js";
-import { Conversation, openConversation } from "./conversation.js";
+import { chatPath, Conversation } from "./conversation.js";
+import { draftName, drafts } from "./drafts.js";
+import { exportChat } from "./export.js";
 import { library } from "./library.js";
+import { editSettings, hasSettings } from "./settings.js";
 import { thread } from "./thread.js";
 import { stopReading } from "./voice.js";
 
@@ -35,22 +39,10 @@ function greeting(project, write) {
   );
 }
 
-function editChat(conversation) {
-  const { title, projectId, systemPrompt } = conversation.chat;
-  const projects = [["", "None"], ...library.projects.map((project) => [project.id, project.title])];
-  const fields = [
-    field("Title", h("input", { name: "title", value: title, required: true, maxlength: 1000 })),
-    field("Project", select(projects, { name: "projectId", value: projectId ?? "" })),
-    field("Instructions", h("textarea", { name: "systemPrompt", rows: 4, value: systemPrompt }), "The system prompt."),
-  ];
-  formDialog("Chat settings", "Save", fields, (given) =>
-    conversation.update({ ...given, projectId: given.projectId || null }),
-  );
-}
-
 function deleteChat(conversation) {
-  confirmDialog("Delete this chat?", "Its messages and files can't be brought back.", "Delete", async () => {
+  confirmDialog("Delete this chat?", "Its messages, their versions and its files are gone for good.", "Delete", async () => {
     await conversation.delete();
+    drafts.delete(draftName(conversation.chat));
     go("#/chat");
   });
 }
@@ -59,12 +51,16 @@ export default async function chatView({ id, signal }) {
   const off = switchedOff("chat", "Chat is off");
   if (off && !id) return page("Chat", [], off);
   const projectId = Number(/\?project=(\d+)$/.exec(location.hash)?.[1]) || null;
-  const conversation = id ? await openConversation(id) : new Conversation({ projectId });
-  const { element, options, write, attach } = composer(conversation, signal);
-  const [heading, totals] = [h("h1"), h("small.totals")];
+  const unsent = () => drafts.get(draftName({}, projectId))?.options ?? { project_id: projectId };
+  const conversation = new Conversation(id ? await api.get(chatPath(id)) : unsent());
+  const { element, how, write, attach } = composer(conversation, projectId, signal);
+  const [heading, totals] = [h("h1", { dir: "auto" }), h("small.totals")];
   const status = h("div.unseen", { role: "status" });
-  const tools = [
-    iconButton("sliders", "Chat settings", () => editChat(conversation)),
+  const settings = iconButton("sliders", "Chat settings", () => editSettings(conversation));
+  const pin = iconButton("pin", "Pin chat", () => conversation.update({ pinned: !conversation.chat.pinned }));
+  const onceStored = [
+    pin,
+    iconButton("download", "Export chat", () => exportChat(id)),
     iconButton("trash", "Delete chat", () => deleteChat(conversation)),
   ];
 
@@ -73,18 +69,30 @@ export default async function chatView({ id, signal }) {
     if (chat.id && !id) {
       id = chat.id;
       history.replaceState(null, "", `#/chat/${id}`);
-      library.refresh();
     }
     heading.textContent = chat.title ?? "New chat";
-    fill(totals, chat.totalTokens ? `${counted(chat.totalTokens, "token")} · ${euros(chat.accumulatedCost ?? 0)}` : "");
-    for (const tool of tools) tool.hidden = !id;
+    document.title = `${heading.textContent} · Natterjack`;
+    const { total_tokens: tokens, accumulated_cost: cost } = chat;
+    fill(totals, tokens ? `${counted(tokens, "token")} · ${euros(cost ?? 0)}` : "");
+    for (const tool of onceStored) tool.hidden = !id;
+    pin.ariaPressed = Boolean(chat.pinned);
+    settings.classList.toggle("set", hasSettings(chat));
     status.textContent = busy ? "Answering" : status.textContent && "The answer has ended";
   }
 
+  // The chat may have gone on elsewhere. If this fails, the server still refuses to add to what it has left behind.
+  const catchUp = () => document.hidden || conversation.refresh().catch(() => {});
+  const leave = () => {
+    stopReading();
+    conversation.close();
+  };
+  if (signal.aborted) return leave();
   showChat();
   conversation.addEventListener("change", showChat, { signal });
-  signal.addEventListener("abort", stopReading);
+  for (const type of ["focus", "online", "visibilitychange"]) addEventListener(type, catchUp, { signal });
+  signal.addEventListener("abort", leave);
   const project = library.projects.find((each) => each.id === projectId);
-  const messages = thread(conversation, options, greeting(project, write), signal);
-  return acceptDrops(h("div.view", topBar(heading, totals, tools), messages, element, status), attach);
+  const messages = thread(conversation, how, greeting(project, write), signal);
+  const bar = topBar(heading, totals, settings, onceStored);
+  return acceptDrops(h("div.view", bar, messages, element, status), attach);
 }

@@ -1,6 +1,6 @@
 // The microphone and reading aloud. Both go through Natterjack's workers, not the browser's own services.
 
-import { fileForm, request } from "../core/api.js";
+import { api, fileForm, request } from "../core/api.js";
 import { iconButton, relabel } from "../ui/controls.js";
 import { isOn } from "../ui/setup.js";
 import { toast, toastError } from "../ui/toast.js";
@@ -71,7 +71,8 @@ async function play(sound, signal) {
 }
 
 /** A passage at a time, the next being made while one plays, so that a long answer starts as soon as a short one. */
-async function speak(text, signal) {
+async function speak(markdown, signal) {
+  const { text } = await api.post("/console/spoken-text", { markdown }, { signal });
   let playing = null;
   for (const input of text.match(PASSAGE)?.filter((passage) => /[\p{L}\p{N}]/u.test(passage)) ?? []) {
     const sound = request("POST", "/v1/audio/speech", { input }, { signal }).then((reply) => reply.blob());
@@ -82,14 +83,14 @@ async function speak(text, signal) {
 
 export const stopReading = () => reading?.abort();
 
-export function readAloudButton(getText) {
+export function readAloudButton(markdown) {
   let own = null;
   return iconButton("speaker", "Read aloud", async (control) => {
     stopReading();
     if (own || !(await isOn("speech", "Reading aloud is off"))) return;
     reading = own = new AbortController();
     relabel(control, "stop", "Stop reading");
-    speak(getText(), own.signal)
+    speak(markdown, own.signal)
       .catch(toastError)
       .finally(() => {
         own = null;

@@ -1,5 +1,11 @@
 // Calls to the gateway. The session is an HttpOnly cookie, so no credential is ever held here.
 
+/** A route's path as an address relative to the page, which a proxy may serve under a prefix. */
+export const url = (path) => `.${path}`;
+
+/** The same in full, to show in an example. */
+export const fullUrl = (path) => new URL(url(path), location.href).href;
+
 export class ApiError extends Error {
   /** `status` is 0 when no reply came. */
   constructor(message, status) {
@@ -16,7 +22,7 @@ export async function request(method, path, body, { headers = {}, signal } = {})
   }
   let response;
   try {
-    response = await fetch(path, { method, body, headers, signal });
+    response = await fetch(url(path), { method, body, headers, signal });
   } catch (error) {
     throw signal?.aborted ? error : new ApiError("Natterjack is not reachable. Check that it is running.", 0);
   }

@@ -1,4 +1,4 @@
-// What this browser remembers: choices, ids, counts and warnings, never a prompt or an answer.
+// What this browser remembers: choices and unsent drafts, never a stored question or an answer.
 
 const PREFIX = "natterjack.";
 const unsaved = new Map(); // for a browser whose storage is off or full

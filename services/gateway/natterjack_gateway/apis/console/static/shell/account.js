@@ -1,4 +1,5 @@
-import { api } from "../core/api.js";
+import { exportAllChats } from "../chat/export.js";
+import { api, url } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { euros } from "../core/format.js";
 import { refreshSession, session, signOut } from "../core/session.js";
@@ -33,13 +34,23 @@ async function balance() {
 
 export function openAccount() {
   const { email, name, has_password } = session.user;
-  openDialog(
+  const close = () => dialog.close();
+  const dialog = openDialog(
     email ?? name,
     loaded(balance),
     h("div.spread", "Theme", segmented("Theme", THEMES, currentTheme(), setTheme)),
     h(
+      "div.side-by-side",
+      h("a.button", { href: "#/spending", onclick: close }, icon("chart"), "My spending"),
+      h("a.button", { href: "#/api_keys", onclick: close }, icon("key"), "My API keys"),
+    ),
+    h(
+      "div.side-by-side",
+      button("Export all chats", exportAllChats, { symbol: "download" }),
+      h("a.button", { href: url("/docs"), target: "_blank" }, icon("code"), "API"),
+    ),
+    h(
       "div.buttons",
-      h("a.button", { href: "/docs", target: "_blank" }, icon("code"), "API"),
       has_password && button("Change password", changePassword),
       button("Sign out", signOut, { symbol: "leave" }),
     ),

@@ -6,6 +6,8 @@ export const VIEWS = {
   documents: { title: "Documents", symbol: "file", group: "work", module: "../pages/documents.js" },
   images: { title: "Images", symbol: "image", group: "work", module: "../pages/images.js" },
   project: { title: "Project", module: "../pages/project.js" },
+  spending: { title: "My spending", module: "../pages/spending.js" },
+  api_keys: { title: "My API keys", module: "../pages/api-keys.js" },
   system: { title: "System", symbol: "pulse", group: "admin", module: "../admin/system.js" },
   usage: { title: "Usage", symbol: "chart", group: "admin", module: "../admin/usage.js" },
   keys: { title: "Keys", symbol: "key", group: "admin", module: "../admin/keys.js" },

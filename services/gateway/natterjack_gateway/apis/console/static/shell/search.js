@@ -1,6 +1,6 @@
 import { api } from "../core/api.js";
 import { debounced, h } from "../core/dom.js";
-import { openDialog } from "../ui/dialog.js";
+import { searchDialog } from "../ui/dialog.js";
 import { missingSteps } from "../ui/setup.js";
 import { loaded } from "../ui/states.js";
 
@@ -29,14 +29,6 @@ export function openSearch() {
     const found = (await api.post("/api/search", { q: input.value })).results;
     return found.length ? h("div.results", found.map(result)) : h("small", "No chat matches.");
   });
-  const dialog = openDialog("Search chats", input, results);
+  const dialog = searchDialog("Search chats", input, results);
   input.addEventListener("input", debounced(results.reload));
-  dialog.addEventListener("keydown", (event) => {
-    const stops = [input, ...results.querySelectorAll("a")];
-    const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
-    if (event.key === "Enter" && event.target === input) stops[1]?.click();
-    else if (step) stops[stops.indexOf(event.target) + step]?.focus();
-    else return;
-    event.preventDefault();
-  });
 }

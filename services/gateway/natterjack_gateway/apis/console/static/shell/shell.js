@@ -1,4 +1,3 @@
-import { resumeAnswers } from "../chat/conversation.js";
 import { fill, h } from "../core/dom.js";
 import { refreshSession, session } from "../core/session.js";
 import { page } from "../ui/page.js";
@@ -63,5 +62,4 @@ export function showShell(app) {
   });
   fill(app, shell);
   navigate();
-  resumeAnswers();
 }

@@ -15,8 +15,10 @@ function link(href, title, symbol) {
   const onclick = (event) => {
     if (location.hash === href && !event.ctrlKey && !event.metaKey) go(href);
   };
-  return h("a", { href, onclick }, symbol && icon(symbol), h("span", title));
+  return h("a", { href, onclick }, symbol && icon(symbol), h("span", { dir: "auto" }, title));
 }
+
+const chatLink = (chat) => link(`#/chat/${chat.id}`, chat.title);
 
 function viewLinks(group) {
   const views = Object.entries(VIEWS).filter(([, view]) => view.group === group);
@@ -58,15 +60,17 @@ export function sidebar() {
 
   function showStored() {
     const { chats, projects, error } = library;
+    const [pinned, others] = [true, false].map((wanted) => chats.filter((chat) => chat.isStarred === wanted));
     const focused = stored.querySelector("a:focus")?.hash;
     fill(
       stored,
       error && failure(error, () => library.refresh()),
       h("h2", "Projects", iconButton("plus", "New project", newProject)),
       projects.map((project) => link(`#/project/${project.id}`, project.title, "folder")),
+      pinned.length > 0 && [h("h2", "Pinned"), pinned.map(chatLink)],
       h("h2", "Chats"),
-      chats.slice(0, shownChats).map((chat) => link(`#/chat/${chat.id}`, chat.title)),
-      chats.length > shownChats && button("Show older", showMore),
+      others.slice(0, shownChats).map(chatLink),
+      others.length > shownChats && button("Show older", showMore),
       !chats.length && !error && h("small", "Your chats will be kept here."),
     );
     markCurrent();
@@ -75,6 +79,7 @@ export function sidebar() {
 
   library.addEventListener("change", showStored);
   addEventListener("hashchange", markCurrent);
+  addEventListener("visibilitychange", () => document.hidden || library.refresh());
   library.refresh();
   return element;
 }

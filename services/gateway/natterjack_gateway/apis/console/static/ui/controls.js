@@ -1,3 +1,4 @@
+import { url } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
 import { ago, moment } from "../core/format.js";
 import { icon } from "./icons.js";
@@ -73,4 +74,4 @@ export const meter = (part, whole) => h("span.meter", { "--share": whole ? Math.
 
 export const when = (timestamp) => h("time", { datetime: timestamp, title: moment(timestamp) }, ago(timestamp));
 
-export const logo = () => h("img.logo", { src: "/console/static/icon.svg", alt: "" });
+export const logo = () => h("img.logo", { src: url("/console/static/icon.svg"), alt: "" });

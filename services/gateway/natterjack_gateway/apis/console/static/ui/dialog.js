@@ -17,6 +17,21 @@ export function openDialog(title, ...content) {
   return dialog;
 }
 
+/** The arrow keys move between the `input` and the `results`' links or buttons, and Enter takes the first. */
+export function searchDialog(title, input, results) {
+  const dialog = openDialog(title, input, results);
+  dialog.addEventListener("keydown", (event) => {
+    const stops = [input, ...results.querySelectorAll(".results > *")];
+    const step = { ArrowDown: 1, ArrowUp: -1 }[event.key];
+    if (event.key === "Enter" && event.target === input) stops[1]?.click();
+    else if (event.key === "Escape") dialog.close(); // a search field would only be emptied
+    else if (step) stops[stops.indexOf(event.target) + step]?.focus();
+    else return;
+    event.preventDefault();
+  });
+  return dialog;
+}
+
 /** `submit` is given the fields' values by name. When it fails, the form says why and keeps what was typed. */
 export function form(fields, buttons, submit) {
   const problem = h("div.problem");

@@ -1,6 +1,6 @@
 // Taking files from the user: by a picker or by drag and drop.
 
-import { fileForm } from "../core/api.js";
+import { fileForm, url } from "../core/api.js";
 import { h } from "../core/dom.js";
 import { session } from "../core/session.js";
 
@@ -38,4 +38,4 @@ export function uploadForm(file, megabytes = session.file_megabytes) {
   return fileForm("file", file);
 }
 
-export const storedFileUrl = (objectName) => `/api/files/${encodeURIComponent(objectName)}`;
+export const storedFileUrl = (objectName) => url(`/api/files/${encodeURIComponent(objectName)}`);

@@ -1,0 +1,3 @@
+import { usagePage } from "../admin/usage.js";
+
+export default () => usagePage("My spending", "/console");
