@@ -3,13 +3,18 @@ set positional-arguments
 # List the recipes
 default:
     @just --list --unsorted
+    @echo "./just also runs every command of docs/commands.md, such as ./just doctor and ./just keys list."
 
 # Start everything on 127.0.0.1:8080
 up *args: _installed
     @exec natterjack up "$@"
 
+# Chat in the terminal with what `up` runs
+chat *args: _installed
+    @exec natterjack chat "$@"
+
 # Make .venv with every worker, the starter weights and the test tools
-setup: (_install "all" "weights" "dev")
+setup: (_install "all" "weights" "example" "dev")
 
 # Run the tests
 test *args: setup
@@ -71,20 +76,24 @@ lock *args:
     $pin pyproject.toml --extra all --group build -o requirements/all.txt
     $pin pyproject.toml --extra image --extra search --extra tracing -c requirements/all.txt -o requirements/slim.txt
     $pin --group dev -c requirements/all.txt -o requirements/dev.txt
+    $pin --group example -c requirements/all.txt -c requirements/dev.txt -o requirements/example.txt
     $pin requirements/weights.in --no-deps -o requirements/weights.txt
     $pin requirements/tools.in -o requirements/tools.txt
 
-_installed: (_install "all" "weights")
+_installed: (_install "all" "weights" "example")
 
 # The lists are complete, so --no-deps is safe; it keeps out what the starter weights would compile.
 _install +lists:
     #!/bin/sh
     set -e
-    [ -x .venv/bin/python ] || uv venv -q --python .tools/bin/python .venv
+    if [ ! -x .venv/bin/python ]; then
+        echo "The first start installs about 1.3 GB into .venv, which can take a few minutes." >&2
+        uv venv -q --python .tools/bin/python .venv
+    fi
     for list in "$@"; do
         cmp -s "requirements/$list.txt" ".venv/$list.txt" && continue
         echo "Installing requirements/$list.txt ..." >&2
-        uv pip install -q -p .venv --compile-bytecode --no-deps --require-hashes -r "requirements/$list.txt"
+        uv pip install -p .venv --compile-bytecode --no-deps --require-hashes -r "requirements/$list.txt"
         cp "requirements/$list.txt" ".venv/$list.txt"
     done
     cmp -s pyproject.toml .venv/project.toml && exit

@@ -28,7 +28,9 @@ COPY services services
 RUN uv build --wheel --build-constraints requirements/all.txt --require-hashes && uv pip install --no-deps dist/*.whl
 
 FROM base AS runtime
-RUN groupadd --gid 10001 natterjack \
+# The base image has no bytecode, and a read-only container would compile the standard library at every start and check.
+RUN python -m compileall -q -x '/(tests?|site-packages)/' /usr/local/lib \
+    && groupadd --gid 10001 natterjack \
     && useradd --uid 10001 --gid 10001 --no-log-init --no-create-home --home-dir /tmp natterjack \
     && install -d -o 10001 -g 10001 /data /models
 ENV PATH=/opt/natterjack/bin:$PATH \
@@ -52,9 +54,9 @@ USER 10001:10001
 FROM runtime AS full
 # llama.cpp's wheel needs the system's OpenMP. Tesseract reads the scripts that the built-in OCR lacks.
 RUN apt-get update && apt-get install -y --no-install-recommends "libgomp1=14.*" "tesseract-ocr=5.*" \
-        "tesseract-ocr-ara=1:4.*" "tesseract-ocr-ell=1:4.*" "tesseract-ocr-heb=1:4.*" \
-        "tesseract-ocr-hin=1:4.*" "tesseract-ocr-kor=1:4.*" "tesseract-ocr-rus=1:4.*" \
-        "tesseract-ocr-tha=1:4.*" "tesseract-ocr-ukr=1:4.*" "tesseract-ocr-vie=1:4.*" \
+        "tesseract-ocr-ara=1:4.*" "tesseract-ocr-ces=1:4.*" "tesseract-ocr-ell=1:4.*" "tesseract-ocr-heb=1:4.*" \
+        "tesseract-ocr-hin=1:4.*" "tesseract-ocr-kor=1:4.*" "tesseract-ocr-pol=1:4.*" "tesseract-ocr-rus=1:4.*" \
+        "tesseract-ocr-tha=1:4.*" "tesseract-ocr-tur=1:4.*" "tesseract-ocr-ukr=1:4.*" "tesseract-ocr-vie=1:4.*" \
     && rm -rf /var/lib/apt/lists/*
 COPY --from=full-libraries /opt/natterjack /opt/natterjack
 COPY --from=project /opt/natterjack /opt/natterjack

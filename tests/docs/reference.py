@@ -91,6 +91,6 @@ def _helps(command, parent):
 
 def commands_page():
     where = (
-        "In a checkout, the command is `.venv/bin/natterjack`. `./just` lists the recipes for working on the project."
+        "In a checkout, write `./just` for `natterjack`. `./just` alone lists the recipes for working on the project."
     )
     return "\n".join([f"# Commands\n\n{GENERATED}\n\n{where}", *_helps(natterjack, None), ""])

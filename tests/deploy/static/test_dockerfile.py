@@ -30,7 +30,7 @@ def test_the_full_image_has_the_tesseract_languages_that_ci_tests_with():
     listed = re.findall(r"^packages\+?=\((.*)\)", (ROOT / ".ci/run").read_text(), re.MULTILINE)
     in_ci = subprocess.check_output(["bash", "-c", f"echo {' '.join(listed)}"], text=True).split()
     in_image = re.findall(r"(tesseract[\w-]+)=", " ".join(image("full")["RUN"]))
-    assert set(in_image) == {package for package in in_ci if package.startswith("tesseract")} != set()
+    assert set(in_image) >= {package for package in in_ci if package.startswith("tesseract")} != set()
 
 
 def test_the_build_context_has_all_that_is_copied_and_all_that_the_wheel_needs():

@@ -15,23 +15,24 @@ PLATFORMS = ["x86_64-manylinux_2_34", "aarch64-manylinux_2_34", "aarch64-apple-d
 MACOS = "15.0"
 
 
-def plan_install(folder, platform, *wanted):
+def plan_install(folder, platform, python, *wanted):
     command = [ROOT / ".tools/bin/uv", "pip", "install", "--dry-run", "--no-deps", "--only-binary", ":all:"]
-    command += ["--python", sys.executable, "--python-version", "3.11", "--python-platform", platform]
+    command += ["--python", sys.executable, "--python-version", python, "--python-platform", platform]
     env = os.environ | {"MACOSX_DEPLOYMENT_TARGET": MACOS}
     return subprocess.run([*command, "--target", folder, *wanted], env=env, capture_output=True, text=True)
 
 
+@pytest.mark.parametrize("python", ["3.11", "3.13"])
 @pytest.mark.parametrize("platform", PLATFORMS)
-def test_every_pin_has_a_wheel(tmp_path, platform):
-    lists = [f"--requirements={ROOT}/requirements/{name}.txt" for name in ("tools", "slim", "all", "weights")]
-    result = plan_install(tmp_path, platform, "--require-hashes", *lists)
+def test_every_pin_has_a_wheel(tmp_path, platform, python):
+    lists = [f"--requirements={path}" for path in (ROOT / "requirements").glob("*.txt") if path.stem != "dev"]
+    result = plan_install(tmp_path, platform, python, "--require-hashes", *lists)
     assert result.returncode == 0, result.stderr
     assert "+ wordllama==" in result.stderr
 
 
 def test_a_release_with_no_wheel_would_fail_that(tmp_path):
-    result = plan_install(tmp_path, "aarch64-manylinux_2_34", "wordllama==0.4.0.post1")
+    result = plan_install(tmp_path, "aarch64-manylinux_2_34", "3.11", "wordllama==0.4.0.post1")
     assert result.returncode != 0 and "wheels" in result.stderr
 
 
