@@ -31,6 +31,8 @@ def test_a_key_may_be_kept_to_some_models(stack):
     assert [model["id"] for model in client.get("/v1/models").json()["data"]] == ["dear"]
     assert client.post("/v1/chat/completions", json=HI).status_code == 403
     assert client.post("/api/v1/chat/completions", json=HI | {"model": None}).json()["model"] == "dear"
+    misspelt = stack.admin.patch(f"/admin/keys/{key['id']}", json={"models": ["dear", "faast"]})
+    assert misspelt.headers["X-Natterjack-Warning"].endswith(": faast.")
     stack.admin.patch(f"/admin/keys/{key['id']}", json={"models": None}).raise_for_status()
     assert client.post("/v1/chat/completions", json=HI).status_code == 200
 

@@ -2,6 +2,7 @@ from litestar.params import FromPath
 from msgspec import Struct
 
 from natterjack_gateway.edge.call import Call
+from natterjack_gateway.edge.media import add_warnings
 from natterjack_gateway.edge.routes import route
 from natterjack_store import keys
 from natterjack_store.keys import Key, KeyCreate, KeyUpdate
@@ -11,7 +12,15 @@ from natterjack_store.rekeying import first_api_key
 @route("POST", "/admin/keys", access="admin", body=KeyCreate, reply=Key)
 async def create_key(request: Call) -> Key:
     """Create an API key. Only this reply holds its secret."""
-    return await request.gateway.database.write(keys.create_key, await request.read_json(KeyCreate))
+    key = await request.gateway.database.write(keys.create_key, await request.read_json(KeyCreate))
+    _warn_of_unserved_models(request, key)
+    return key
+
+
+def _warn_of_unserved_models(request: Call, key: Key) -> None:
+    """It is no error, as a key may be made before its model is."""
+    if unserved := [name for name in key.models or () if name not in request.gateway.jobs.fleet.models]:
+        add_warnings(request, [f"No model has this as its own name: {', '.join(unserved)[:200]}."])
 
 
 @route("GET", "/admin/keys", access="admin", reply=list[Key])
@@ -30,6 +39,7 @@ async def get_key(request: Call, key_id: FromPath[str]) -> Key:
 async def update_key(request: Call, key_id: FromPath[str]) -> Key:
     """Change a key's name, limits or models."""
     key = await request.gateway.database.write(keys.update_key, key_id, await request.read_json(KeyUpdate))
+    _warn_of_unserved_models(request, key)
     request.gateway.credentials.drop(key.user_id)
     return key
 
