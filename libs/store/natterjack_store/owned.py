@@ -5,6 +5,7 @@ from typing import TypeAlias, TypeVar
 from sqlmodel import Session
 
 from natterjack_contracts.errors import Failure, not_found
+from natterjack_store.quota import weigh_writes
 from natterjack_store.sql import lock
 from natterjack_store.tables.access import User
 from natterjack_store.tables.chats import Owned
@@ -46,3 +47,4 @@ def take_turn(session: Session, user_id: int) -> None:
     # The row lock makes deleting the user wait. A gateway may still know a deleted user's token for a moment.
     if session.get(User, user_id, with_for_update={"read": True, "key_share": True}) is None:
         raise not_found("User")
+    weigh_writes(session, user_id)

@@ -27,6 +27,7 @@ from natterjack_runtime.settings import Settings
 from natterjack_store.blobs import open_blobs
 from natterjack_store.files import blob_namespace
 from natterjack_store.migrate import open_database
+from natterjack_store.quota import limit_storage
 
 
 class _Server(uvicorn.Server):
@@ -39,6 +40,7 @@ async def serve(settings: Settings, supervised: tuple[str, ...], shutdown: Shutd
     async with contextlib.AsyncExitStack() as stack:
         listen(settings.host, settings.port).close()  # say so before the slow steps
         database = stack.enter_context(contextlib.closing(open_database(settings)))
+        limit_storage(database, settings.files)
         blobs = stack.enter_context(contextlib.closing(open_blobs(settings, await database.read(blob_namespace))))
         bus = await stack.enter_async_context(Bus.open(settings, "gateway"))
         admission = Admission(database, settings.limits)

@@ -60,7 +60,7 @@ async def _users_picture(data: bytes, param: str) -> Picture:
 
 async def _download(url: str, provider: Provider, fetcher: Fetcher) -> bytes:
     try:
-        fetched = await fetcher.get(url, MAX_BYTES, provider.seconds, trusted=provider.address)
+        fetched = await fetcher.get(url, MAX_BYTES, provider.seconds, provider.address, provider.settings.proxy)
     except Failure as failure:
         reason = failure.problem.message.rstrip(".")
         raise broken(provider.name, f"named a picture that can't be fetched. {reason}") from None

@@ -45,7 +45,10 @@ async def _paint_all(fetcher: Fetcher, request: ImageRequest, attempt: Attempt[P
 @asynccontextmanager
 async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
     own = settings.image
-    async with open_session() as session, Fetcher(own.allowed_networks) as fetcher:
+    async with (
+        open_session() as session,
+        Fetcher(own.allowed_networks, proxy_guards=settings.proxy_guards_fetches) as fetcher,
+    ):
         models = Models[Painter](IMAGE, settings, session, KINDS, provider_seconds=own.provider_seconds)
         worker.concurrency = own.concurrency
         worker.announce(models.infos)

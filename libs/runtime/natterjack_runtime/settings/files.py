@@ -10,3 +10,11 @@ class FileSettings(Section):
     orphan_seconds: Annotated[
         float, doc("The age at which a blob with no row is swept. Keep it above the longest upload.", ge=0)
     ] = 3600
+    quota_megabytes: Annotated[int, doc("The files that one user may store. 0 is no limit.", ge=0)] = 20_480
+    chat_quota_megabytes: Annotated[
+        int, doc("The text of chats, projects and saved prompts that one user may store. 0 is no limit.", ge=0)
+    ] = 2048
+    reserve_megabytes: (
+        Annotated[int, doc("Free disk kept from files and chats. Default: 1,024, or a tenth of a small disk.", ge=0)]
+        | None
+    ) = None

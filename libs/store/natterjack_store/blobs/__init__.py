@@ -11,7 +11,7 @@ __all__ = ["Blobs", "open_blobs"]
 def open_blobs(settings: Settings, namespace: str) -> Blobs:
     """Calls no server, so a gateway starts while S3 is down."""
     if settings.s3_url is None:
-        return FolderBlobs(ensure_data_folder(settings) / "blobs" / namespace)
+        return FolderBlobs(ensure_data_folder(settings) / "blobs" / namespace, settings.files.reserve_megabytes)
     from natterjack_store.blobs.s3 import S3Blobs  # minio is slow to load
 
     return S3Blobs(settings, namespace)

@@ -7,19 +7,21 @@ from typing import Any, BinaryIO
 
 from natterjack_contracts.errors import not_found
 from natterjack_store.blobs.base import Blobs, Listed, Reader, T, unavailable
+from natterjack_store.disk_reserve import keep_reserve
 
 
 class FolderBlobs(Blobs):
-    def __init__(self, root: Path) -> None:
+    def __init__(self, root: Path, reserve_megabytes: int | None = 0) -> None:
         super().__init__()
         self._root = root
+        self._reserve_megabytes = reserve_megabytes
 
     async def write(self, key: str, pieces: AsyncIterator[bytes]) -> None:
         draft_key = f"{key}.part"  # one that a crash leaves is listed, and so swept
         draft = await self._in_thread(self._create, draft_key)
         try:
             async for piece in pieces:
-                await self._in_thread(draft.write, piece)
+                await self._in_thread(self._append, draft, piece)
             await self._in_thread(self._publish, draft, key)
         except BaseException:
             self._threads.submit(self._discard, draft, draft_key)
@@ -32,6 +34,10 @@ class FolderBlobs(Blobs):
     def _create(self, key: str) -> BinaryIO:
         (self._root / key).parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         return (self._root / key).open("wb")
+
+    def _append(self, draft: BinaryIO, piece: bytes) -> None:
+        keep_reserve(self._root, self._reserve_megabytes, len(piece))
+        draft.write(piece)
 
     def _publish(self, draft: BinaryIO, key: str) -> None:
         """Synced with its name, so that no power cut leaves a row without its blob."""

@@ -10,6 +10,8 @@ from collections.abc import AsyncIterator, Iterable
 from datetime import timedelta
 from pathlib import PurePosixPath
 
+from sqlmodel import Session
+
 from natterjack_contracts.errors import Code, Failure, invalid
 from natterjack_contracts.messages import FilePart
 from natterjack_gateway.pipeline.jobs import Pipeline
@@ -18,6 +20,7 @@ from natterjack_runtime.logs import log
 from natterjack_runtime.secrets import derive_key
 from natterjack_store import files
 from natterjack_store.files import blob_key, public_id
+from natterjack_store.quota import allow_excess
 from natterjack_store.sql import now
 from natterjack_store.tables.files import StoredFile
 
@@ -35,8 +38,12 @@ async def store_file(
     *,
     project_id: int | None = None,
     keep_seconds: float | None = None,
+    paid_for: bool = False,
 ) -> StoredFile:
-    """With `keep_seconds`, the file is deleted after that time, unless a message has it by then."""
+    """With `keep_seconds`, the file is deleted after that time, unless a message has it by then.
+
+    One that is `paid_for` may pass the user's quota: see `quota.require_room_for_files`.
+    """
     if len(name) > MAX_NAME_LENGTH:
         raise invalid("file", f"its name is longer than {MAX_NAME_LENGTH} characters.")
     gateway = pipeline.gateway
@@ -51,10 +58,16 @@ async def store_file(
     )
     key = blob_key(file.user_id, file.token)
     await gateway.blobs.write(key, _measured(content, file, gateway.settings.files.max_megabytes))
+
+    def add(session: Session) -> StoredFile:
+        if paid_for:
+            allow_excess(session)
+        return files.add_file(session, file)
+
     try:
-        return await gateway.database.write(files.add_file, file)
+        return await gateway.database.write(add)
     except Failure as failure:
-        if failure.problem.code == Code.NOT_FOUND:  # after a timeout the row may yet commit, so the sweep decides
+        if failure.problem.status != 503:  # after a timeout the row may yet commit, so the sweep decides
             await remove_blobs(gateway, [key])
         raise
 

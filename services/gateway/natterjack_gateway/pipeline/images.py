@@ -10,6 +10,7 @@ from natterjack_gateway.pipeline.files import load_file, signed_url, store_file
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.pipeline.media import choose_model, quote
 from natterjack_protocols.fields import decode_data_url
+from natterjack_store.quota import require_room_for_files
 
 MAX_PROMPT_CHARACTERS = 32_000
 MIN_SIDE, MAX_SIDE = 64, 4096
@@ -54,6 +55,8 @@ async def _make(
         raise invalid("prompt", "it is empty.")
     model = choose_model(pipeline, IMAGE, wanted.model)
     wanted.model = model.name
+    if origin is not None:
+        await pipeline.gateway.database.write(require_room_for_files, pipeline.principal.user_id)
     with await pipeline.start(operation, job, quote(pipeline, IMAGE, model, wanted.count)) as run:
         made = await run.result()
     if origin is None:
@@ -69,5 +72,5 @@ async def _store(pipeline: Pipeline, picture: Picture, origin: str) -> str:
     settings = pipeline.gateway.settings
     keep_seconds = max(settings.image.keep_hours * 3600, settings.files.link_seconds)
     name = f"picture.{picture.media_type.partition('/')[2]}"
-    file = await store_file(pipeline, name, picture.media_type, picture.data, keep_seconds=keep_seconds)
+    file = await store_file(pipeline, name, picture.media_type, picture.data, keep_seconds=keep_seconds, paid_for=True)
     return signed_url(pipeline.gateway, origin, file)
