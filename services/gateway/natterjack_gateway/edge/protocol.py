@@ -10,7 +10,7 @@ from uvicorn.protocols.http.httptools_impl import STATUS_LINE, HttpToolsProtocol
 
 from natterjack_contracts.errors import Code
 from natterjack_gateway.edge.envelope import ERRORS, REQUESTS
-from natterjack_gateway.edge.replies import encode_json
+from natterjack_protocols.framing import encode_json
 
 JOINED_BYTES = 64 * 1024  # past this, copying costs more than a second write
 MAX_HEAD_BYTES = 64 * 1024
