@@ -49,7 +49,9 @@ def test_the_urls_that_we_hand_out_have_the_path(stack):
     assert stack.stranger.get("/api").headers["location"] == "/api/"
     assert stack.stranger.get("/api/openapi.json").json()["servers"] == [{"url": "/api"}]
     client = stack.new_client()
-    reply = client.post("/api/v1/uploads", files={"file": ("a.txt", b"kept")}).json()
+    account = {"email": "a@example.com", "provider_id": "acme", "credential": "own-key-0123456789"}
+    account_id = client.post("/api/v1/accounts", json=account).json()["data"]["id"]
+    reply = client.post(f"/api/v1/chat/accounts/{account_id}/uploads", files={"file": ("a.txt", b"kept")}).json()
     links = [value for value in reply["data"].values() if str(value).startswith("http")]
     assert [link.startswith(f"{PUBLIC}/api/uploads/") for link in links] == [True, True]
     assert [client.get(link.removeprefix(PUBLIC)).content for link in links] == [b"kept"] * 2

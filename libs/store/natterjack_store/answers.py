@@ -24,6 +24,7 @@ from natterjack_store.messages import (
 )
 from natterjack_store.owned import RowId, owned, row_number, take_turn
 from natterjack_store.preferences import system_prompt_for
+from natterjack_store.quota import allow_excess
 from natterjack_store.tables.chats import Chat, ChatMessage
 from natterjack_store.tables.files import StoredFile
 from natterjack_store.tables.versions import HiddenMessage, StoredAnswer
@@ -194,6 +195,7 @@ def _under_way(session: Session, user_id: int, message_id: int) -> StoredAnswer 
         take_turn(session, user_id)
     except Failure:
         return None  # the user is deleted, and their answers with them
+    allow_excess(session)
     answer = _find(session, user_id, message_id)
     return answer if answer and answer.state == "answering" else None
 

@@ -7,7 +7,8 @@ import sqlalchemy as sa
 from sqlmodel import Session, col, select
 
 from natterjack_store.messages import Parts, add_messages, delete_hidden, delete_messages, messages_of
-from natterjack_store.owned import RowId, owned, take_turn
+from natterjack_store.owned import RowId, owned, row_number, take_turn
+from natterjack_store.paging import WHOLE, Page, lost_place
 from natterjack_store.search.index import forget_texts, index_texts, scope_of
 from natterjack_store.sql import now
 from natterjack_store.tables.chats import Chat, ChatMessage, Project, ProviderAccount
@@ -22,9 +23,14 @@ def title_from(parts: Parts) -> str:
     return str(text[:TITLE_CHARACTERS].partition("\n")[0].strip() or "New Chat")
 
 
-def list_chats(session: Session, user_id: int) -> Sequence[Chat]:
-    newest_first = col(Chat.updated_at).desc(), col(Chat.id).desc()
-    return session.exec(select(Chat).where(Chat.user_id == user_id).order_by(*newest_first)).all()
+def list_chats(session: Session, user_id: int, page: Page = WHOLE) -> Sequence[Chat]:
+    order = col(Chat.updated_at), col(Chat.id)
+    query = select(Chat).where(Chat.user_id == user_id).order_by(*map(sa.desc, order)).limit(page.limit)
+    if page.after is not None:
+        if (last := session.get(Chat, row_number(page.after))) is None or last.user_id != user_id:
+            raise lost_place("chat")
+        query = query.where(sa.tuple_(*order) < (last.updated_at, last.id))
+    return session.exec(query).all()
 
 
 def open_chat(session: Session, user_id: int, chat_id: RowId) -> tuple[Chat, Sequence[ChatMessage]]:

@@ -9,12 +9,13 @@ from typing import Annotated, Literal
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 from msgspec.structs import replace
-from sqlmodel import Session, col, func, select
+from sqlmodel import Session, col, func, select, tuple_
 
 from natterjack_contracts.errors import Code, Failure, invalid, not_found
 from natterjack_contracts.money import to_eur, to_nanos
 from natterjack_store.access import Principal, access_changed, key_account, principal_of
 from natterjack_store.owned import take_turn
+from natterjack_store.paging import WHOLE, Page, lost_place
 from natterjack_store.sql import now
 from natterjack_store.tables.access import ApiKey, Limited, User
 from natterjack_store.usage import period_of, totals_of_accounts
@@ -114,8 +115,14 @@ def ensure_key(session: Session, name: str, secret: str) -> bool:
     return row is None or row.revoked_at is None
 
 
-def list_keys(session: Session) -> list[Key]:
-    return _describe(session, list(session.exec(select(ApiKey).order_by(col(ApiKey.created_at)))))
+def list_keys(session: Session, page: Page = WHOLE) -> list[Key]:
+    order = col(ApiKey.created_at), col(ApiKey.id)
+    query = select(ApiKey).order_by(*order).limit(page.limit)
+    if page.after is not None:
+        if not page.after.isprintable() or (last := session.get(ApiKey, page.after)) is None:
+            raise lost_place("key")
+        query = query.where(tuple_(*order) > (last.created_at, last.id))
+    return _describe(session, list(session.exec(query)))
 
 
 def get_key(session: Session, key_id: str) -> Key:

@@ -6,6 +6,7 @@ from natterjack_gateway.edge.media import add_warnings
 from natterjack_gateway.edge.routes import route
 from natterjack_store import keys
 from natterjack_store.keys import Key, KeyCreate, KeyUpdate
+from natterjack_store.paging import Page
 from natterjack_store.rekeying import first_api_key
 
 
@@ -23,10 +24,10 @@ def _warn_of_unserved_models(request: Call, key: Key) -> None:
         add_warnings(request, [f"No model has this as its own name: {', '.join(unserved)[:200]}."])
 
 
-@route("GET", "/admin/keys", access="admin", reply=list[Key])
+@route("GET", "/admin/keys", access="admin", query=Page, reply=list[Key])
 async def list_keys(request: Call) -> list[Key]:
     """List the API keys with what each has spent."""
-    return await request.gateway.database.read(keys.list_keys)
+    return await request.gateway.database.read(keys.list_keys, request.read_query(Page))
 
 
 @route("GET", "/admin/keys/{key_id:str}", access="admin", reply=Key)

@@ -19,6 +19,7 @@ from natterjack_gateway.edge.replies import timestamp
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.files import remove_blobs
 from natterjack_store import chats
+from natterjack_store.paging import Page
 from natterjack_store.sql import now
 from natterjack_store.tables.chats import Chat
 
@@ -83,10 +84,10 @@ def _fields(chat: Chat) -> dict[str, Any]:
     return {name: getattr(chat, name) for name in ChatSummary.__struct_fields__ if name not in derived} | derived
 
 
-@route("GET", "/api/chats", reply=list[ChatSummary])
+@route("GET", "/api/chats", query=Page, reply=list[ChatSummary])
 async def list_chats(request: Call) -> list[ChatSummary]:
     """List your chats, the one with the newest message first."""
-    found = await request.gateway.database.read(chats.list_chats, request.principal.user_id)
+    found = await request.gateway.database.read(chats.list_chats, request.principal.user_id, request.read_query(Page))
     return [ChatSummary(**_fields(chat)) for chat in found]
 
 
