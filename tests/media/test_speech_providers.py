@@ -41,7 +41,7 @@ def test_each_format_is_one_playable_file(media, remote, name, text, seconds):
             assert (reader.getframerate(), reader.getnframes(), len(sound.content)) == (24_000, 24_000, 48_044)
 
 
-def test_sound_arrives_before_the_text_is_done_and_a_client_who_leaves_pays_for_that(media, remote):
+def test_sound_arrives_before_the_text_is_done_and_a_client_who_leaves_pays_for_what_was_asked(media, remote):
     async def script(exchange):
         await asyncio.sleep(0 if len(remote.seen) == 1 else 60)
         return await one_second(exchange)
@@ -52,7 +52,7 @@ def test_sound_arrives_before_the_text_is_done_and_a_client_who_leaves_pays_for_
         assert next(pieces)
         wait_until(lambda: len(remote.seen) == 2)
     assert remote.seen[1].closed_early.wait(30)
-    assert (bill_of(media, key)["outcome"], bill_of(media, key)["units"]) == ("cancelled", 19 * 31)
+    assert (bill_of(media, key)["outcome"], bill_of(media, key)["units"]) == ("cancelled", 30 * 31)
 
 
 def test_a_failure_midway_is_never_a_short_file(media, remote, spare):

@@ -5,8 +5,9 @@ from decimal import Decimal
 import pytest
 
 from natterjack_chat.defaults import providers_from_variables
-from natterjack_chat.prices import FREE, dearest, list_price
 from natterjack_contracts.money import Prices
+from natterjack_runtime.pricing.price_list import list_price
+from natterjack_runtime.pricing.tariffs import FREE, dearest
 from natterjack_runtime.settings import Settings, StartError, load_settings
 from tests.harness.processes import wait_until
 from tests.harness.protocols import Turn, play

@@ -14,6 +14,8 @@ WORKER_FOR_TASK = {
     "speech": "speech",
     "image": "image",
 }
+USUAL_SERVICES = (("priority", 200), ("fast", 200))  # percent of the standard price, where the list names none
+US_ONLY_PERCENT = 110  # Anthropic's surcharge for `inference_geo: "us"`
 
 
 class Offer(Struct, frozen=True, omit_defaults=True):
@@ -37,6 +39,10 @@ class ModelInfo(Struct, frozen=True, omit_defaults=True):
     starter: bool = False
     kind: str = ""  # of its first provider, such as gemini
     offers: tuple[Offer, ...] = ()  # left out for a model with one route, as thousands are announced at once
+    routes: tuple[str, ...] = ()  # left out where the name is the only route
+    services: tuple[tuple[str, int], ...] = USUAL_SERVICES  # the service tiers that cost more, in percent of `prices`
+    short_prompt: tuple[int, Prices] | None = None  # lower prices, for a prompt of up to this many tokens
+    picture_tokens: int = 0  # the most that a picture counts for, where that is unusually many
 
     @property
     def largest_context(self) -> int | None:

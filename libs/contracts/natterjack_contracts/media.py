@@ -1,9 +1,14 @@
 """The tasks that are priced by a unit of their own, not by the token."""
 
+import math
 from dataclasses import dataclass
+
+from msgspec.structs import replace
 
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.money import Nanos, Prices
+
+SQUARE = 1024 * 1024
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,19 @@ class MediaTask:
     def unconfigured(self) -> Failure:
         advice = f'Add a [providers.NAME] section, and a [models.NAME] section with task = "{self.name}"'
         return Failure(Code.UNAVAILABLE, f"No {self.name} model is configured. {advice}: see {self.page}.")
+
+
+def for_picture(prices: Prices, quality: object, size: tuple[int, int] | None) -> Prices:
+    """With the price of such a picture as the `unit`."""
+    table = dict(prices.pictures)
+    if "high square" in table:  # its tokens grow with its area
+        pixels = math.prod(size) if size else SQUARE * 3 // 2
+        return replace(
+            prices, unit=table.get(f"{quality} square", table["high square"]) * max(pixels, SQUARE) // SQUARE
+        )
+    shape = f"{size[0]}x{size[1]}" if size else ""
+    keys = (f"{quality} {shape}", str(quality), shape)
+    return replace(prices, unit=next((table[key] for key in keys if key in table), prices.unit))
 
 
 TRANSCRIPTION = MediaTask(

@@ -1,5 +1,6 @@
 """A conversation, in the one form that every API is translated to and every provider from."""
 
+from collections.abc import Iterable
 from typing import Any, Literal, TypeAlias
 
 from msgspec import Struct
@@ -83,3 +84,10 @@ class OutputFormat(Struct, omit_defaults=True):
     name: str | None = None
     description: str | None = None
     strict: bool | None = None
+
+
+def attachments_in(messages: Iterable[Message]) -> list[ImagePart | FilePart]:
+    """Those in tool results too."""
+    outer = (part for message in messages for part in message.parts)
+    parts = (inner for part in outer for inner in (part.parts if isinstance(part, ToolResultPart) else (part,)))
+    return [part for part in parts if isinstance(part, ImagePart | FilePart)]

@@ -44,6 +44,17 @@ class Charge(Struct, omit_defaults=True):
     cost: Nanos = 0
     absorbed: tuple[Absorbed, ...] = ()
 
+    def waived(self) -> "Charge":
+        """The caller pays nothing, but the provider's bill stays in the books."""
+        return Charge(self.model, self.route, absorbed=earlier_tries(self))
+
+
+def earlier_tries(charge: Charge | None) -> tuple[Absorbed, ...]:
+    """What is left of a job's charge when another try takes its place: only the provider's bills."""
+    if charge is None:
+        return ()
+    return (*charge.absorbed, Absorbed(charge.route, charge.cost)) if charge.cost else charge.absorbed
+
 
 class UsageRecord(Struct, omit_defaults=True):
     """One job's bill. Of two records for one job, the ledger keeps the later attempt's."""

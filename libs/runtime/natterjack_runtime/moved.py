@@ -15,6 +15,8 @@ _APIS, _PROVIDERS, _PROTOCOLS = "natterjack_gateway.apis", "natterjack_chat.prov
 MOVED: dict[str, tuple[str, ...]] = {
     "natterjack_chat.answer": (f"{_PROTOCOLS}.draft",),
     "natterjack_chat.framing": (f"{_PROTOCOLS}.framing",),
+    "natterjack_chat.prices": ("natterjack_runtime.pricing.price_list", "natterjack_runtime.pricing.tariffs"),
+    "natterjack_gateway.pipeline.chat": ("natterjack_gateway.pipeline.quotes",),
     f"{_PROVIDERS}.anthropic.messages": (f"{_PROTOCOLS}.anthropic.write_blocks",),
     f"{_PROVIDERS}.anthropic.reply": (f"{_PROTOCOLS}.anthropic.read_reply", f"{_PROTOCOLS}.anthropic.shapes"),
     f"{_PROVIDERS}.anthropic.request": (f"{_PROTOCOLS}.anthropic.write_request",),
@@ -43,6 +45,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     f"{_APIS}.openai.chat_messages": (f"{_PROTOCOLS}.openai.chat.read_messages", f"{_PROTOCOLS}.openai.chat.shapes"),
     f"{_APIS}.openai.chat_reply": (f"{_PROTOCOLS}.openai.chat.write_reply", f"{_PROTOCOLS}.openai.chat.shapes"),
     f"{_APIS}.openai.chat_request": (f"{_PROTOCOLS}.openai.chat.read_request", f"{_PROTOCOLS}.fields"),
+    f"{_APIS}.openai.embeddings": ("natterjack_gateway.pipeline.quotes",),
     f"{_APIS}.openai.models": (f"{_PROTOCOLS}.openai.models",),
     f"{_APIS}.openai.responses_input": (f"{_PROTOCOLS}.openai.responses.read_input",),
     f"{_APIS}.openai.responses_items": (f"{_PROTOCOLS}.openai.responses.write_items",),

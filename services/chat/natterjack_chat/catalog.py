@@ -10,14 +10,16 @@ from itertools import chain, repeat
 from msgspec.structs import replace
 
 from natterjack_chat import word_vectors
+from natterjack_chat.attachment_sizes import most_picture_tokens
 from natterjack_chat.defaults import configured_for_chat, providers_from_variables
-from natterjack_chat.prices import FREE, Tariff, dearest, list_price
 from natterjack_chat.providers import KINDS
 from natterjack_chat.providers.base import Listed, Provider
 from natterjack_chat.providers.http import Network
 from natterjack_chat.providers.local import STARTER, LocalProvider, starter_weights
 from natterjack_contracts.catalog import ModelInfo, Offer
 from natterjack_contracts.errors import Code, Failure
+from natterjack_runtime.pricing.routes import tariff_of, unpriced
+from natterjack_runtime.pricing.tariffs import Tariff, dearest, service_percents, short_prompt_prices
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
 
@@ -35,6 +37,11 @@ class Route:
     weight: int = 0
     serves: str = ""  # the model's name for clients
     max_output_tokens: int | None = None
+    list_model: str | None = None  # what the settings say that `model` is, when that is a deployment's own name
+
+    @property
+    def priced_as(self) -> str:
+        return self.list_model or self.model
 
     def span_attributes(self, operation: str) -> dict[str, str]:
         return {
@@ -74,7 +81,7 @@ class Catalog:
             built_in[word_vectors.NAME] = ModelSettings(routes=[f"local/{word_vectors.NAME}"], task="embedding")
         for name, model in built_in.items():
             if name not in self._settings.models:
-                self._configured[name] = await self._build(name, model, [self._built_in], FREE)
+                self._configured[name] = await self._build(name, model, [self._built_in])
         self.models = dict(self._configured)
 
     async def aclose(self) -> None:
@@ -104,18 +111,20 @@ class Catalog:
         name = f"{provider.name}/{entry.name}"
         if name in self._settings.models or not (settings := self._settings_of_listed(name, entry)):
             return None
-        return await self._build(name, settings, [provider], None)
+        return await self._build(name, settings, [provider], is_listed=True)
 
     async def _build_configured(self, names: Iterable[str]) -> None:
         for name in names:
             model = self._settings.models[name]
             providers = [self._provider_for(route, name, model.task) for route in model.routes]
-            self._configured[name] = await self._build(name, model, providers, FREE)
+            self._configured[name] = await self._build(name, model, providers)
 
     def _settings_of_listed(self, route: str, entry: Listed) -> ModelSettings | None:
         for configured in self._settings.models.values():
             if route in configured.routes:  # its other name must not be a way round its price and limits
-                same = replace(configured, routes=[route], weights=[], aliases=[])
+                same = replace(
+                    configured, routes=[route], weights=[], aliases=[], priced_as=configured.list_model(route)
+                )
                 return same if same.task in TASKS else None
         if entry.task is None:
             return None
@@ -135,26 +144,31 @@ class Catalog:
         return provider
 
     async def _build(
-        self, name: str, settings: ModelSettings, providers: list[Provider], unpriced: Tariff | None
+        self, name: str, settings: ModelSettings, providers: list[Provider], *, is_listed: bool = False
     ) -> Model:
         routes, offers = [], []
         for route, provider, weight in zip(
             settings.routes, providers, chain(settings.weights, repeat(0)), strict=False
         ):
             model = route.partition("/")[2]
-            tariff = Tariff(settings.prices) if settings.prices else await self._list_price(provider, model) or unpriced
+            pricing = (provider.settings, provider.price_list, self._settings.chat.eur_per_usd)
+            known = await asyncio.to_thread(tariff_of, settings, route, *pricing)
+            tariff = known or unpriced(settings, *pricing)
+            # A server's list may hold models that it pays others for, so those are free only when the settings say so.
+            is_free = provider.settings.self_hosted if is_listed else provider.settings.is_self_hosted
             listed = self._entries.get(provider.name, {}).get(model.removeprefix("models/")) or Listed(model, None)
             context = settings.context_tokens or _smallest([listed.context_tokens])
             longest = settings.max_output_tokens or _smallest([listed.max_output_tokens])
-            offers.append(Offer(provider.name, tariff and dearest([tariff]), context, longest))
-            routes.append(Route(route, provider, model, tariff or FREE, weight, name, longest))
+            offers.append(Offer(provider.name, dearest([tariff]) if known or is_free else None, context, longest))
+            routes.append(Route(route, provider, model, tariff, weight, name, longest, settings.list_model(route)))
         # What one route can't read is converted for all, as any may have to answer.
         read_by_all = [kind for kind in providers[0].accepts if all(kind in other.accepts for other in providers)]
+        tariffs = [route.tariff for route in routes]
         info = ModelInfo(
             name,
             settings.task,
             providers=tuple(dict.fromkeys(provider.name for provider in providers)),
-            prices=dearest(route.tariff for route in routes) if all(offer.prices for offer in offers) else None,
+            prices=dearest(tariffs) if all(offer.prices for offer in offers) else None,
             context_tokens=_smallest(offer.context_tokens for offer in offers),
             max_output_tokens=_smallest(offer.max_output_tokens for offer in offers),
             accepts=tuple(read_by_all if settings.accepts is None else settings.accepts),
@@ -162,14 +176,12 @@ class Catalog:
             starter=routes[0].model == STARTER,
             kind=providers[0].settings.kind,
             offers=tuple(offers) if len(offers) > 1 else (),
+            routes=() if settings.routes == [name] else tuple(settings.routes),
+            services=service_percents(tariffs),
+            short_prompt=short_prompt_prices(tariffs),
+            picture_tokens=most_picture_tokens(route.priced_as for route in routes),
         )
         return Model(info, routes)
-
-    async def _list_price(self, provider: Provider, model: str) -> Tariff | None:
-        if provider.price_list is None:
-            return None
-        url, rate = provider.settings.base_url or "", self._settings.chat.eur_per_usd
-        return await asyncio.to_thread(list_price, provider.price_list, url, model, rate)
 
 
 def _smallest(limits: Iterable[int | None]) -> int | None:

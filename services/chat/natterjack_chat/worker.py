@@ -8,10 +8,14 @@ from natterjack_chat.complete import complete
 from natterjack_chat.discovery import Discovery
 from natterjack_chat.embed import embed
 from natterjack_chat.own_accounts import list_own_models
+from natterjack_chat.prompt_size import size_prompt
 from natterjack_chat.providers.http import open_network
 from natterjack_chat.routing import Router
 from natterjack_chat.tokens import count_tokens
 from natterjack_contracts.chat import COMPLETE, COUNT_TOKENS, EMBED, LIST_OWN_MODELS
+from natterjack_contracts.prompt_size import SIZE_PROMPT
+from natterjack_runtime.logs import log
+from natterjack_runtime.pricing.routes import price_notes
 from natterjack_runtime.process import running
 from natterjack_runtime.settings import Settings
 
@@ -24,6 +28,9 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
             worker.announce(model.info for model in catalog.models.values())
 
         await catalog.load()
+        for note in price_notes(settings):
+            if note.is_warning:
+                log.warning("model.price_unknown", model=note.model, reason=note.text)
         announce()
         router = Router(settings.chat)
         worker.concurrency = settings.chat.concurrency
@@ -32,6 +39,7 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
         worker.handle(EMBED, partial(embed, catalog, router))
         worker.handle(LIST_OWN_MODELS, partial(list_own_models, catalog))
         worker.handle(COUNT_TOKENS, count_tokens)
+        worker.handle(SIZE_PROMPT, partial(size_prompt, catalog))
         discovery = Discovery(catalog, settings.chat.model_list_seconds, announce)
         async with running(discovery.run()):
             if not settings.models_for("chat"):

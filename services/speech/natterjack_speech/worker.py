@@ -8,6 +8,7 @@ from natterjack_contracts.media import SPEECH
 from natterjack_contracts.speech import LIST_VOICES, SPEAK, Sound, SpeechRequest, Spoken, Voice
 from natterjack_runtime.media.children import Children
 from natterjack_runtime.media.models import Attempt, Models
+from natterjack_runtime.media.till import giving
 from natterjack_runtime.settings import Settings
 from natterjack_runtime.upstream import open_session
 from natterjack_speech.encoding import Encoder
@@ -28,7 +29,8 @@ async def _read_aloud(job: Job[Sound], request: SpeechRequest, attempt: Attempt[
     passages = [passage for passage in attempt.engine.passages(request.text) if passage.strip()]
     encoder, voice = Encoder(request.format), request.voice
     for number, passage in enumerate(passages, 1):
-        samples, voice = await attempt.engine.say(passage.strip(), voice, request)
+        with giving(len(passage)):
+            samples, voice = await attempt.engine.say(passage.strip(), voice, request)
         attempt.units += len(passage)
         if data := await asyncio.to_thread(encoder.add, samples, last=number == len(passages)):
             attempt.sent = True

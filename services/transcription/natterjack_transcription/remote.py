@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from natterjack_contracts.transcription import Segment, TranscriptionRequest, Word
 from natterjack_runtime.media.children import Children
 from natterjack_runtime.media.provider import Provider
+from natterjack_runtime.media.till import giving
 from natterjack_runtime.settings.media import TranscriptionSettings
 from natterjack_runtime.upstream import ProviderFailure
 from natterjack_transcription.channels import OPPOSED
@@ -58,7 +59,8 @@ class RemoteEngine:
         may_be_mixed = request.channel is None and recording.likeness >= OPPOSED
         fits = len(request.audio) <= self._max_bytes and recording.seconds <= WHOLE_SECONDS
         if recording.extension and may_be_mixed and fits:
-            reply = await self._ask(request, request.audio, recording.extension)
+            with giving(recording.seconds):
+                reply = await self._ask(request, request.audio, recording.extension)
             for segment in _segments_of(reply, 0, recording.seconds):
                 yield segment
             return
@@ -67,7 +69,9 @@ class RemoteEngine:
             async for part in parts:
                 if part.seconds < 0.1:  # providers refuse a scrap, and it holds no word
                     continue
-                for segment in _segments_of(await self._ask(request, part.as_wav(), "wav"), part.start, part.seconds):
+                with giving(part.seconds):
+                    reply = await self._ask(request, part.as_wav(), "wav")
+                for segment in _segments_of(reply, part.start, part.seconds):
                     yield segment
 
     async def _ask(self, request: TranscriptionRequest, audio: bytes, extension: str) -> _Reply:

@@ -13,9 +13,12 @@ from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.media import MediaTask
 from natterjack_contracts.money import Prices
-from natterjack_contracts.usage import Charge, Usage
+from natterjack_contracts.usage import Charge, earlier_tries
 from natterjack_runtime.logs import log
 from natterjack_runtime.media.provider import Provider
+from natterjack_runtime.media.till import open_till
+from natterjack_runtime.pricing.media import MediaTariff
+from natterjack_runtime.pricing.tariffs import dearest_unit
 from natterjack_runtime.provider_health import PROVIDERS, log_failure
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
@@ -26,7 +29,6 @@ EngineT = TypeVar("EngineT")
 T = TypeVar("T")
 
 STARTER = "starter"  # as a local provider's model, the starter weights
-_SELF_HOSTED = ("local", "sdapi")  # these are free unless they are given a price
 _CLIENT_FAULTS = (400, 413, 415, 422)  # another route would refuse it too
 
 
@@ -41,7 +43,7 @@ class Attempt(Generic[EngineT]):
     model: str
     route: str
     engine: EngineT
-    units: int = 0  # made so far, which a client who leaves pays for
+    units: int = 0  # made so far
     sent: bool = False  # output has left, so no other route may take over
 
 
@@ -50,6 +52,7 @@ class _Model(Generic[EngineT]):
     info: ModelInfo
     engines: dict[str, EngineT]  # by route
     weights: dict[str, int]
+    tariffs: dict[str, MediaTariff]
 
     def routes_in_turn(self) -> list[str]:
         """Those with a weight come first, each by its share."""
@@ -71,6 +74,7 @@ class Models(Generic[EngineT]):
         """`kinds` makes the engine for a provider's model, and raises a ValueError for one that can't work."""
         self._task = task
         self._kinds = kinds
+        self._eur_per_usd = settings.chat.eur_per_usd
         providers, models = dict(settings.providers), settings.models_for(task.name)
         if not models and has_starter:
             providers["local"] = ProviderSettings(kind="local")
@@ -89,19 +93,28 @@ class Models(Generic[EngineT]):
     def first_engine(self, name: str) -> EngineT:
         return next(iter(self._find(name).engines.values()))
 
-    async def run(self, job: Billed, name: str, work: Callable[[Attempt[EngineT]], Awaitable[T]]) -> T:
-        """Does `work` on each route until one succeeds, and sets the job's charge. A failure is free."""
+    async def run(
+        self,
+        job: Billed,
+        name: str,
+        work: Callable[[Attempt[EngineT]], Awaitable[T]],
+        fit: Callable[[Prices], Prices] = lambda prices: prices,
+    ) -> T:
+        """Does `work` on each route until one succeeds, and sets the job's charge. A failure is free to the caller.
+
+        `fit` gives the prices of this job's units, where those differ by size or quality.
+        """
         model = self._find(name)
         *earlier, last = (Attempt(model.info.name, route, model.engines[route]) for route in model.routes_in_turn())
         for attempt in earlier:
             try:
-                return await self._try(job, model, attempt, work)
+                return await self._try(job, model, attempt, work, fit)
             except Failure as failure:
                 if attempt.sent or failure.problem.status in _CLIENT_FAULTS:
                     raise
                 if not isinstance(failure, ProviderFailure):  # that one is logged already
                     log.warning("route.failed", model=attempt.model, route=attempt.route, code=failure.problem.code)
-        return await self._try(job, model, last, work)
+        return await self._try(job, model, last, work, fit)
 
     async def _try(
         self,
@@ -109,19 +122,30 @@ class Models(Generic[EngineT]):
         model: _Model[EngineT],
         attempt: Attempt[EngineT],
         work: Callable[[Attempt[EngineT]], Awaitable[T]],
+        fit: Callable[[Prices], Prices],
     ) -> T:
-        def bill(units: int) -> None:
-            cost = self._task.cost(model.info.prices or Prices(), units)
-            job.charge = Charge(attempt.model, attempt.route, Usage(units=units), cost)
+        def bill(units: float, unanswered: float = 0) -> Charge:
+            whole, unknown = (math.ceil(round(number, 3)) for number in (units, unanswered))
+            usage, cost = model.tariffs[attempt.route].bill(whole, unknown, till.reports, fit)
+            return Charge(attempt.model, attempt.route, usage, cost, earlier_tries(job.charge))
 
+        try:
+            with open_till() as till:
+                result = await self._work(attempt, work)
+        except asyncio.CancelledError:
+            job.charge = bill(max(attempt.units, till.answered + till.unanswered), till.unanswered)
+            raise
+        except Exception:
+            job.charge = bill(till.answered).waived()
+            raise
+        job.charge = bill(attempt.units)
+        return result
+
+    async def _work(self, attempt: Attempt[EngineT], work: Callable[[Attempt[EngineT]], Awaitable[T]]) -> T:
         provider = attempt.route.partition("/")[0]
-        bill(0)
         try:
             with span(f"{self._task.name} {attempt.route}", "client"):
                 result = await work(attempt)
-        except asyncio.CancelledError:
-            bill(attempt.units)
-            raise
         except ProviderFailure as failure:
             if failure.problem.status in _CLIENT_FAULTS:
                 PROVIDERS.answered(provider)
@@ -130,7 +154,6 @@ class Models(Generic[EngineT]):
                 PROVIDERS.failed(provider, attempt.route, failure)
             raise
         PROVIDERS.answered(provider)
-        bill(attempt.units)
         return result
 
     def _find(self, name: str) -> _Model[EngineT]:
@@ -144,6 +167,7 @@ class Models(Generic[EngineT]):
     def _build(self, name: str, settings: ModelSettings, stock_names: list[str]) -> _Model[EngineT]:
         engines: dict[str, EngineT] = {}
         providers: dict[str, str] = {}
+        tariffs: dict[str, MediaTariff] = {}
         for route in settings.routes:
             provider_name, _, model = route.partition("/")
             provider = self._providers[provider_name]
@@ -154,19 +178,16 @@ class Models(Generic[EngineT]):
                 engines[route] = self._kinds[kind](provider, model)
             except ValueError as error:
                 raise StartError(f"Wrong setting models.{name}.routes: '{route}': {error}.") from None
+            tariffs[route] = MediaTariff.of(self._task, settings, route, provider.settings, self._eur_per_usd)
         PROVIDERS.watch(providers)
-        prices = settings.prices
-        if prices and not prices.unit and (prices.input or prices.output):
-            log.warning("model.price_unknown", model=name, reason="it is priced by the token, not by its task's unit")
-            prices = None
-        if prices is None and all(kind in _SELF_HOSTED for kind in providers.values()):
-            prices = Prices()
+        bounds = [tariff.most for tariff in tariffs.values() if tariff.most]
         info = ModelInfo(
             name,
             self._task.name,
             providers=tuple(providers),
-            prices=prices,
+            prices=dearest_unit(bounds) if len(bounds) == len(tariffs) else None,
+            routes=tuple(settings.routes),
             aliases=(*settings.aliases, *stock_names),
             starter=settings.routes[0].endswith(f"/{STARTER}"),
         )
-        return _Model(info, engines, dict(zip(settings.routes, settings.weights, strict=False)))
+        return _Model(info, engines, dict(zip(settings.routes, settings.weights, strict=False)), tariffs)

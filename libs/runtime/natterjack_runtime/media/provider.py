@@ -10,6 +10,7 @@ import aiohttp
 import msgspec
 
 from natterjack_contracts.errors import Code
+from natterjack_runtime.media.till import note_usage
 from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.upstream import NETWORK_ERRORS, broken, read_body, refusal, unreachable
 
@@ -56,11 +57,13 @@ class Provider:
             ):
                 if not 200 <= response.status < 300:
                     raise await refusal(response, self.name, self.settings.secrets)
-                return Reply(await read_body(response, self.name), response.headers.get("Content-Type", ""))
+                reply = Reply(await read_body(response, self.name), response.headers.get("Content-Type", ""))
         except NETWORK_ERRORS as error:
             if patience.expired():
                 raise broken(self.name, f"did not answer in {self.seconds:g} s", Code.TIMEOUT) from None
             raise unreachable(self.name, error) from None
+        note_usage(reply.body)
+        return reply
 
     async def ask(
         self, method: str, path: str, shape: type[T], body: dict[str, Any] | aiohttp.FormData | None = None

@@ -4,9 +4,9 @@ from urllib.parse import urlsplit
 
 from msgspec import field
 
-from natterjack_contracts.money import Prices, to_nanos
+from natterjack_contracts.money import MAX_EUR, Prices, to_nanos
 from natterjack_runtime.proxies import DIRECT, as_proxy_url
-from natterjack_runtime.settings.presets import KIND_URLS, PRESET_URLS, PresetName, preset_at
+from natterjack_runtime.settings.presets import KIND_URLS, PRESET_URLS, PresetName, is_private, preset_at
 from natterjack_runtime.settings.section import Section, check_amounts, doc
 
 
@@ -36,6 +36,10 @@ class ProviderSettings(Section):
     proxy: Annotated[str, doc("An HTTP proxy's URL, or `direct`. Default: by `HTTPS_PROXY` and `NO_PROXY`.")] | None = (
         None
     )
+    self_hosted: (
+        Annotated[bool, doc("Its models are free unless they are given a price. Default: by its kind and address.")]
+        | None
+    ) = None
 
     def __post_init__(self) -> None:
         if self.proxy and self.proxy != DIRECT and as_proxy_url(self.proxy) != self.proxy:
@@ -55,6 +59,14 @@ class ProviderSettings(Section):
             raise ValueError("`base_url`: its port can't be 0")
         if address.username and self.api_key:
             raise ValueError("`api_key` can't be used with a user name in `base_url`")
+
+    @property
+    def is_self_hosted(self) -> bool:
+        if self.self_hosted is not None:
+            return self.self_hosted
+        if self.kind in ("local", "sdapi") or self.preset == "vllm":
+            return True
+        return self.kind in ("openai", "ollama") and not self.preset and is_private(self.base_url or "")
 
     @property
     def secrets(self) -> list[str]:
@@ -80,6 +92,13 @@ class ModelSettings(Section):
     context_tokens: Annotated[int, doc("Its context size.", ge=1)] | None = None
     max_output_tokens: Annotated[int, doc("Its longest answer.", ge=1)] | None = None
     accepts: Annotated[list[str], doc("Media types that it reads as they are, such as `image/*`.")] | None = None
+    priced_as: (
+        Annotated[str | dict[str, str], doc("The list model whose prices it has; or a table of them, by route.")] | None
+    ) = None
+    image_prices: Annotated[
+        dict[str, Decimal], doc("EUR for an image of a quality, a size, or both, such as `high 1024x1024`.")
+    ] = field(default_factory=dict)
+    use_stated_cost: Annotated[bool, doc("Charge the cost that a reply states, in place of any other price.")] = True
 
     def __post_init__(self) -> None:
         check_amounts(self, *(name for name in self.__struct_fields__ if name.endswith("_price")))
@@ -89,6 +108,15 @@ class ModelSettings(Section):
             provider, _, model = route.partition("/")
             if not provider or not model:
                 raise ValueError(f"`routes`: '{route}' is not of the form provider/model")
+        if isinstance(self.priced_as, dict) and (strays := self.priced_as.keys() - self.routes):
+            raise ValueError(f"`priced_as`: '{min(strays)}' is not one of its routes")
+        if self.image_prices and self.image_price is None:
+            raise ValueError("`image_prices`: also give `image_price`, for the pictures that it does not name")
+        if not all(price.is_finite() and 0 <= price <= MAX_EUR for price in self.image_prices.values()):
+            raise ValueError(f"`image_prices`: an amount must be between 0 and {MAX_EUR} EUR")
+
+    def list_model(self, route: str) -> str | None:
+        return self.priced_as.get(route) if isinstance(self.priced_as, dict) else self.priced_as
 
     @property
     def prices(self) -> Prices | None:
@@ -102,4 +130,5 @@ class ModelSettings(Section):
             cached_input=None if self.cached_input_price is None else to_nanos(self.cached_input_price),
             cache_write=None if self.cache_write_price is None else to_nanos(self.cache_write_price),
             unit=to_nanos(unit or Decimal()),
+            pictures=tuple((kind, to_nanos(price)) for kind, price in self.image_prices.items()),
         )

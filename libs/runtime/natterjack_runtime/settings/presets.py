@@ -1,5 +1,6 @@
 """Where well-known providers are. How their chat protocols differ is in the chat worker's `profiles.py`."""
 
+import ipaddress
 from typing import Literal, TypeAlias
 from urllib.parse import urlsplit
 
@@ -18,6 +19,16 @@ KIND_URLS = {
     "gemini": "https://generativelanguage.googleapis.com",
     "ollama": "http://127.0.0.1:11434",
 }
+_PRIVATE_ENDINGS = (".localhost", ".local", ".internal", ".lan", ".home.arpa", ".svc")
+
+
+def is_private(url: str) -> bool:
+    """Judged by the address as it is written, with no look-up."""
+    host = (urlsplit(url).hostname or "").rstrip(".")
+    try:
+        return not ipaddress.ip_address(host).is_global
+    except ValueError:
+        return "." not in host or host.endswith(_PRIVATE_ENDINGS)
 
 
 def preset_at(url: str) -> PresetName | None:

@@ -11,6 +11,7 @@ from natterjack_chat.answer import Answer
 from natterjack_chat.providers.http import Http, Network
 from natterjack_contracts.chat import ChatRequest, Credential, EmbeddingRequest
 from natterjack_contracts.errors import invalid
+from natterjack_protocols.draft import Report
 from natterjack_protocols.options import Unsupported
 from natterjack_runtime.settings.models import ProviderSettings
 
@@ -32,6 +33,7 @@ class Listed(NamedTuple):
 class Vectors(NamedTuple):
     vectors: list[bytes]
     tokens: int | None
+    report: Report | None = None
 
 
 def task_by_name(model: str) -> str | None:

@@ -147,7 +147,7 @@ class Admission:
                 if settling or asking:
                     await self._write_batch(settling, asking)
                     continue
-                due = min(pair[0].due for pair in (*self._asks.values(), *self._settlements.values()))
+                due = min([ask.due for ask, _ in self._asks.values()] + [e.due for e, _ in self._settlements.values()])
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._news.wait(), due - now)
         finally:

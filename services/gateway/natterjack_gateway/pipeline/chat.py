@@ -1,32 +1,26 @@
 """The one chat pipeline: choose the model, ready the attachments and sources, price the request, start it."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
-
-import msgspec
 
 from natterjack_bus import JournalRun, Run
 from natterjack_bus.client import new_job_id
 from natterjack_contracts.catalog import ModelInfo
-from natterjack_contracts.chat import COMPLETE, ChatEvent, ChatRequest, ChatResult
+from natterjack_contracts.chat import COMPLETE, ChatEvent, ChatRequest, ChatResult, Notice
 from natterjack_contracts.errors import invalid
-from natterjack_contracts.messages import FilePart, ImagePart, Part, ToolResultPart
+from natterjack_gateway.pipeline.admission import Recount
 from natterjack_gateway.pipeline.attachments import prepare_attachments
 from natterjack_gateway.pipeline.grounding import ground, search_query
 from natterjack_gateway.pipeline.jobs import FREE, Pipeline
+from natterjack_gateway.pipeline.named_models import with_named
 from natterjack_gateway.pipeline.own_models import chat_model
+from natterjack_gateway.pipeline.quotes import ChatQuoter
 from natterjack_protocols.answer import Answer
+from natterjack_protocols.costly import costly_in
 from natterjack_store.holds import Quote
 
 ChatRun: TypeAlias = Run[ChatEvent, ChatResult]
-
-# What a reservation allows for the tokens that a provider adds, and for those of a picture.
-TEMPLATE_TOKENS = 32
-TOOL_PROMPT_TOKENS = 600
-IMAGE_TOKENS = 6000
-PAGE_TOKENS = 3000
 
 
 @dataclass(slots=True)
@@ -40,38 +34,39 @@ class PreparedChat:
     created: int
 
     async def start(self) -> ChatRun:
-        return await self.pipeline.start(
-            COMPLETE, self.request, self._quote(), live=self.request.stream, job_id=self.job_id, on_granted=self._cap
+        quote, recount = await self._quote()
+        live = self.request.stream
+        run = await self.pipeline.start(
+            COMPLETE, self.request, quote, live=live, job_id=self.job_id, on_granted=self._cap, recount=recount
         )
+        # The worker says so when an answer is cut, but by then a stream's headers have left.
+        usual = min(quote.max_tokens, self.pipeline.gateway.settings.limits.budget_max_tokens)
+        if live and self.request.capped and (most := self.request.max_tokens or 0) < usual:
+            self.preface.append(Notice(f"What is left of the budget pays for at most {most} tokens of this answer."))
+        return run
 
     async def start_resumable(self, note: bytes) -> JournalRun[ChatEvent, ChatResult]:
         self.request.stream = True
+        quote, recount = await self._quote()
         return await self.pipeline.start_resumable(
-            COMPLETE, self.request, self._quote(), note, job_id=self.job_id, on_granted=self._cap
+            COMPLETE, self.request, quote, note, job_id=self.job_id, on_granted=self._cap, recount=recount
         )
 
     async def answer(self) -> Answer:
         with await self.start() as run:
             return await Answer(self.job_id, self.model_name, self.created).collect(run, self.preface)
 
-    def _quote(self) -> Quote:
-        if not self.pipeline.principal.allowances:
-            return FREE
-        request, prices = self.request, self.pipeline.prices(self.model)
-        most_input = most_input_tokens(request)
-        most_input = min(most_input, self.model.largest_context or most_input)
-        default = self.model.max_output_tokens or self.pipeline.gateway.settings.limits.budget_max_tokens
-        return Quote(
-            fixed=-(-most_input * prices.dearest_input // 1_000_000),
-            output_price=prices.output,
-            max_tokens=request.max_tokens or default,
-            may_shorten=request.max_tokens is None,
-            tokens=most_input // 4 + (request.max_tokens or 0),
-        )
+    async def _quote(self) -> tuple[Quote, Recount | None]:
+        principal = self.pipeline.principal
+        if not principal.allowances and principal.models is None:
+            return FREE, None
+        costly = costly_in(self.request)
+        model = with_named(self.pipeline, self.model, costly.models)
+        return await ChatQuoter(self.pipeline, self.request, model, costly).first()
 
     def _cap(self, max_tokens: int) -> None:
-        if self.pipeline.has_budget and self.pipeline.prices(self.model).output:
-            self.request.max_tokens = max_tokens
+        if self.request.max_tokens is None and self.pipeline.has_budget and self.pipeline.prices(self.model).output:
+            self.request.max_tokens, self.request.capped = max_tokens, True
 
 
 async def prepare_chat(pipeline: Pipeline, request: ChatRequest, *, search: bool = False) -> PreparedChat:
@@ -86,30 +81,6 @@ async def prepare_chat(pipeline: Pipeline, request: ChatRequest, *, search: bool
     if query is not None:
         preface += await ground(pipeline, request, model, query)
     return PreparedChat(pipeline, request, model, name, preface, new_job_id(), int(time.time()))
-
-
-def most_input_tokens(request: ChatRequest) -> int:
-    """No tokenizer makes more than one token of a byte, so this needs none."""
-    encode = msgspec.json.encode
-    tokens = TEMPLATE_TOKENS + sum(8 + _most_tokens(message.parts) for message in request.messages)
-    tokens += sum(len(encode([m.name, m.extra])) for m in request.messages if m.name or m.extra)
-    if request.tools or request.output_format:
-        tokens += TOOL_PROMPT_TOKENS + len(encode([request.tools, request.output_format]))
-    return tokens + (len(encode(request.extra)) if request.extra else 0)
-
-
-def _most_tokens(parts: Sequence[Part]) -> int:
-    tokens = 0
-    for part in parts:
-        if isinstance(part, ImagePart) or (isinstance(part, FilePart) and part.media_type.startswith("image/")):
-            tokens += IMAGE_TOKENS
-        elif isinstance(part, FilePart):
-            tokens += len(part.data) + PAGE_TOKENS
-        elif isinstance(part, ToolResultPart):
-            tokens += len(part.call_id) + _most_tokens(part.parts)
-        else:
-            tokens += len(msgspec.msgpack.encode(msgspec.structs.astuple(part)))
-    return tokens
 
 
 def _refuse_unpriced_options(request: ChatRequest) -> None:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from natterjack_bus import JournalRun, Run
 from natterjack_bus.client import new_job_id
@@ -14,19 +14,17 @@ from natterjack_contracts.jobs import EventT, Operation, RequestT, ResultT
 from natterjack_contracts.money import Prices
 from natterjack_gateway.pipeline.admission import Recount
 from natterjack_gateway.pipeline.receipt import Receipt
+from natterjack_gateway.pipeline.resources import Resources
 from natterjack_store.access import Principal
 from natterjack_store.holds import Quote, Reservation
 from natterjack_store.standings import Refusal
-
-if TYPE_CHECKING:
-    from natterjack_gateway.state import Gateway
 
 FREE = Quote()
 
 
 @dataclass(slots=True)
 class Pipeline:
-    gateway: "Gateway"
+    gateway: Resources
     principal: Principal
     receipt: Receipt = field(default_factory=Receipt)
 
@@ -67,6 +65,7 @@ class Pipeline:
         """A budget can't hold against a price that nobody knows."""
         if model.prices is None and self.has_budget:
             message = f"The model '{model.name}' has no known price, so it can't be used under a budget."
+            message += " Its operator can give it one: see docs/budgets.md."
             raise Failure(Code.FORBIDDEN, message, param="model")
         return model.prices or Prices()
 
@@ -119,10 +118,14 @@ class Pipeline:
         return run
 
     async def run(
-        self, operation: Operation[RequestT, Any, ResultT], request: RequestT, quote: Quote = FREE
+        self,
+        operation: Operation[RequestT, Any, ResultT],
+        request: RequestT,
+        quote: Quote = FREE,
+        recount: Recount | None = None,
     ) -> ResultT:
         """Wrap it in `call.while_connected()`, so that a client who leaves cancels it."""
-        with await self.start(operation, request, quote) as run:
+        with await self.start(operation, request, quote, recount=recount) as run:
             return await run.result()
 
     async def _admit(

@@ -5,7 +5,8 @@ import re
 from natterjack_bus import Run
 from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.errors import invalid
-from natterjack_contracts.media import SPEECH, TRANSCRIPTION, MediaTask
+from natterjack_contracts.image import ImageRequest
+from natterjack_contracts.media import SPEECH, TRANSCRIPTION, MediaTask, for_picture
 from natterjack_contracts.speech import SPEAK, Sound, SpeechRequest, Spoken
 from natterjack_contracts.transcription import (
     MEASURE,
@@ -16,9 +17,12 @@ from natterjack_contracts.transcription import (
     billed_seconds,
 )
 from natterjack_gateway.pipeline.jobs import FREE, Pipeline
+from natterjack_gateway.pipeline.named_models import with_named
+from natterjack_protocols.costly import named_models
 from natterjack_store.holds import Quote
 from natterjack_store.preferences import get_preferences
 
+ORIGINAL_TOKENS = 7000  # of a picture to be edited, read with high fidelity
 _LANGUAGE_TAG = re.compile(r"([a-z]{2,3})([-_][a-z0-9]{1,8})*")
 
 
@@ -32,6 +36,13 @@ def choose_model(pipeline: Pipeline, task: MediaTask, name: str | None) -> Model
 
 def quote(pipeline: Pipeline, task: MediaTask, model: ModelInfo, units: int) -> Quote:
     return Quote(fixed=task.cost(pipeline.prices(model), units))
+
+
+def picture_quote(pipeline: Pipeline, model: ModelInfo, request: ImageRequest, originals: int = 0) -> Quote:
+    """A model that is billed by the token also reads the prompt and the originals, perhaps once for each picture."""
+    prices = pipeline.prices(with_named(pipeline, model, named_models(request.extra)))
+    read = prices.of_parts({"input": len(request.prompt.encode()), "image_input": originals * ORIGINAL_TOKENS})
+    return Quote(fixed=request.count * (for_picture(prices, request.extra.get("quality"), request.size).unit + read))
 
 
 async def start_transcription(pipeline: Pipeline, request: TranscriptionRequest) -> Run[Segment, Transcript]:

@@ -12,6 +12,7 @@ from natterjack_contracts.errors import Code
 from natterjack_contracts.image import ImageRequest
 from natterjack_image.providers.base import Painted, Painter
 from natterjack_image.providers.inputs import data_url, white_where_changed
+from natterjack_runtime.media.till import giving
 from natterjack_runtime.process import spawn
 from natterjack_runtime.upstream import ProviderFailure, broken
 
@@ -55,12 +56,13 @@ class FalPainter(Painter):
             body |= {"image_url": urls[0], "image_urls": urls}  # each model reads one of the two
         if request.mask:
             body["mask_url"] = await white_where_changed(request.mask)
-        ticket = await self.provider.ask("POST", f"/{self.model}", _Ticket, body)
-        try:
-            await self._wait(self._path(ticket, ticket.status_url, "/status"))
-        except (ProviderFailure, asyncio.CancelledError):
-            spawn(self._cancel(self._path(ticket, ticket.cancel_url, "/cancel")))
-            raise
+        with giving(1):
+            ticket = await self.provider.ask("POST", f"/{self.model}", _Ticket, body)
+            try:
+                await self._wait(self._path(ticket, ticket.status_url, "/status"))
+            except (ProviderFailure, asyncio.CancelledError):
+                spawn(self._cancel(self._path(ticket, ticket.cancel_url, "/cancel")))
+                raise
         result = await self.provider.ask("GET", self._path(ticket, ticket.response_url, ""), _Result)
         if any(result.has_nsfw_concepts or ()):  # it sends a black picture in that one's place
             message = f"Provider '{self.provider.name}' withheld the picture: its safety check flagged it."

@@ -10,6 +10,7 @@ from msgspec import Struct
 from natterjack_contracts.image import ImageRequest
 from natterjack_image.providers.base import Painted, Painter, nearest_shape
 from natterjack_image.providers.inputs import data_url
+from natterjack_runtime.media.till import giving
 from natterjack_runtime.upstream import ProviderFailure
 
 _STANDARD_SIZES = ((1024, 1024), (1536, 1024), (1024, 1536))
@@ -57,7 +58,8 @@ class OpenAiPainter(Painter):
         elif request.originals:
             path = "/images/edits"
         form = _edit_form(request, body) if path == "/images/edits" else None
-        reply = await self.provider.ask("POST", path, _Reply, form or body)
+        with giving(body["n"]):
+            reply = await self.provider.ask("POST", path, _Reply, form or body)
         return [Painted(image.b64_json or image.url or "", None, image.revised_prompt) for image in reply.data]
 
 

@@ -8,6 +8,7 @@ import msgspec
 from natterjack_contracts.image import ImageRequest
 from natterjack_image.providers.base import Painted, Painter
 from natterjack_image.providers.inputs import data_url, white_where_changed
+from natterjack_runtime.media.till import giving
 
 LOADED_CHECKPOINT = "default"
 LONGEST_EDITED_SIDE = 1536
@@ -34,7 +35,8 @@ class SdApiPainter(Painter):
         if request.originals:
             body = await _edit_fields(request) | body
         path = "/sdapi/v1/img2img" if request.originals else "/sdapi/v1/txt2img"
-        reply = await self.provider.ask("POST", path, _Reply, body)
+        with giving(1):
+            reply = await self.provider.ask("POST", path, _Reply, body)
         with contextlib.suppress(msgspec.DecodeError):
             seed = msgspec.json.decode(reply.info or "", type=_Info).seed
         return [Painted(image, seed) for image in reply.images[:1]]

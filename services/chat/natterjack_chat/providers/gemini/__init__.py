@@ -15,6 +15,7 @@ from natterjack_protocols.gemini.read_reply import CandidateReader
 from natterjack_protocols.gemini.write_request import build_body
 from natterjack_protocols.history import PDF
 from natterjack_protocols.options import Unsupported, known_extras, present
+from natterjack_runtime.media.till import giving
 
 EMBEDDING_BATCH = 100
 _DRAWS = re.compile(r"-image|nano-banana")
@@ -85,7 +86,8 @@ class GeminiProvider(Provider):
         tokens = 0
         for start in range(0, len(requests), EMBEDDING_BATCH):
             body = {"requests": requests[start : start + EMBEDDING_BATCH]}
-            reply = await self.http.fetch(url, self.headers(), body, EmbeddingList)
+            with giving(len(body["requests"])):
+                reply = await self.http.fetch(url, self.headers(), body, EmbeddingList)
             vectors += [pack(embedding.values) for embedding in reply.embeddings]
             tokens += reply.usage_metadata.prompt_token_count
         return Vectors(vectors, tokens or None)

@@ -6,6 +6,7 @@ from typing import Any
 from msgspec import Struct
 
 from natterjack_chat.providers.base import Vectors, pack
+from natterjack_protocols.draft import Report
 from natterjack_protocols.openai.chat.shapes import ReportedUsage
 from natterjack_runtime.upstream import broken
 
@@ -18,9 +19,13 @@ class Embedding(Struct):
     index: int = 0
 
 
+class _Usage(ReportedUsage):
+    cost: Any = None
+
+
 class EmbeddingList(Struct):
     data: list[Embedding]
-    usage: ReportedUsage | None = None
+    usage: _Usage | None = None
 
 
 def is_openais(model: str) -> bool:
@@ -32,7 +37,8 @@ def vectors_in(reply: EmbeddingList, provider: str, model: str, options: dict[st
     code = _BYTE_TYPES.get(str(options.get("output_dtype")), "b" if "pplx-embed" in model else "f")
     given = [item.embedding for item in sorted(reply.data, key=lambda item: item.index)]
     vectors = [pack(vector) if isinstance(vector, list) else _as_floats(vector, code, provider) for vector in given]
-    return Vectors(vectors, (reply.usage.prompt_tokens or reply.usage.total_tokens) if reply.usage else None)
+    usage = reply.usage or _Usage()
+    return Vectors(vectors, usage.prompt_tokens or usage.total_tokens, Report("chat", {"usage": {"cost": usage.cost}}))
 
 
 def _as_floats(data: bytes, code: str, provider: str) -> bytes:

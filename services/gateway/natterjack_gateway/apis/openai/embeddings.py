@@ -6,20 +6,16 @@ from urllib.parse import quote
 from litestar.types import ASGIApp
 from msgspec import Meta, Raw, Struct
 
-from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.chat import EMBED, EmbeddingRequest
 from natterjack_contracts.errors import invalid
-from natterjack_contracts.money import MILLION
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import route
-from natterjack_gateway.pipeline.jobs import Pipeline
+from natterjack_gateway.pipeline.quotes import embedding_quote
 from natterjack_protocols.fields import convert, unknown_fields
 from natterjack_protocols.framing import encode_json
-from natterjack_store.holds import Quote
 
 MAX_INPUTS = 2048
-SPECIAL_TOKENS = 4  # what a tokenizer may put around each input
 VECTORS_AT_ONCE = 16
 
 Token = Annotated[int, Meta(ge=0, lt=2**31)]
@@ -58,7 +54,7 @@ async def create_embeddings(request: Call) -> ASGIApp:
     model = pipeline.model("embedding", body.model)
     job = EmbeddingRequest(model.name, inputs, body.dimensions, unknown_fields(given, body))
     with request.while_connected():
-        result = await pipeline.run(EMBED, job, _quote(pipeline, model, inputs))
+        result = await pipeline.run(EMBED, job, *embedding_quote(pipeline, job, model))
     request.add_headers({"X-Natterjack-Route": quote(result.route, safe="/:@")})
     vectors = result.vectors if body.encoding_format == "base64" else await _as_numbers(result.vectors)
     items = [EmbeddingItem(index, vector) for index, vector in enumerate(vectors)]
@@ -79,12 +75,6 @@ def _inputs(body: EmbeddingsBody) -> list[str | list[int]]:
         if not item:
             raise invalid(f"input[{index}]" if len(inputs) > 1 else "input", "it is empty.")
     return inputs
-
-
-def _quote(pipeline: Pipeline, model: ModelInfo, inputs: list[str | list[int]]) -> Quote:
-    """No tokenizer makes more than one token of a byte."""
-    most = sum(SPECIAL_TOKENS + len(item.encode() if isinstance(item, str) else item) for item in inputs)
-    return Quote(fixed=-(-most * pipeline.prices(model).dearest_input // MILLION), tokens=most // 4)
 
 
 async def _as_numbers(vectors: list[bytes]) -> list[Raw]:
