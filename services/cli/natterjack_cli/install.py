@@ -5,7 +5,8 @@ from pathlib import Path
 import click
 
 from natterjack_runtime.settings import Settings, StartError
-from natterjack_store.database import Database, database_url
+from natterjack_store.database import Database
+from natterjack_store.engines import database_url
 from natterjack_store.migrate import open_database
 
 
