@@ -65,11 +65,13 @@ def test_on_a_terminal_it_names_each_failing_provider_and_logs_no_requests(tmp_p
         env = clean_environment(OPENAI_API_KEY="wrong", OPENAI_BASE_URL=openai.url, OLLAMA_HOST=f":{free_port()}")
         with Process(["script", "-qfec", f"exec {command}", "/dev/null"], tmp_path / "log", env, cwd=tmp_path) as up:
             up.wait_for(lambda: "Only warnings and errors are shown" in up.output)
-            assert gateway.stranger.get("/v1/models").status_code == 401
+            client = gateway.client(re.search(r"API key +(nj-\w+)", up.output)[1])
+            refusal = client.post("/v1/chat/completions", json=HI).json()["error"]["message"]
             assert gateway.is_ready()
             shown = up.output
     assert re.search(r"'openai' has a problem: .*refused the API key.*\s+Correct OPENAI_API_KEY", shown)
     assert re.search(r"'ollama' has a problem: .*refused.*\s+Check that it is running.*OLLAMA_HOST", shown)
+    assert re.search("'ollama' has a problem.*'openai' has a problem.*refused the API key", refusal)
     assert "No chat model is configured" not in shown and "request.ended" not in shown
 
 

@@ -42,6 +42,9 @@ class Pipeline:
         fleet = self.gateway.jobs.fleet
         self.gateway.jobs.require_worker(WORKER_FOR_TASK[task])
         if not any(model.task == task for model in fleet.models.values()):
+            reports = (r for beat in fleet.available() if beat.kind == WORKER_FOR_TASK[task] for r in beat.providers)
+            if faults := sorted({f"The provider '{r.name}' has a problem: {r.detail}." for r in reports if r.detail}):
+                raise Failure(Code.UNAVAILABLE, f"No {task} model is available. {' '.join(faults)}")
             advice = f'Add a [models.NAME] section with task = "{task}" to the settings: see docs/providers.md.'
             raise Failure(Code.UNAVAILABLE, f"No {task} model is configured. {advice}")
         if not name:
