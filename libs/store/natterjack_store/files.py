@@ -14,6 +14,11 @@ from natterjack_store.tables.files import Attachment, BlobNamespace, StoredFile
 from natterjack_store.tables.versions import HiddenAttachment
 
 _TOKEN = re.compile(r"[0-9a-f]{32}")
+IS_UNUSED = sa.and_(
+    col(StoredFile.project_id).is_(None),
+    ~sa.exists().where(col(Attachment.file_id) == StoredFile.id),
+    ~sa.exists().where(col(HiddenAttachment.file_id) == StoredFile.id),
+)
 
 
 def blob_key(user_id: int, token: str) -> str:
@@ -80,12 +85,7 @@ def remove_project_file(session: Session, user_id: int, project_id: RowId, file_
 def drop_unused(session: Session, file_ids: Collection[int]) -> list[str]:
     """Of these files, deletes those that no message and no project has."""
     session.flush()
-    unused = sa.and_(
-        col(StoredFile.project_id).is_(None),
-        ~sa.exists().where(col(Attachment.file_id) == StoredFile.id),
-        ~sa.exists().where(col(HiddenAttachment.file_id) == StoredFile.id),
-    )
-    return [key for file_id in file_ids for key in _delete(session, unused, StoredFile.id == file_id)]
+    return [key for file_id in file_ids for key in _delete(session, IS_UNUSED, StoredFile.id == file_id)]
 
 
 def drop_expired(session: Session) -> list[str]:

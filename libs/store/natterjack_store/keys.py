@@ -136,14 +136,14 @@ def update_key(session: Session, key_id: str, update: KeyUpdate) -> Key:
         row.name = update.name
     if update.models is not UNSET:
         row.models = update.models
-    access_changed(session)
+    access_changed(session, row.user_id)
     return _describe(session, [row])[0]
 
 
 def revoke_key(session: Session, key_id: str) -> Key:
     row = _row(session, key_id)
     row.revoked_at = row.revoked_at or now()
-    access_changed(session)
+    access_changed(session, row.user_id)
     return _describe(session, [row])[0]
 
 

@@ -10,6 +10,7 @@ from natterjack_bus import Worker
 from natterjack_contracts import subjects
 from natterjack_contracts.usage import UsageRecord
 from natterjack_ledger.lost_jobs import ROUND_SECONDS, LostJobs
+from natterjack_ledger.retention import forget_old_jobs
 from natterjack_runtime.logs import log
 from natterjack_runtime.metrics import Counter
 from natterjack_runtime.process import every, running
@@ -19,6 +20,7 @@ from natterjack_store.bookkeeping import record_usage
 from natterjack_store.migrate import open_database
 from natterjack_store.once import is_first
 
+PRUNE_SECONDS = 60
 RECORDS = Counter("ledger_records", "Usage records written to SQL.")
 OVERRUNS = Counter("hold_overruns", "Bills that were larger than their hold.", "model")
 OVERRUN_EUR = Counter("hold_overrun_eur", "By how much bills were larger than their holds, in euros.", "model")
@@ -40,12 +42,17 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
             await database.write(holds.sweep)
             await database.write(counters.sweep)
 
+        async def prune() -> None:
+            if days := settings.usage.retention_days:
+                await forget_old_jobs(worker.bus, database, days)
+
         worker.needs.append(database.answers)
         may_repair = partial(is_first, database, "repair of the usage log", 10)
         async with (
             running(worker.bus.logs.consume(subjects.USAGE, write, is_first=may_repair)),
             running(every(ROUND_SECONDS, LostJobs(worker.bus, database).look_for_them)),
             running(every(600, sweep)),
+            running(every(PRUNE_SECONDS, prune)),
         ):
             yield
             await worker.bus.logs.wait_until_read(subjects.USAGE, seconds=2)

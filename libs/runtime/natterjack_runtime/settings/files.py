@@ -6,7 +6,9 @@ from natterjack_runtime.settings.section import Section, doc
 class FileSettings(Section):
     max_megabytes: Annotated[int, doc("The largest stored file.", ge=1)] = 50
     link_seconds: Annotated[int, doc("How long a signed link to a file works.", ge=1)] = 3600
-    sweep_seconds: Annotated[float, doc("Time between sweeps of orphaned blobs and expired files.", gt=0)] = 3600
+    sweep_seconds: Annotated[
+        float, doc("Time between sweeps of files. Every 24th also looks for orphaned blobs.", gt=0)
+    ] = 3600
     orphan_seconds: Annotated[
         float, doc("The age at which a blob with no row is swept. Keep it above the longest upload.", ge=0)
     ] = 3600
@@ -17,4 +19,7 @@ class FileSettings(Section):
     reserve_megabytes: (
         Annotated[int, doc("Free disk kept from files and chats. Default: 1,024, or a tenth of a small disk.", ge=0)]
         | None
+    ) = None
+    unused_days: (
+        Annotated[float, doc("Deletes an upload that nothing has used for this long. Default: never.", gt=0)] | None
     ) = None

@@ -13,6 +13,7 @@ from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
 from natterjack_runtime.settings.platform import BusSettings, LimitSettings, TracingSettings
 from natterjack_runtime.settings.search import SearchSettings
 from natterjack_runtime.settings.section import Section, doc
+from natterjack_runtime.settings.usage import UsageSettings
 
 
 class Settings(Section):
@@ -63,6 +64,7 @@ class Settings(Section):
     proxy_guards_fetches: Annotated[
         bool, doc("The outgoing proxy refuses private addresses itself, so it may resolve the names of fetched pages.")
     ] = False
+    usage: UsageSettings = field(default_factory=UsageSettings)
 
     def __post_init__(self) -> None:
         for name, model in self.models.items():

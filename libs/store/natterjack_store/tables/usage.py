@@ -22,7 +22,7 @@ class UsageRow(Amounts, table=True):
 
     job_id: str = Field(primary_key=True)
     attempt: int
-    at: float = Field(sa_type=Double)
+    at: float = Field(sa_type=Double, index=True)
     user_id: int = Field(sa_type=BigInteger)
     key_id: str
     operation: str

@@ -12,7 +12,7 @@ from multipart import MultipartSegment
 from natterjack_contracts.errors import Code, Failure, Problem, invalid
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.forms import Upload, multipart_events
-from natterjack_gateway.pipeline.files import store_file
+from natterjack_gateway.pipeline.files import note_use, store_file
 from natterjack_store.files import blob_key
 from natterjack_store.tables.files import StoredFile
 
@@ -63,6 +63,7 @@ async def _content(events: AsyncIterator[MultipartSegment | bytes | None]) -> As
 
 
 async def file_reply(call: Call, file: StoredFile) -> ASGIApp:
+    await note_use(call.gateway, file)
     etag = f'"{file.token}"'  # a stored file never changes
     headers = {"etag": etag, "cache-control": "private, no-cache", "accept-ranges": "bytes"}
     if etag in (call.header(b"if-none-match") or ""):

@@ -18,13 +18,15 @@ from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.pipeline.resources import Resources
 from natterjack_runtime.logs import log
 from natterjack_runtime.secrets import derive_key
-from natterjack_store import files
+from natterjack_store import files, unused_files
 from natterjack_store.files import blob_key, public_id
+from natterjack_store.once import is_first
 from natterjack_store.quota import allow_excess
 from natterjack_store.sql import now
 from natterjack_store.tables.files import StoredFile
 
 MAX_NAME_LENGTH = 1000
+SWEEPS_A_LISTING = 24
 UNKNOWN_TYPE = "application/octet-stream"
 _MEDIA_TYPE = re.compile(r"[\w.+-]{1,100}/[\w.+-]{1,100}", re.ASCII)
 _TYPE_OF_SUFFIX = mimetypes.types_map | {".md": "text/markdown", ".webp": "image/webp"}
@@ -76,9 +78,16 @@ async def load_file(pipeline: Pipeline, reference: str | int) -> FilePart:
     """One of the caller's files, by its object name, its public id, or the number of its row."""
     gateway = pipeline.gateway
     file = await gateway.database.read(files.get_file, pipeline.principal.user_id, reference)
+    await note_use(gateway, file)
     with contextlib.closing(await gateway.blobs.open(blob_key(file.user_id, file.token), 0, file.size)) as reader:
         data = b"".join([piece async for piece in reader.pieces()])
     return FilePart(file.name, file.media_type, data, stored_id=file.id)
+
+
+async def note_use(gateway: Resources, file: StoredFile) -> None:
+    """A file that is read is not unused."""
+    if gateway.settings.files.unused_days and await gateway.database.read(unused_files.is_marked, file.id):
+        await gateway.database.write(unused_files.unmark, file.id)
 
 
 def signed_url(gateway: Resources, origin: str, file: StoredFile, seconds: int | None = None) -> str:
@@ -109,8 +118,25 @@ async def purge_user_files(gateway: Resources, user_id: int) -> None:
 
 
 async def sweep_files(gateway: Resources) -> None:
-    await remove_blobs(gateway, await gateway.database.write(files.drop_expired))
-    await _remove_orphans(gateway, "", time.time() - gateway.settings.files.orphan_seconds)
+    """Every gateway calls it, and one of them does each part."""
+    database, settings = gateway.database, gateway.settings.files
+    if await is_first(database, "file sweep", settings.sweep_seconds * 0.9):
+        await remove_blobs(gateway, await database.write(files.drop_expired))
+        await _prune_unused(gateway)
+    if await is_first(database, "blob listing", settings.sweep_seconds * SWEEPS_A_LISTING):
+        await _remove_orphans(gateway, "", time.time() - settings.orphan_seconds)
+
+
+async def _prune_unused(gateway: Resources) -> None:
+    database, settings = gateway.database, gateway.settings.files
+    if settings.unused_days is None:
+        await database.write(unused_files.unmark)  # no use is noted meanwhile, so the marks would mislead later
+        return
+    await database.write(unused_files.mark_unused)
+    before = now() - timedelta(days=settings.unused_days, seconds=settings.link_seconds)
+    while (keys := await database.write(unused_files.drop_marked, before)) is not None:
+        await remove_blobs(gateway, keys)
+        log.info("files.pruned", files=len(keys))
 
 
 async def _remove_orphans(gateway: Resources, folder: str, written_before: float) -> None:
