@@ -4,16 +4,20 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.chaos import scenarios
+from tests.chaos import infrastructure, scenarios
 from tests.chaos.rig import WITHOUT_SEQUENCE_CHECKS, Rig
 from tests.chaos.soak import soak
 
-SCENARIOS = ("budget", "rolling", "faults", "outage", "sabotage", "soak")
+SCENARIOS = ("budget", "rolling", "faults", "outage", *infrastructure.SCENARIOS, "sabotage", "soak")
 
 
 def run(name, folder, options):
     if name == "soak":
         return soak(folder, options.requests)
+    if name in infrastructure.SCENARIOS:
+        make_rig, scenario = infrastructure.SCENARIOS[name]
+        with make_rig(folder) as rig:
+            return scenario(rig, options.seed)
     with Rig(folder, WITHOUT_SEQUENCE_CHECKS if name == "sabotage" else None) as rig:
         if name == "budget":
             return scenarios.budget(rig)

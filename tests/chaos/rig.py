@@ -73,6 +73,7 @@ class Rig(contextlib.ExitStack):
         self.nats = self.enter_context(NatsServers(self.folder / "nats", 3))
         s3 = self.enter_context(S3(self.folder / "s3"))
         self.database_url = self.postgres.new_database()
+        self.prepare_servers()
         env = s3.environment() | {
             "NATTERJACK_DATABASE_URL": self.database_url,
             "NATTERJACK_BUS__REPLICAS": 3,
@@ -92,6 +93,9 @@ class Rig(contextlib.ExitStack):
         }
         for kind in self.victims:
             self.wait_healthy(kind)
+
+    def prepare_servers(self):
+        """For a rig that changes NATS or PostgreSQL before the services start."""
 
     def wait_healthy(self, kind):
         """Two faults of one kind never overlap, as no replica would be left."""

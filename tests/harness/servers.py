@@ -22,7 +22,7 @@ class NatsServers:
 
     def __init__(self, folder, count=1, extra=None, scheme="nats"):
         folder.mkdir(parents=True, exist_ok=True)
-        self.ports, self.monitors, routes = ([free_port() for _ in range(count)] for _ in range(3))
+        self.ports, self.monitors, self.routes = ([free_port() for _ in range(count)] for _ in range(3))
         self.urls = [f"{scheme}://natterjack:nats-password@127.0.0.1:{port}" for port in self.ports]
         self.url = ",".join(self.urls)
         self.nodes = []
@@ -36,8 +36,8 @@ class NatsServers:
                 **(extra or {}),
             }
             if count > 1:
-                peers = [f"nats://127.0.0.1:{route}" for route in routes]
-                config["cluster"] = {"name": "test", "listen": f"127.0.0.1:{routes[index]}", "routes": peers}
+                peers = [f"nats://127.0.0.1:{route}" for route in self.routes]
+                config["cluster"] = {"name": "test", "listen": f"127.0.0.1:{self.routes[index]}", "routes": peers}
             path = folder / f"nats{index}.conf"
             path.write_text(json.dumps(config, indent=2))
             self.nodes.append(Process([nats_binary(), "--config", path], folder / f"nats{index}.log"))

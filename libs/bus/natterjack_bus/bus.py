@@ -8,6 +8,7 @@ from contextlib import asynccontextmanager
 from natterjack_bus.durable import Logs, UsageRecorder
 from natterjack_bus.jetstream import JetStream
 from natterjack_bus.link import Link
+from natterjack_bus.majority import stay_with_majority
 from natterjack_bus.wire import TICK_SECONDS
 from natterjack_runtime.logs import log
 from natterjack_runtime.process import running
@@ -29,7 +30,12 @@ class Bus:
     async def open(cls, settings: Settings, service: str) -> AsyncIterator["Bus"]:
         """Connects in the background; `link.wait_connected()` waits for it."""
         bus = cls(settings, service)
-        async with bus.link.open(), running(bus.usage.run()), running(bus._tick()):
+        async with (
+            bus.link.open(),
+            running(bus.usage.run()),
+            running(bus._tick()),
+            running(stay_with_majority(bus.link, bus.jetstream)),
+        ):
             try:
                 yield bus
             finally:

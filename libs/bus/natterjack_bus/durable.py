@@ -143,8 +143,9 @@ class Logs:
         async def undecoded(message: Any) -> Any:
             return message.raw_message
 
+        url = self._link.url
         broker = NatsBroker(
-            self._link.url,
+            url,
             security=BaseSecurity(self._link.tls) if self._link.tls else None,
             allow_reconnect=False,
             ping_interval=2 if len(self._link.urls) > 1 else 10,
@@ -164,7 +165,8 @@ class Logs:
             await asyncio.wait_for(broker.start(), 10)
             connection = await broker.connect()
             self._unsubscribed.discard(name)
-            while connection.is_connected and not closed.is_set():  # closing can fail before it calls back
+            # Closing can fail before it calls back. And a server that the link has left is of no use here either.
+            while connection.is_connected and not closed.is_set() and url == self._link.url:
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(closed.wait(), 2)
         finally:

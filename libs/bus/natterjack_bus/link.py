@@ -75,6 +75,7 @@ class Link:
         self._outgoing: list[tuple[str, bytes, str, dict[str, str] | None]] = []
         self._has_outgoing = asyncio.Event()
         self._up = asyncio.Event()
+        self._is_leaving = False
 
     @contextlib.asynccontextmanager
     async def open(self) -> AsyncIterator[None]:
@@ -86,6 +87,10 @@ class Link:
 
     async def wait_connected(self) -> None:
         await self._up.wait()
+
+    def leave_server(self) -> None:
+        """Connects to another one, within a second."""
+        self._is_leaving = True
 
     def send(self, subject: str, data: bytes = b"", reply: str = "", headers: dict[str, str] | None = None) -> None:
         if self.connected:
@@ -185,7 +190,8 @@ class Link:
     async def _stay_connected(self) -> None:
         # nats-py's own reconnecting gives up on some server errors, and dials servers that nobody configured.
         while True:
-            for url in random.sample(self.urls, len(self.urls)):
+            # The server that was just lost or left comes last.
+            for url in sorted(random.sample(self.urls, len(self.urls)), key=lambda url: url == self.url):
                 # In a task of its own, so that nothing which ends one connection can end this loop.
                 async with running(self._hold_connection(url)) as attempt:
                     await asyncio.wait([attempt])
@@ -219,13 +225,14 @@ class Link:
             if self._nats:
                 self.reconnected_at = time.monotonic()
             self._nats, self.url, self.connected, self.last_error = connection, url, True, ""
+            self._is_leaving = False
             self._up.set()
             log.debug("bus.connected")
             for callback in self.on_connect:
                 callback()
             # Closing blocks while a frozen server leaves our writes unread, so don't wait for the callback alone.
             async with running(self._write(connection)) as writer:
-                while connection.is_connected and not writer.done():
+                while connection.is_connected and not writer.done() and not self._is_leaving:
                     await asyncio.wait([closed, writer], timeout=1, return_when=asyncio.FIRST_COMPLETED)
             log.warning("bus.disconnected")
         except nats.errors.NoServersError:
