@@ -3,6 +3,7 @@
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
 from types import SimpleNamespace
 
 import psycopg
@@ -110,8 +111,20 @@ def test_requests_and_tokens_a_minute_are_shared(replicas, ask):
     assert statuses(ask, key, 12) == {200: 5, 429: 7}
     refused = ask(key).headers
     assert 1 <= int(refused["retry-after"]) <= 60
+    assert (refused["x-ratelimit-limit-requests"], refused["anthropic-ratelimit-requests-remaining"]) == ("5", "0")
     key = replicas.gateways[0].new_key(tpm=75)  # each request uses 20
     assert [ask(key, turn).status_code for turn in range(5)] == [200, 200, 200, 429, 429]
+
+
+def test_a_reply_states_its_cost_and_what_is_left_of_the_tightest_limits(replicas, ask):
+    key = replicas.gateways[0].new_key(rpm=9, tpm=1000)
+    replicas.gateways[0].admin.patch(f"/admin/users/{key['user_id']}", json={"rpm": 3}).raise_for_status()
+    headers = ask(key).headers
+    assert headers["x-natterjack-cost"] == "0.1"
+    assert (headers["x-ratelimit-limit-requests"], headers["x-ratelimit-remaining-requests"]) == ("3", "2")
+    assert 900 < int(headers["anthropic-ratelimit-tokens-remaining"]) < 1000
+    assert 0 < int(headers["x-ratelimit-reset-tokens"].removesuffix("s")) <= 60
+    assert datetime.fromisoformat(headers["anthropic-ratelimit-requests-reset"]) > datetime.now(UTC)
 
 
 def test_concurrency_is_shared(replicas, ask, provider):

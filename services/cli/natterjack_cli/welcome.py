@@ -15,6 +15,7 @@ from natterjack_cli.gateway_client import fetch_json
 from natterjack_cli.options import gateway_url
 from natterjack_cli.terminal import printable
 from natterjack_runtime import secrets
+from natterjack_runtime.pricing.routes import price_notes
 from natterjack_runtime.settings import Settings
 
 LINK_MINUTES = 15
@@ -49,6 +50,8 @@ def print_welcome(settings: Settings, kinds: list[str], is_quiet: bool = False) 
         ]
     if "chat" in kinds:
         lines += _about_models(settings, models, fetch_json(f"{url}/admin/status", admin_key)["providers"])
+        for note in price_notes(settings):
+            lines += [f"  The model '{note.model}': {note.text}", f"  {note.fix}", ""]
     if is_quiet:
         lines += ["  Only warnings and errors are shown. NATTERJACK_LOG_LEVEL=info shows each request.", ""]
     click.echo("\n".join(lines))

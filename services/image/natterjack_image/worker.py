@@ -6,7 +6,7 @@ from functools import partial
 from natterjack_bus import Job, Worker
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.image import EDIT_IMAGE, GENERATE_IMAGE, EditRequest, ImageRequest, Picture, Pictures
-from natterjack_contracts.media import IMAGE
+from natterjack_contracts.media import IMAGE, for_picture
 from natterjack_image.pictures import picture_of, with_originals
 from natterjack_image.providers import KINDS
 from natterjack_image.providers.base import Painter
@@ -17,7 +17,8 @@ from natterjack_runtime.upstream import broken, open_session
 
 
 async def generate(models: Models[Painter], fetcher: Fetcher, job: Job[None], request: ImageRequest) -> Pictures:
-    pictures = await models.run(job, request.model, partial(_paint_all, fetcher, request))
+    fit = partial(for_picture, quality=request.extra.get("quality"), size=request.size)
+    pictures = await models.run(job, request.model, partial(_paint_all, fetcher, request), fit)
     assert job.charge
     return Pictures(pictures, job.charge.route, job.charge.cost)
 

@@ -58,7 +58,7 @@ def price_notes(settings: Settings) -> Iterator[PriceNote]:
     for name, model in settings.models_for("chat", "embedding").items():
         if model.task == "chat" and (model.input_price is None) != (model.output_price is None):
             missing = "input" if model.input_price is None else "output"
-            yield PriceNote(name, f"It has no {missing}_price, so its {missing} is free.", f"Set {missing}_price.")
+            yield PriceNote(name, f"With no {missing}_price, its {missing} is free.", f"Set {missing}_price.")
         for route in [] if model.prices else model.routes:
             provider = settings.providers[route.partition("/")[0]]
             if tariff_of(model, route, provider, price_list_of(provider), settings.chat.eur_per_usd):

@@ -15,6 +15,7 @@ from natterjack_cli.options import with_address, with_settings
 from natterjack_cli.terminal import printable
 from natterjack_contracts.errors import Failure
 from natterjack_runtime.logs import configure_logs
+from natterjack_runtime.pricing.routes import price_notes
 from natterjack_runtime.settings import Settings, StartError
 
 Check = Callable[[Settings], AsyncIterator[Finding]]
@@ -43,6 +44,11 @@ async def _check_settings(settings: Settings) -> AsyncIterator[Finding]:
     yield Finding("settings", "ok", f"They are valid. {counts}")
 
 
+async def _check_prices(settings: Settings) -> AsyncIterator[Finding]:
+    for note in price_notes(settings):
+        yield Finding(f"price {note.model}", "warn" if note.is_warning else "ok", note.text, note.fix)
+
+
 async def _check_all(settings: Settings) -> list[Finding]:
     async def run(name: str, check: Check) -> list[Finding]:
         try:
@@ -52,6 +58,7 @@ async def _check_all(settings: Settings) -> list[Finding]:
 
     checks: dict[str, Check] = {
         "settings": _check_settings,
+        "prices": _check_prices,
         "database": check_database,
         "blobs": check_blobs,
         "nats": check_bus,

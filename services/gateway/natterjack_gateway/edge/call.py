@@ -43,7 +43,7 @@ class Call(Request[Principal, None, Any]):
 
     @property
     def pipeline(self) -> Pipeline:
-        return Pipeline(self.gateway, self.principal)
+        return Pipeline(self.gateway, self.principal, self.scope["state"]["receipt"])
 
     @property
     def origin(self) -> str:

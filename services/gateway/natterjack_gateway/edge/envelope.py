@@ -8,6 +8,7 @@ from typing import Any
 from litestar.types import ASGIApp
 
 from natterjack_gateway.edge.call import header_of
+from natterjack_gateway.pipeline.receipt import Receipt
 from natterjack_gateway.state import Gateway
 from natterjack_runtime.logs import caller, log, request_id
 from natterjack_runtime.metrics import Counter, Histogram
@@ -31,7 +32,9 @@ class Envelope:
         identifier = given if given and _USABLE_ID.fullmatch(given) else os.urandom(12).hex()
         request_id.set(identifier)
         caller.set(None)  # a connection's next request may inherit the last one's context
+        receipt = Receipt()
         state: dict[str, Any] = {
+            "receipt": receipt,
             "gateway": self._gateway,
             "headers": [(b"x-request-id", identifier.encode()), (b"x-content-type-options", b"nosniff")],
         }
@@ -45,7 +48,7 @@ class Envelope:
             nonlocal status
             if not status:
                 status = message["status"]
-                message["headers"] = [*message["headers"], *state["headers"]]
+                message["headers"] = [*message["headers"], *state["headers"], *receipt.headers()]
                 if self._gateway.draining:
                     message["headers"].append((b"connection", b"close"))
             return send(message)

@@ -8,7 +8,7 @@ from msgspec import UNSET, Struct, UnsetType, field
 from natterjack_contracts.money import to_eur
 from natterjack_gateway.edge.call import Call
 from natterjack_store.sql import now
-from natterjack_store.usage import Dimension, sums_by
+from natterjack_store.usage import Dimension, Sum, absorbed_by, sums_by
 
 
 class UsageQuery(Struct):
@@ -26,11 +26,25 @@ class UsageSum(Struct):
     model: str | UnsetType = UNSET
     key_id: str | UnsetType = UNSET
     user_id: int | UnsetType = UNSET
+    provider_cost_eur: Decimal | UnsetType = UNSET  # for admins: also the tries that no caller paid for
 
 
 async def sum_usage(call: Call, user_id: int | None = None) -> list[UsageSum]:
     """By the request's `UsageQuery`, for one user or for all."""
     query, today = call.read_query(UsageQuery), now().date()
     first, last = query.since or today - timedelta(days=29), query.until or today
-    sums = await call.gateway.database.read(sums_by, list(dict.fromkeys(query.by)), first, last, user_id)
-    return [UsageSum(s.requests, s.input_tokens, s.output_tokens, to_eur(s.cost), **s.labels) for s in sums]
+    dimensions = list(dict.fromkeys(query.by))
+    sums = await call.gateway.database.read(sums_by, dimensions, first, last, user_id)
+    if user_id is not None:
+        return [_row(found) for found in sums]
+    absorbed = await call.gateway.database.read(absorbed_by, dimensions, first, last)
+    rows = [_row(found, absorbed.pop(tuple(found.labels.values()), 0)) for found in sums]
+    # Where every request failed, the provider's bill is all that there is.
+    unpaid = ((Sum(dict(zip(dimensions, labels, strict=True)), 0, 0, 0, 0), cost) for labels, cost in absorbed.items())
+    return rows + [_row(found, cost) for found, cost in unpaid]
+
+
+def _row(found: Sum, absorbed: int | None = None) -> UsageSum:
+    billed = UNSET if absorbed is None else to_eur(found.cost + absorbed)
+    amounts = (found.requests, found.input_tokens, found.output_tokens, to_eur(found.cost))
+    return UsageSum(*amounts, **found.labels, provider_cost_eur=billed)

@@ -8,7 +8,7 @@ from natterjack_contracts.jobs import Operation, RequestT
 from natterjack_contracts.media import IMAGE
 from natterjack_gateway.pipeline.files import load_file, signed_url, store_file
 from natterjack_gateway.pipeline.jobs import Pipeline
-from natterjack_gateway.pipeline.media import choose_model, quote
+from natterjack_gateway.pipeline.media import choose_model, picture_quote
 from natterjack_protocols.fields import decode_data_url
 from natterjack_store.quota import require_room_for_files
 
@@ -57,13 +57,15 @@ async def _make(
     wanted.model = model.name
     if origin is not None:
         await pipeline.gateway.database.write(require_room_for_files, pipeline.principal.user_id)
-    with await pipeline.start(operation, job, quote(pipeline, IMAGE, model, wanted.count)) as run:
+    originals = len(job.files) + len(job.urls) if isinstance(job, EditRequest) else 0
+    with await pipeline.start(operation, job, picture_quote(pipeline, model, wanted, originals)) as run:
         made = await run.result()
     if origin is None:
         return made, []
     try:
         return made, [await _store(pipeline, picture, origin) for picture in made.pictures]
     except Exception:
+        pipeline.receipt.runs.remove(run)
         await run.waive()
         raise
 
