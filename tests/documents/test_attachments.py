@@ -76,7 +76,7 @@ def test_an_office_file_named_as_a_pdf_is_converted(stack, provider):
 def test_another_model_gets_text_even_under_a_limit_of_one_job(stack, provider):
     client = stack.new_client(concurrency=1)
     content, warnings = ask(client, provider, "small", file(CSV.encode(), 'a".csv'), image(PNG))
-    assert f'<attachment name="a&quot;.csv">\n{TABLE}\n</attachment>' in text_of(content)
+    assert f'<attachment name="a&quot;.csv">\n{CSV}</attachment>' in text_of(content)
     assert ("Toads live in the dunes" in text_of(content), warnings) == (True, [])
 
 
@@ -90,7 +90,7 @@ def test_a_long_file_is_cut_to_fit_and_a_short_one_beside_it_is_not(stack, provi
     long = file(f"{PROSE}\n\n".replace(",", "").encode() * 500, "long.txt")
     content, (warning,) = ask(stack.new_client(), provider, "small", long, file(CSV.encode()))
     assert warning.startswith("long.txt was cut to fit")
-    assert TABLE in text_of(content)
+    assert CSV in text_of(content)
     assert "[The rest of the file was cut to fit.]" in text_of(content)
     assert 1000 < estimate_tokens(text_of(content)) <= 1500
 

@@ -1,7 +1,6 @@
 """Makes a request's files readable for its model: those that it can't take as they are become text."""
 
 import base64
-import contextlib
 import html
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -12,16 +11,18 @@ from natterjack_contracts.conversion import CONVERT, Conversion, ConversionReque
 from natterjack_contracts.errors import Code, Failure, invalid
 from natterjack_contracts.messages import FilePart, ImagePart, TextPart, ToolResultPart
 from natterjack_contracts.signatures import media_type_of
-from natterjack_gateway.edge.decoding import decode_data_url
 from natterjack_gateway.pipeline.conversion import convert_file
 from natterjack_gateway.pipeline.fitting import fit, free_tokens
 from natterjack_gateway.pipeline.jobs import Pipeline
+from natterjack_gateway.pipeline.source_files import has_scripts, is_source, utf8_text
+from natterjack_protocols.fields import decode_data_url
 from natterjack_store.conversions import get_conversion, keep_conversion
 
 # These are no fault of the file, and the client can do something about them, so they end the request.
 _REFUSALS = (Code.OUT_OF_BUDGET, Code.RATE_LIMITED, Code.OVERLOADED, Code.CANCELLED)
 _CUT = "[The rest of the file was cut to fit.]"
 _MAX_NOTES = 3
+_SCRIPTS_LEFT_OUT = "It was read as a saved web page, without its scripts. To send its source, name it .txt."
 
 
 class Slot(NamedTuple):
@@ -72,7 +73,13 @@ def _true_type(file: FilePart) -> str:
         and file.data[:2] in (b"PK", b"\xd0\xcf")
     ):
         return "application/octet-stream"  # an Office file under a wrong name
+    if found is None and file.media_type.startswith(("image/", "audio/", "video/")) and _is_utf8_source(file):
+        return "text/plain"  # browsers label TypeScript as video/mp2t, and SVG as a picture
     return found or file.media_type
+
+
+def _is_utf8_source(file: FilePart) -> bool:
+    return is_source(file.name, file.data) and utf8_text(file.data) is not None
 
 
 async def _convert_all(
@@ -100,28 +107,26 @@ async def _convert_all(
 
 
 async def _convert(pipeline: Pipeline, file: FilePart) -> Conversion:
+    as_source = is_source(file.name, file.data)
+    if as_source and (text := utf8_text(file.data)):
+        return Conversion(text)
     database, user_id = pipeline.gateway.database, pipeline.principal.user_id
-    if file.stored_id is not None and (kept := await database.read(get_conversion, user_id, file.stored_id)):
+    stored_id = None if as_source else file.stored_id  # what an earlier release kept of a source file lacks its code
+    if stored_id is not None and (kept := await database.read(get_conversion, user_id, stored_id)):
         return kept
     try:
-        conversion = await convert_file(pipeline, ConversionRequest(file.data))
+        conversion = await convert_file(pipeline, ConversionRequest(file.data, as_source=as_source))
     except Failure as failure:
         if failure.problem.code in _REFUSALS:
             raise
-        if CONVERT.worker not in pipeline.gateway.jobs.fleet.serving and (text := _plain_text(file.data)):
+        if CONVERT.worker not in pipeline.gateway.jobs.fleet.serving and (text := utf8_text(file.data)):
             return Conversion(text)
         return Conversion("", warnings=[f"It could not be read. {failure}"])
-    if file.stored_id is not None:
-        await database.write(keep_conversion, user_id, file.stored_id, conversion)
+    if not as_source and has_scripts(file.data):
+        conversion.warnings.append(_SCRIPTS_LEFT_OUT)
+    if stored_id is not None:
+        await database.write(keep_conversion, user_id, stored_id, conversion)
     return conversion
-
-
-def _plain_text(data: bytes) -> str | None:
-    """All that can be done with no conversion worker."""
-    if b"\0" not in data and media_type_of(data) is None:
-        with contextlib.suppress(UnicodeDecodeError):
-            return data.decode("utf-8-sig")
-    return None
 
 
 def _name(file: FilePart) -> str:
