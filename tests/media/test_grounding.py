@@ -42,7 +42,8 @@ def ask(client, *parts, model="chatty"):
         {"role": "model", "parts": [{"type": "text", "text": "Yes"}]},
     ]
     body = {"history": history, "messageParts": [*parts, {"type": "text", "text": QUESTION}], "model": model}
-    return [json.loads(line) for line in client.post("/api/chat", json=body | {"isSearchActive": True}).iter_lines()]
+    options = {"isSearchActive": True, "includeUsage": False}
+    return [json.loads(line) for line in client.post("/api/chat", json=body | options).iter_lines()]
 
 
 def test_the_model_gets_numbered_sources_and_the_client_their_addresses(media, spare, web_of_toads):

@@ -36,3 +36,8 @@ BLOCKS = ["{}", "## {}", "- {}", "> {}", "> - {}", "{}\n===", "| {} |\n|---|"]
 def test_every_word_is_spoken_in_order_and_nothing_else(blocks):
     markdown = "\n\n".join(block.format(inline.format(word)) for block, inline, word in blocks)
     assert speakable_text(markdown).replace(".", "").split() == [word for _, _, word in blocks]
+
+
+def test_quantagems_read_aloud_sends_the_voice_no_markdown(media, remote):
+    media.new_client().post("/api/tts", json={"text": "## Toads\n\nThey are **loud**."})
+    assert remote.seen[0].body["input"].split() == ["Toads.", "They", "are", "loud."]

@@ -34,6 +34,7 @@ def test_a_turn_starts_a_chat_that_can_be_listed_and_opened(me):
 def test_a_question_and_its_answer_can_be_saved_apart(me):
     saved = me.call("POST", "/api/chats/persist-user-message", {"userMessageParts": text("Well?"), **OPTIONS})
     chat = saved["newChatId"]
+    assert saved.pop("unsavedMessagesMap") == []
     assert saved == {"newChatId": chat, "userMessage": message(saved["userMessage"], 1, "user", "Well?")}
     sources = [{"title": "A page", "uri": "https://example.com/"}]
     body = {"modelMessageParts": text("Yes."), "modelThoughtSummary": None, "modelSources": sources}

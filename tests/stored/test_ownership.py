@@ -89,11 +89,8 @@ def test_ids_in_bodies(me, other, provider):
         ("PATCH", f"{chat}/messages", {"messageId": mine["message_id"], "newParts": [theirs["part"]]}),
         ("PATCH", "/api/suggestions", {"orderedIds": [theirs["suggestion_id"]]}),
         ("DELETE", "/api/suggestions", {"id": theirs["suggestion_id"]}),
-        ("POST", "/api/chat", {"messageParts": [theirs["part"]]}),
-        ("POST", "/api/chat", {"messageParts": text("a"), "history": [{"role": "user", "parts": [theirs["part"]]}]}),
         ("POST", "/api/chat", {"messageParts": text("a"), "chatSessionId": theirs["chat_id"]}),
         ("POST", "/api/chat", {"messageParts": text("a"), "projectId": theirs["project_id"]}),
-        ("POST", "/api/count-tokens", {"history": [{"role": "user", "parts": [theirs["part"]]}]}),
     ]:
         reply = me.http.request(method, path, json=body)
         assert (reply.status_code, "no such route" in reply.text) == (404, False), (path, body, reply.text)

@@ -14,6 +14,13 @@ from tests.users.test_chuk import PNG, data_url
 HELLO = [{"type": "text", "value": text} for text in ("Hello", " there", "!")]
 
 
+def usage(output=3):
+    return {"type": "usage", "usage": {"input_tokens": 10, "output_tokens": output, "total_tokens": 10 + output}}
+
+
+WHOLE = [*HELLO, usage()]
+
+
 def text(words):
     return {"type": "text", "text": words}
 
@@ -56,7 +63,7 @@ def test_chat_streams_json_lines_and_stores_nothing(stack, provider):
     reply = chat(
         Account(stack).client, messageParts=[text("Unkept words")], history=history, model="models/fast", **options
     )
-    assert lines(reply) == [{"type": "thought", "value": "Hmm"}, *HELLO]
+    assert lines(reply) == [{"type": "thought", "value": "Hmm"}, *HELLO, usage(4)]
     assert [(m["role"], m["content"]) for m in provider.seen[0].body["messages"]] == [
         ("user", "A page"),
         ("assistant", "Read it."),
@@ -65,11 +72,12 @@ def test_chat_streams_json_lines_and_stores_nothing(stack, provider):
     assert not stack.files_holding("Unkept words")
 
 
-def test_usage_comes_last_on_request(stack):
-    *answer, usage = lines(chat(stack.new_client(), model="dear", includeUsage=True))
-    assert (answer, usage.pop("seconds") > 0) == (HELLO, True)
+def test_the_usage_line_says_more_or_is_left_out_on_request(stack):
+    *answer, last = lines(chat(stack.new_client(), model="dear", includeUsage=True))
+    assert (answer, last.pop("seconds") > 0) == (HELLO, True)
     counts = {"inputTokens": 10, "outputTokens": 3, "estimated": False, "costEur": 0.03}
-    assert usage == {"type": "usage", "model": "dear", "finishReason": "stop", **counts}
+    assert last == usage() | {"model": "dear", "finishReason": "stop", **counts}
+    assert lines(chat(stack.new_client(), includeUsage=False)) == HELLO
 
 
 def test_an_option_that_the_model_refuses_is_dropped_with_a_warning(stack, provider):
@@ -79,7 +87,7 @@ def test_an_option_that_the_model_refuses_is_dropped_with_a_warning(stack, provi
 
     provider.script = refuse_temperature
     warning, *answer = lines(chat(stack.new_client(), temperature=0.2))
-    assert (warning["type"], "temperature" in warning["value"], answer) == ("warning", True, HELLO)
+    assert (warning["type"], "temperature" in warning["value"], answer) == ("warning", True, WHOLE)
     ernis = stack.new_client().post("/api/chat", json={"message": "Hi", "model": "fast"})
     assert (ernis.status_code, "temperature" in ernis.headers["x-natterjack-warning"]) == (200, True)
 
@@ -91,7 +99,7 @@ def test_a_pause_leaves_no_blank_line(stack, provider):
         for piece in reply.iter_text():
             if (received := received + piece).endswith("\n "):
                 gate.set()
-    assert [json.loads(line) for line in received.splitlines()] == HELLO
+    assert [json.loads(line) for line in received.splitlines()] == WHOLE
 
 
 def test_an_answer_that_is_not_whole_says_so(stack, provider):
@@ -106,18 +114,45 @@ def test_an_answer_that_is_not_whole_says_so(stack, provider):
 
 def test_search_with_no_back_end_warns_and_answers(stack):
     warning, *rest = lines(chat(stack.new_client(), isSearchActive=True))
-    assert (warning["type"], rest) == ("warning", HELLO)
+    assert (warning["type"], rest) == ("warning", WHOLE)
 
 
 def test_a_file_part_reaches_the_model(stack, provider):
     client = stack.new_client()
-    assert lines(chat(client, model="seeing", messageParts=[text("What is it?"), upload(client)])) == HELLO
+    assert lines(chat(client, model="seeing", messageParts=[text("What is it?"), upload(client)])) == WHOLE
     assert provider.seen[0].body["messages"][0]["content"][1]["image_url"]["url"] == data_url("image/png")
 
 
 def test_the_files_of_one_request_have_a_limit(stack):
     client = stack.new_client()
     assert chat(client, messageParts=[upload(client, "big.txt", b"x" * 900_000)] * 3).status_code == 413
+
+
+def test_a_missing_file_or_anothers_is_a_warning_and_the_chat_goes_on(stack, provider):
+    client, theirs = stack.new_client(), upload(stack.new_client(), "theirs.txt", b"Their secret")
+    history = [{"role": "user", "parts": [theirs, {"type": "file", "objectName": "gone"}]}]
+    first, second, *answer = lines(chat(client, history=history))
+    assert (first["type"], first["value"].replace("theirs.txt", "gone"), answer) == ("warning", second["value"], WHOLE)
+    assert (b"Their secret" in provider.seen[0].raw, b"was not found" in provider.seen[0].raw) == (False, True)
+    assert client.post("/api/count-tokens", json={"history": history}).status_code == 200
+
+
+@pytest.mark.parametrize("route", ["persist-turn", "persist-user-message"])
+def test_unsaved_messages_are_mapped_to_their_new_ids(stack, route):
+    client, unsaved = stack.new_client(), [{"id": 1766190000000.5, "role": "user", "parts": [text("Earlier")]}]
+    body = {"userMessageParts": [text("Hi")], "modelMessageParts": [], "unsavedMessages": unsaved}
+    saved = client.post(f"/api/chats/{route}", json=body).json()
+    first = client.get(f"/api/chats/{saved['newChatId']}/messages").json()[0]
+    assert saved["unsavedMessagesMap"] == [{"oldId": 1766190000000.5, "newId": first["id"], "parts": [text("Earlier")]}]
+
+
+def test_a_custom_provider_is_not_reported_as_saved(stack):
+    client = stack.new_client()
+    refused = client.post("/api/settings", json={"systemPrompt": "A", "customOpenaiEndpoint": "http://a.test/v1"})
+    assert (refused.status_code, "nothing was saved" in refused.json()["error"]) == (400, True)
+    assert client.get("/api/settings").json()["system_prompt"] == ""
+    blank = {"systemPrompt": "A", "customOpenaiEndpoint": None, "customAnthropicKey": ""}
+    assert client.post("/api/settings", json=blank).json()["system_prompt"] == "A"
 
 
 def test_the_first_system_prompt_that_is_not_blank_wins(stack, provider):
@@ -145,7 +180,6 @@ def test_the_first_system_prompt_that_is_not_blank_wins(stack, provider):
 def test_another_users_ids_in_the_body_are_not_found(stack, provider, path):
     owner, other = stack.new_client(), stack.new_client()
     for fields in (
-        {"history": [{"role": "user", "parts": [upload(owner)]}]},
         {"chatSessionId": new_chat(owner)},
         {"projectId": owner.post("/api/projects", json={"title": "P"}).json()["id"]},
     ):
@@ -214,7 +248,7 @@ def test_models_and_ping(stack):
     client = stack.new_client(models=["seeing"])
     assert client.get("/api/models").json() == [named]
     assert client.get("/api/models/list").json() == {
-        "models": [{"modelId": "seeing", "provider": "plain", **limits}],
+        "models": [{"modelId": "seeing", "provider": "openai", **limits}],
         "count": 1,
     }
     assert re.fullmatch(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z", stack.stranger.get("/api/ping").json()["now"])

@@ -237,12 +237,13 @@ def test_the_sign_up_that_is_open_by_default_refuses_a_foreign_host(stack, host,
     assert post_as_stranger(stack, "/api/auth/signup", body, {"Host": host}).status_code == status
 
 
-def test_changing_the_password_ends_every_login(stack):
+def test_changing_the_password_ends_every_other_login(stack):
     account = Account(stack)
+    elsewhere = log_in(stack, account.email).json()["token"]
     path = "/api/auth/change-password"
     assert account.client.post(path, json={"currentPassword": "no", "newPassword": "a new password"}).status_code == 401
     session = account.client.post(path, json={"currentPassword": PASSWORD, "newPassword": "a new password"}).json()
-    assert (who(stack, account.token).status_code, who(stack, session["token"]).status_code) == (401, 200)
+    assert [who(stack, token).status_code for token in (elsewhere, account.token, session["token"])] == [401, 200, 200]
     assert log_in(stack, account.email).status_code == 401
     assert log_in(stack, account.email, "a new password").status_code == 200
 

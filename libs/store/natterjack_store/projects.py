@@ -5,10 +5,11 @@ from typing import Any
 
 from sqlmodel import Session, select
 
+from natterjack_store.chats import delete_chat
 from natterjack_store.files import drop_unused, project_files
 from natterjack_store.owned import RowId, owned, take_turn
 from natterjack_store.sql import now
-from natterjack_store.tables.chats import Project
+from natterjack_store.tables.chats import Chat, Project
 from natterjack_store.tables.files import StoredFile
 
 
@@ -40,3 +41,11 @@ def delete_project(session: Session, user_id: int, project_id: RowId) -> list[st
     project, files = open_project(session, user_id, project_id)
     session.delete(project)
     return drop_unused(session, [file.id for file in files])
+
+
+def delete_some_chats(session: Session, user_id: int, project_id: RowId, most: int) -> list[str] | None:
+    """A project's chats, a few at a time so that other writers get their turn. None once there are none."""
+    take_turn(session, user_id)
+    project = owned(session, Project, user_id, project_id)
+    ids = session.exec(select(Chat.id).where(Chat.project_id == project.id).limit(most)).all()
+    return [key for chat_id in ids for key in delete_chat(session, user_id, chat_id)] if ids else None

@@ -155,19 +155,19 @@ def grant_credits(session: Session, reference: str, amount_eur: Decimal) -> User
     return _describe(session, [user])[0]
 
 
-def set_password(session: Session, reference: str | int, password_hash: str) -> UserState:
+def set_password(session: Session, reference: str | int, password_hash: str, keep_login: str = "") -> UserState:
     """Whoever knew the old one is signed out, and failed logins no longer lock the account."""
     user = _changeable(session, reference)
     if user.email is None:
         raise Failure(Code.CONFLICT, "This user has no password: it stands behind a key or an outside issuer.")
     user.password_hash = password_hash
     lift_lock(session, user.email)
-    return sign_out_everywhere(session, user.id)
+    return sign_out_everywhere(session, user.id, keep_login)
 
 
-def sign_out_everywhere(session: Session, reference: str | int) -> UserState:
+def sign_out_everywhere(session: Session, reference: str | int, keep_login: str = "") -> UserState:
     user = find_user(session, reference)
-    session.execute(sa.delete(Login).where(col(Login.user_id) == user.id))
+    session.execute(sa.delete(Login).where(col(Login.user_id) == user.id, col(Login.id) != keep_login))
     session.execute(sa.delete(Ticket).where(col(Ticket.user_id) == user.id))
     access_changed(session, user.id)
     return _describe(session, [user])[0]

@@ -23,3 +23,6 @@ class FileSettings(Section):
     unused_days: (
         Annotated[float, doc("Deletes an upload that nothing has used for this long. Default: never.", gt=0)] | None
     ) = None
+    delete_chats_with_project: Annotated[
+        bool, doc("Deleting a project deletes its chats too, unless the request has `deleteChats=false`.")
+    ] = False

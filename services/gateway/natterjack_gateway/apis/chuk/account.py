@@ -1,13 +1,15 @@
-"""What chuk's app asks before it lets a user chat: the models, and their credit."""
+"""A user's models and credit, which chuk's app asks for before it lets them chat, and the end of their account."""
 
 from decimal import Decimal
 
 from msgspec import Struct
 
-from natterjack_contracts.catalog import ModelInfo
+from natterjack_contracts.catalog import ModelInfo, Offer
 from natterjack_contracts.money import MAX_EUR, MILLION, Prices, to_eur
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.routes import route
+from natterjack_gateway.pipeline.files import purge_user_files
+from natterjack_store.closing import close_account
 from natterjack_store.usage import period_of, totals_of_accounts
 
 
@@ -42,9 +44,14 @@ class ChukStatus(Struct):
     free_messages_remaining: int = 0
 
 
+class AccountDeleted(Struct):
+    success: bool
+    message: str
+
+
 @route("GET", "/v1/models_info", reply=list[ChukModel])
 async def list_models_with_prices(request: Call) -> list[ChukModel]:
-    """List the chat models, each with its first provider and its prices."""
+    """List the chat models, each with its providers and their prices and limits."""
     request.gateway.jobs.require_worker("chat")
     return [_describe(model) for model in request.pipeline.models("chat")]
 
@@ -62,8 +69,22 @@ async def get_credit(request: Call) -> ChukStatus:
     return ChukStatus(to_eur(max(left, 0)), True, "credits")
 
 
+@route("DELETE", "/v1/user/delete-account", reply=AccountDeleted)
+async def delete_own_account(request: Call) -> AccountDeleted:
+    """Delete the caller's account, their keys and all that they stored. Their usage stays on the books."""
+    gateway = request.gateway
+    await gateway.database.write(close_account, request.principal)
+    gateway.credentials.drop()
+    await purge_user_files(gateway, request.principal.user_id)
+    return AccountDeleted(True, "Your account and its data on this server are deleted.")
+
+
 def _describe(model: ModelInfo) -> ChukModel:
-    prices, slug = model.prices or Prices(), model.providers[0] if model.providers else "natterjack"
+    providers = [_describe_offer(model.offer_of(name)) for name in model.providers]
+    return ChukModel(model.name, model.name, model.reads("image/jpeg"), providers)
+
+
+def _describe_offer(offer: Offer) -> ChukProvider:
+    prices = offer.prices or Prices()
     pricing = ChukPricing(float(to_eur(prices.input) / MILLION), float(to_eur(prices.output) / MILLION))
-    provider = ChukProvider(slug, slug, pricing, model.context_tokens, model.max_output_tokens)
-    return ChukModel(model.name, model.name, model.reads("image/jpeg"), [provider])
+    return ChukProvider(offer.provider, offer.provider, pricing, offer.context_tokens, offer.max_output_tokens)

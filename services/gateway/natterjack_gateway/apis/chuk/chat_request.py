@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
+from natterjack_contracts.catalog import ModelInfo, Offer
 from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.errors import invalid
 from natterjack_contracts.messages import ImagePart, Message, Part, TextPart, text_message
@@ -39,7 +40,7 @@ _History: Any = Annotated[list[ChukTurn], Meta(max_length=MAX_MESSAGES)]
 
 
 class ChukChat(Struct):
-    """`provider`, `provider_slug` and `metadata` are accepted and ignored: a model's routes choose its provider."""
+    """`metadata` is accepted and ignored."""
 
     message: str = ""
     model_id: str | None = None
@@ -48,6 +49,7 @@ class ChukChat(Struct):
     history: Annotated[Any, Meta(description="A list of `role` and `content`; in a form, as JSON text.")] = None
     system_prompt: str | None = None
     images: Annotated[list[Upload | str], Meta(max_length=MAX_IMAGES)] | None = None
+    provider_slug: Annotated[str, Meta(max_length=200, description="The only provider that may answer.")] | None = None
 
 
 def translate_chat(pipeline: Pipeline, body: ChukChat) -> ChatRequest:
@@ -57,21 +59,34 @@ def translate_chat(pipeline: Pipeline, body: ChukChat) -> ChatRequest:
         raise invalid("message", "it is required, unless there are images.")
     messages = [text_message("system", body.system_prompt)] if body.system_prompt else []
     messages += _history(body.history, pipeline.gateway.settings.limits.json_values)
+    model = pipeline.model("chat", body.model_id)
+    provider = _provider(pipeline, model, body.provider_slug)
     return ChatRequest(
         model=body.model_id or "",
         messages=[*messages, Message("user", parts)],
-        max_tokens=_max_tokens(pipeline, body),
+        max_tokens=_max_tokens(pipeline, body.max_tokens, model.offer_of(provider or model.providers[0])),
         temperature=body.temperature,
         lenient=True,
+        provider=provider,
     )
 
 
-def _max_tokens(pipeline: Pipeline, body: ChukChat) -> int | None:
-    longest = pipeline.model("chat", body.model_id).max_output_tokens
-    if body.max_tokens is None or longest is None or body.max_tokens < longest:
-        return body.max_tokens
-    # The app asks for the model's longest answer by itself, which must not lock out a user with little credit left.
-    return None if pipeline.has_budget else longest
+def _provider(pipeline: Pipeline, model: ModelInfo, slug: str | None) -> str | None:
+    """The user's choice of who gets their data, so no other provider stands in for it."""
+    if not slug or slug in model.providers:
+        return slug or None
+    known = {name for each in pipeline.gateway.jobs.fleet.models.values() for name in each.providers}
+    if len(model.providers) == 1 and slug not in known:
+        return None  # no choice was made here: the app names a provider of chuk.chat's own for titles
+    raise invalid("provider_slug", f"the providers of this model are: {', '.join(model.providers)}.")
+
+
+def _max_tokens(pipeline: Pipeline, asked: int | None, offer: Offer) -> int | None:
+    # The app asks for this much by itself, which must not lock out a user with little credit left.
+    usual = offer.max_output_tokens or (offer.context_tokens or 0) // 4
+    if not asked or (pipeline.has_budget and usual and asked >= usual):
+        return None
+    return min(asked, offer.max_output_tokens or asked)
 
 
 def _history(history: Any, max_values: int) -> list[Message]:

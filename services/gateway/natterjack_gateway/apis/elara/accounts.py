@@ -55,8 +55,8 @@ class AccountsImported(Struct):
 
 
 @route("GET", "/v1/accounts", query=AccountFilter, reply=Success[list[ListedAccount]])
-async def list_accounts(request: Call) -> Success[list[ListedAccount]]:
-    """List your accounts, with their credentials masked."""
+async def list_accounts(request: Call) -> Success[Any]:
+    """List your accounts, with their credentials masked. With an X-Elara-App header, `data` has the app's shape."""
     wanted = request.read_query(AccountFilter)
     found = [
         account
@@ -69,7 +69,9 @@ async def list_accounts(request: Call) -> Success[list[ListedAccount]]:
     if wanted.order.lower() == "desc":
         found.reverse()
     page = [_describe(request, account) for account in found[(wanted.page - 1) * wanted.limit :][: wanted.limit]]
-    return success("Accounts retrieved successfully", page, **paging(wanted.page, wanted.limit, len(found)))
+    pages = paging(wanted.page, wanted.limit, len(found))
+    data = {"accounts": page, "pagination": pages} if request.header(b"x-elara-app") else page
+    return success("Accounts retrieved successfully", data, **pages)
 
 
 @route("POST", "/v1/accounts", body=NewProviderAccount, reply=Success[ListedAccount])

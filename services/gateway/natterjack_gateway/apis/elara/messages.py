@@ -6,7 +6,7 @@ from litestar.params import FromPath
 from litestar.types import ASGIApp
 from msgspec import Meta, Struct, field
 
-from natterjack_contracts.chat import ChatRequest
+from natterjack_contracts.chat import ChatRequest, Credential
 from natterjack_contracts.errors import Code, Failure, invalid
 from natterjack_contracts.messages import text_message
 from natterjack_gateway.apis.elara.credentials import upstream_credential
@@ -19,6 +19,7 @@ from natterjack_gateway.edge.chat import answer_chat, stream_chat
 from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
+from natterjack_gateway.pipeline.own_models import own_models
 from natterjack_protocols.answer import Answer
 from natterjack_store import accounts, chats, files
 from natterjack_store.messages import MAX_WRITE_BYTES
@@ -89,13 +90,14 @@ async def _send(call: Call, body: MessageToSend, account: ProviderAccount) -> AS
         chat, stored = await database.read(accounts.open_conversation, user_id, account.id, chat_id)
     earlier, new = merge(stored, await _as_rows(call, body))
     instructions = [text_message("system", sent.content) for sent in body.messages if sent.role == "system"]
+    credential = upstream_credential(call.gateway.secret_key, account)
     request = ChatRequest(
-        _model(call, body, account),
+        await _model(call, body, credential),
         instructions + await with_files(call.pipeline, earlier, new),
         temperature=body.temperature,
         thinking_budget=-1 if body.thinking else None,
         lenient=True,
-        credential=upstream_credential(call.gateway.secret_key, account),
+        credential=credential,
     )
     if chat is None:
         reserved = await database.write(chats.reserve_chat_id, user_id)
@@ -141,15 +143,21 @@ async def _as_rows(call: Call, body: MessageToSend) -> list[ChatMessage]:
     return rows
 
 
-def _model(call: Call, body: MessageToSend, account: ProviderAccount) -> str:
-    served = [model.name for model in models_by_provider(call).get(account.provider, ())]
-    if not served:
-        raise Failure(Code.CONFLICT, f"The account's provider, '{account.provider}', has no model that you may use.")
-    if (name := body.model or body.model_id) in ANY_MODEL:
-        return served[0]
-    if account.provider not in call.pipeline.model("chat", name).providers:
-        raise invalid("model", f"the account's provider, '{account.provider}', does not serve it.")
-    return str(name)
+async def _model(call: Call, body: MessageToSend, own: Credential) -> str:
+    """A name that the operator does not serve is later looked for in the account's own list."""
+    if (name := body.model or body.model_id) not in ANY_MODEL:
+        if (providers := _providers_of(call, name)) and own.provider not in providers:
+            raise invalid("model", f"the account's provider, '{own.provider}', does not serve it.")
+        return str(name)
+    if served := models_by_provider(call).get(own.provider) or await own_models(call.pipeline, own):
+        return served[0].name
+    raise Failure(Code.CONFLICT, f"The account's provider, '{own.provider}', has no model that you may use.")
+
+
+def _providers_of(call: Call, name: str | None) -> tuple[str, ...]:
+    fleet = call.gateway.jobs.fleet
+    model = fleet.models.get(name or "") or fleet.aliases.get(name or "")
+    return model.providers if model else ()
 
 
 async def _account(call: Call, account_id: RowId) -> ProviderAccount:
@@ -163,7 +171,8 @@ async def _choose_account(call: Call, body: MessageToSend) -> ProviderAccount:
         chat = await read(owned, Chat, user_id, row_id(CONVERSATION, body.conversation_id))
         return await _account(call, chat.account_id or 0)
     name = body.model or body.model_id
-    providers = list(models_by_provider(call) if name in ANY_MODEL else call.pipeline.model("chat", name).providers)
+    every, prefix = models_by_provider(call), (name or "").partition("/")[0]
+    providers = _providers_of(call, name) or ((prefix,) if prefix in every else tuple(every))
     wanted = (body.provider_id or "").casefold()
     for account in await read(accounts.list_accounts, user_id):
         if account.provider in providers and wanted in ("", account.provider.casefold()):

@@ -57,9 +57,14 @@ async def answer_message(request: Call) -> ASGIApp:
         raise invalid("message", "it is required. QuantaGem's requests have messageParts instead.")
     body = convert(given, ErniChat)
     chat = _translate(request, body)
-    if body.stream:
-        return await stream_chat(request, chat, ErniChunks())
-    answer = await answer_chat(request, chat)
+    try:
+        if body.stream:
+            return await stream_chat(request, chat, ErniChunks())
+        answer = await answer_chat(request, chat)
+    except Failure as failure:
+        if failure.problem.status in (502, 504):  # ERNI-KI has one status for a model that does not answer
+            failure.problem.status = 503
+        raise
     return json_reply(completion(answer) | {"id": f"chat-{answer.job_id}", "object": "text_completion"})
 
 

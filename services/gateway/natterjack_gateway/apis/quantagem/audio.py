@@ -1,3 +1,5 @@
+import asyncio
+
 from litestar.types import ASGIApp
 from msgspec import Struct
 
@@ -6,6 +8,7 @@ from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.media import Name, RecordingForm, begin_speech, transcribe_form
 from natterjack_gateway.edge.replies import bytes_reply
 from natterjack_gateway.edge.routes import route
+from natterjack_gateway.pipeline.speakable import speakable_text
 
 
 class TtsBody(Struct):
@@ -20,9 +23,12 @@ class TtsReply(Struct, rename="camel"):
 
 @route("POST", "/api/tts", body=TtsBody, reply=TtsReply)
 async def text_to_speech(request: Call) -> TtsReply:
-    """Speak a text, as base64 of 16-bit mono PCM at 24 kHz. `X-Natterjack-Voice` names the voice."""
+    """Read Markdown aloud, as base64 of 16-bit mono PCM at 24 kHz. `X-Natterjack-Voice` names the voice."""
     body = await request.read_json(TtsBody)
-    run, sound = await begin_speech(request, SpeechRequest(body.text, body.model or "", body.voice or ""), "text")
+    text = body.text
+    if len(text) <= request.gateway.settings.speech.max_characters:  # a longer one is refused, and is not parsed
+        text = await asyncio.to_thread(speakable_text, text)
+    run, sound = await begin_speech(request, SpeechRequest(text, body.model or "", body.voice or ""), "text")
     with run, request.while_connected():
         return TtsReply(b"".join([data async for data in sound]))
 

@@ -1,5 +1,6 @@
 """Signing up, in and out. Every API's users come in here."""
 
+import time
 from typing import Annotated, Any
 
 from msgspec import Meta, Struct
@@ -24,6 +25,7 @@ from natterjack_protocols.fields import convert
 from natterjack_store import users
 from natterjack_store.logins import SignedIn, end_logins, start_login
 from natterjack_store.passwords import MAX_PASSWORD_LENGTH, NewPassword
+from natterjack_store.tables.access import Login
 from natterjack_store.tickets import redeem_ticket
 from natterjack_store.users import DisplayName, Email, UserCreate
 
@@ -127,7 +129,7 @@ async def logout(request: Call) -> LoggedOut:
 
 @route("POST", "/api/auth/change-password", body=PasswordChange, reply=SessionTokens)
 async def change_password(request: Call) -> SessionTokens:
-    """Change one's own password. Every login ends, and the reply starts a new one."""
+    """Change one's own password. Every other login ends, and the reply has new tokens for this one."""
     body, gateway = await request.read_json(PasswordChange, SMALL_BODY), request.gateway
     email = (await gateway.database.read(users.find_user, request.principal.user_id)).email
     if email is None:
@@ -136,7 +138,10 @@ async def change_password(request: Call) -> SessionTokens:
     password_hash = await hash_password(body.new_password)
 
     def change(session: Session) -> SignedIn:
-        users.set_password(session, user.id, password_hash)
+        users.set_password(session, user.id, password_hash, request.principal.login_id)
+        if login := session.get(Login, request.principal.login_id):
+            login.expires = time.time() + gateway.credentials.tokens.login_seconds
+            return SignedIn(user, login)
         return start_login(session, user, gateway.credentials.tokens.login_seconds)
 
     signed_in = await gateway.database.write(change)

@@ -3,7 +3,7 @@
 from typing import Annotated, ClassVar, Literal
 
 from litestar.types import ASGIApp
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from natterjack_contracts.chat import (
     COUNT_TOKENS,
@@ -26,17 +26,20 @@ from natterjack_gateway.apis.quantagem.conversation import (
     PromptTurn,
     load_messages,
     model_name,
+    protocol_of,
 )
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import stream_chat
 from natterjack_gateway.edge.routes import Guest, route
 from natterjack_gateway.pipeline.chat import prepare_chat
+from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_protocols.fields import Probability, Temperature
 from natterjack_protocols.framing import encode_json
 from natterjack_protocols.rendering import Renderer
 
 JSON_LINES = "application/jsonl"
 _VERBOSITY = {"low": "Keep your answers brief.", "high": "Give thorough, detailed answers."}
+_EFFORTS = {1: "low", 2: "medium", 3: "high", 4: "xhigh"}  # the app's budgets for models that take a level
 _CUT_SHORT = {
     "length": "The answer stopped at its token limit.",
     "content_filter": "The provider's content filter stopped the answer.",
@@ -51,7 +54,7 @@ class QuantaGemChat(Conversation, kw_only=True):
     temperature: Temperature | None = None
     top_p: Probability | None = None
     top_k: Annotated[int, Meta(ge=0, le=1_000_000)] | None = None
-    include_usage: bool | None = None  # our own addition: a last line of type `usage`
+    include_usage: bool | None = None  # our own addition: true adds to the `usage` line, and false leaves it out
 
 
 class TotalTokens(Struct, rename="camel"):
@@ -63,6 +66,11 @@ class JsonLines(Renderer):
     keep_alive: ClassVar[bytes] = b" "  # it begins the next line, so that no reader meets a blank one
 
     include_usage: bool = False
+    count_tokens: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    def start(self) -> list[bytes]:
+        return [_line("warning", value=warning) for warning in self.warnings]
 
     def event(self, event: ChatEvent) -> list[bytes]:
         match event:
@@ -79,14 +87,17 @@ class JsonLines(Renderer):
     def finish(self, result: ChatResult) -> list[bytes]:
         """QuantaGem's format has no last event, so only a warning can tell that the answer is not whole."""
         lines = [_line("warning", value=why)] if (why := _CUT_SHORT.get(result.finish_reason)) else []
+        prompt, answer = result.usage.input_tokens, result.usage.output_tokens
+        tokens = {"input_tokens": prompt, "output_tokens": answer, "total_tokens": prompt + answer}
         if not self.include_usage:
-            return lines
+            return [_line("usage", usage=tokens), *lines] if self.count_tokens else lines
         usage = _line(
             "usage",
+            usage=tokens,
             model=self.model,
             finishReason=result.finish_reason,
-            inputTokens=result.usage.input_tokens,
-            outputTokens=result.usage.output_tokens,
+            inputTokens=prompt,
+            outputTokens=answer,
             estimated=result.usage.estimated,
             costEur=to_eur(result.cost),
             seconds=result.seconds,
@@ -99,7 +110,9 @@ class JsonLines(Renderer):
 
 async def stream_lines(call: Call, body: QuantaGemChat) -> ASGIApp:
     """Stores nothing: the client retries a failed answer, and saves the turn by itself."""
-    messages = await load_messages(call.pipeline, body, [*(body.history or ()), PromptTurn("user", body.message_parts)])
+    lines = JsonLines(include_usage=bool(body.include_usage), count_tokens=body.include_usage is not False)
+    turns = [*(body.history or ()), PromptTurn("user", body.message_parts)]
+    messages = await load_messages(call.pipeline, body, turns, lines.warnings)
     if not messages or messages[-1].role != "user":
         raise invalid("messageParts", "there must be some text or a file.")
     if body.verbosity in _VERBOSITY:
@@ -110,10 +123,10 @@ async def stream_lines(call: Call, body: QuantaGemChat) -> ASGIApp:
         temperature=body.temperature,
         top_p=body.top_p,
         top_k=body.top_k or None,
-        thinking_budget=None if body.thinking_budget == -1 else body.thinking_budget,  # -1 is the client's "not set"
+        verbosity=body.verbosity,
         lenient=True,
     )
-    lines = JsonLines(include_usage=bool(body.include_usage))
+    _set_thinking(call.pipeline, request, body.thinking_budget)
     return await stream_chat(call, request, lines, search=bool(body.is_search_active))
 
 
@@ -131,6 +144,14 @@ async def count_history_tokens(request: Call) -> TotalTokens:
             return TotalTokens(0)
         chat = await prepare_chat(pipeline, ChatRequest(model_name(pipeline, body.model), messages, lenient=True))
         return TotalTokens((await pipeline.run(COUNT_TOKENS, chat.request)).tokens)
+
+
+def _set_thinking(pipeline: Pipeline, request: ChatRequest, budget: int | None) -> None:
+    """The app's -1 is the model's own default. Only Gemini must be told so, or it keeps its thoughts to itself."""
+    if budget in _EFFORTS:
+        request.reasoning_effort = _EFFORTS[budget]
+    elif budget != -1 or protocol_of(pipeline.model("chat", request.model)) == "gemini":
+        request.thinking_budget = budget
 
 
 def _add_instruction(messages: list[Message], instruction: str) -> None:

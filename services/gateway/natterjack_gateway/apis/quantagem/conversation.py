@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.messages import FilePart, Message, Part, Role, TextPart, text_message
 from natterjack_gateway.pipeline.files import load_file
@@ -13,6 +14,7 @@ from natterjack_store.preferences import system_prompt_for
 
 MAX_FILES = 200
 LARGEST_FILES_AT_ONCE = 2  # a request's files are held in memory together
+_PROTOCOLS = {"gemini": "gemini", "vertex": "gemini", "anthropic": "anthropic"}
 _ROLES: dict[str, Role] = {"user": "user", "model": "assistant", "assistant": "assistant"}
 
 
@@ -26,6 +28,7 @@ class PromptPage(Struct, tag="scraped_url"):
 
 class PromptFile(Struct, tag="file", rename="camel"):
     object_name: str  # the stored file's own name and type count, whatever the part says
+    file_name: str | None = None  # for a warning that it is gone
 
 
 PromptParts = Annotated[list[PromptText | PromptPage | PromptFile], Meta(max_length=10_000)]
@@ -50,19 +53,26 @@ def model_name(pipeline: Pipeline, given: str | None) -> str:
     return name if name in fleet.models or name in fleet.aliases else name.removeprefix("models/")
 
 
-async def load_messages(pipeline: Pipeline, conversation: Conversation, turns: list[PromptTurn]) -> list[Message]:
-    """The system prompt that applies, then each turn that is not empty."""
+def protocol_of(model: ModelInfo) -> str:
+    """The app knows three, and hides a model of any other."""
+    return _PROTOCOLS.get(model.kind, "openai")
+
+
+async def load_messages(
+    pipeline: Pipeline, conversation: Conversation, turns: list[PromptTurn], warnings: list[str] | None = None
+) -> list[Message]:
+    """The system prompt that applies, then each turn that is not empty. A missing file adds to `warnings`."""
     chat_id, project_id = (given or None for given in (conversation.chat_session_id, conversation.project_id))
     prompt = await pipeline.gateway.database.read(
         system_prompt_for, pipeline.principal.user_id, conversation.system_prompt, chat_id, project_id
     )
     messages = [text_message("system", prompt)] if prompt else []
-    files = _Files(pipeline)
+    files = _Files(pipeline, [] if warnings is None else warnings)
     for turn in turns:
         parts: list[Part] = []
         for part in turn.parts:
             if isinstance(part, PromptFile):
-                parts.append(await files.load(part.object_name))
+                parts.append(await files.load(part))
             elif part.text:
                 parts.append(TextPart(part.text))
         if parts:
@@ -71,16 +81,28 @@ async def load_messages(pipeline: Pipeline, conversation: Conversation, turns: l
 
 
 class _Files:
-    def __init__(self, pipeline: Pipeline) -> None:
+    def __init__(self, pipeline: Pipeline, warnings: list[str]) -> None:
         self._pipeline = pipeline
+        self._warnings = warnings
         self._megabytes = LARGEST_FILES_AT_ONCE * pipeline.gateway.settings.files.max_megabytes
         self._count = self._size = 0
 
-    async def load(self, object_name: str) -> FilePart:
-        file = await load_file(self._pipeline, object_name)
+    async def load(self, part: PromptFile) -> FilePart | TextPart:
+        file = await self._find(part)
         self._count += 1
-        self._size += len(file.data)
+        self._size += len(file.data) if isinstance(file, FilePart) else 0
         if self._count > MAX_FILES or self._size > self._megabytes << 20:
             message = f"A conversation may have {MAX_FILES} files, of {self._megabytes} MB together."
             raise Failure(Code.TOO_LARGE, message)
         return file
+
+    async def _find(self, part: PromptFile) -> FilePart | TextPart:
+        """The model is told of a missing file too, so that it does not make up its content."""
+        try:
+            return await load_file(self._pipeline, part.object_name)
+        except Failure as failure:
+            if failure.problem.code != Code.NOT_FOUND:
+                raise
+        warning = f"The attached file '{(part.file_name or part.object_name)[:200]}' was not found, and is left out."
+        self._warnings.append(warning)
+        return TextPart(f"[{warning}]")

@@ -4,6 +4,7 @@ from litestar.params import FromPath
 from litestar.types import ASGIApp
 from msgspec import UNSET, Struct, UnsetType
 
+from natterjack_gateway.apis.quantagem.chats import CHATS_DELETED_AT_ONCE
 from natterjack_gateway.apis.quantagem.files import FileUploaded, file_fields
 from natterjack_gateway.apis.quantagem.stored_parts import Done, Prompt, Title, changes_in
 from natterjack_gateway.edge.call import Call
@@ -17,6 +18,10 @@ from natterjack_store.tables.chats import Project
 from natterjack_store.tables.files import StoredFile
 
 PROJECT = "/api/projects/{project_id:str}"
+
+
+class ProjectDeletion(Struct, rename="camel"):
+    delete_chats: bool | None = None  # left out, files.delete_chats_with_project decides
 
 
 class ProjectSummary(Struct, rename="camel"):
@@ -107,11 +112,16 @@ async def update_project(request: Call, project_id: FromPath[str]) -> ProjectSum
     return ProjectSummary(**_fields(await write(projects.update_project, user_id, project_id, changes)))
 
 
-@route("DELETE", PROJECT, reply=Done)
+@route("DELETE", PROJECT, query=ProjectDeletion, reply=Done)
 async def delete_project(request: Call, project_id: FromPath[str]) -> Done:
-    """Delete a project, and its files that no message shows. Its chats stay, in no project."""
-    freed = await request.gateway.database.write(projects.delete_project, request.principal.user_id, project_id)
-    await remove_blobs(request.gateway, freed)
+    """Delete a project, and its files that no message shows. Its chats stay, in no project, or go too."""
+    gateway, user_id = request.gateway, request.principal.user_id
+    write, asked = gateway.database.write, request.read_query(ProjectDeletion).delete_chats
+    if gateway.settings.files.delete_chats_with_project if asked is None else asked:
+        some = (projects.delete_some_chats, user_id, project_id, CHATS_DELETED_AT_ONCE)
+        while (freed := await write(*some)) is not None:
+            await remove_blobs(gateway, freed)
+    await remove_blobs(gateway, await write(projects.delete_project, user_id, project_id))
     return Done(True, "Project deleted successfully.")
 
 

@@ -2,8 +2,10 @@
 
 from msgspec import Struct
 
+from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.usage import Caller
+from natterjack_gateway.apis.quantagem.conversation import protocol_of
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.guard import visitor
 from natterjack_gateway.edge.replies import timestamp
@@ -45,17 +47,15 @@ async def list_named_models(request: Call) -> list[NamedModel]:
     """List the chat models; with an API key, those that it may use."""
     pipeline = Pipeline(request.gateway, await visitor(request) or Principal(Caller()))
     return [
-        NamedModel(
-            f"models/{m.model_id}", m.display_name, f"Served by {m.provider}", m.input_token_limit, m.output_token_limit
-        )
+        NamedModel(f"models/{m.name}", m.name, f"Served by {', '.join(m.providers)}", *_limits(m))
         for m in _chat_models(pipeline)
     ]
 
 
 @route("GET", "/api/models/list", reply=ProvidedModels)
 async def list_provided_models(request: Call) -> ProvidedModels:
-    """List the chat models, each with its first provider."""
-    models = _chat_models(request.pipeline)
+    """List the chat models, each with the protocol of its first provider."""
+    models = [ProvidedModel(m.name, m.name, *_limits(m), protocol_of(m)) for m in _chat_models(request.pipeline)]
     return ProvidedModels(models, len(models))
 
 
@@ -67,9 +67,10 @@ async def ping(request: Call) -> Pong:
     return Pong(timestamp(now()))
 
 
-def _chat_models(pipeline: Pipeline) -> list[ProvidedModel]:
+def _chat_models(pipeline: Pipeline) -> list[ModelInfo]:
     pipeline.gateway.jobs.require_worker("chat")
-    return [
-        ProvidedModel(m.name, m.name, m.context_tokens or 0, m.max_output_tokens or 0, (*m.providers, "natterjack")[0])
-        for m in pipeline.models("chat")
-    ]
+    return pipeline.models("chat")
+
+
+def _limits(model: ModelInfo) -> tuple[int, int]:
+    return model.context_tokens or 0, model.max_output_tokens or 0

@@ -1,15 +1,18 @@
 from msgspec import UNSET, Struct, UnsetType
 
+from natterjack_contracts.errors import invalid
 from natterjack_gateway.apis.quantagem.stored_parts import Label, Prompt, changes_in
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.replies import timestamp
 from natterjack_gateway.edge.routes import route
+from natterjack_protocols.fields import convert
 from natterjack_store import preferences
 from natterjack_store.tables.chats import Preferences
 
 # The names that QuantaGem's client starts with.
 DEFAULT_VOICE = "Sulafat"
 DEFAULT_SPEECH_MODEL = "gemini-2.5-flash-preview-tts"
+CUSTOM_PROVIDER_FIELDS = ("customOpenaiEndpoint", "customOpenaiKey", "customAnthropicEndpoint", "customAnthropicKey")
 
 
 class UserSettings(Struct):
@@ -43,6 +46,9 @@ async def get_settings(request: Call) -> UserSettings:
 @route("POST", "/api/settings", body=UserSettingsUpdate, reply=UserSettingsSaved)
 async def update_settings(request: Call) -> UserSettingsSaved:
     """Change your settings. One that is left out stays as it is, and null resets it."""
-    changes = changes_in(await request.read_json(UserSettingsUpdate), "system_prompt")
+    given = await request.read_object()
+    if custom := next((name for name in CUSTOM_PROVIDER_FIELDS if str(given.get(name) or "").strip()), None):
+        raise invalid(custom, "users can't add providers here, so nothing was saved. Ask the operator to add it.")
+    changes = changes_in(convert(given, UserSettingsUpdate), "system_prompt")
     row = await request.gateway.database.write(preferences.update_preferences, request.principal.user_id, changes)
     return UserSettingsSaved(*_values(row), "Settings updated successfully", timestamp(row.updated_at))

@@ -3,7 +3,7 @@
 from typing import Annotated, Any, Literal
 
 from litestar.params import FromPath
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from natterjack_gateway.apis.quantagem.chats import Amount, ThinkingBudget, TopK
 from natterjack_gateway.apis.quantagem.stored_parts import (
@@ -30,6 +30,7 @@ class UnsavedMessage(Struct, rename="camel"):
     parts: StoredParts
     sources: StoredSources | None = None
     thought_summary: str | None = None
+    id: int | float | Label | None = None  # the app's own, until it learns ours
 
 
 class UserMessageToSave(Struct, rename="camel", kw_only=True):
@@ -61,7 +62,17 @@ class ModelMessageToSave(Struct, rename="camel"):
     model_sources: StoredSources | None = None
 
 
-class UserMessageSaved(Struct, rename="camel"):
+class SavedAtLast(Struct, rename="camel"):
+    old_id: int | float | str | None
+    new_id: int
+    parts: list[dict[str, Any]]
+
+
+class _Saved(Struct, rename="camel", kw_only=True):
+    unsaved_messages_map: list[SavedAtLast] = field(default_factory=list)
+
+
+class UserMessageSaved(_Saved):
     new_chat_id: int
     user_message: StoredMessage
 
@@ -80,8 +91,8 @@ async def persist_turn(request: Call) -> TurnSaved:
     """Save a question and its answer, both or neither."""
     body = await request.read_json(TurnToSave, MAX_WRITE_BYTES)
     turn = [new_message("user", body.user_message_parts), _answer(body)]
-    chat = await _save(request, body, turn)
-    return TurnSaved(chat.id, *map(describe_message, turn))
+    chat, earlier = await _save(request, body, turn)
+    return TurnSaved(chat.id, *map(describe_message, turn), unsaved_messages_map=earlier)
 
 
 @route("POST", "/api/chats/persist-user-message", body=UserMessageToSave, reply=UserMessageSaved)
@@ -89,8 +100,8 @@ async def persist_user_message(request: Call) -> UserMessageSaved:
     """Save a question alone."""
     body = await request.read_json(UserMessageToSave, MAX_WRITE_BYTES)
     question = new_message("user", body.user_message_parts)
-    chat = await _save(request, body, [question])
-    return UserMessageSaved(chat.id, describe_message(question))
+    chat, earlier = await _save(request, body, [question])
+    return UserMessageSaved(chat.id, describe_message(question), unsaved_messages_map=earlier)
 
 
 @route("POST", "/api/chats/{chat_id:str}/append-model-message", body=ModelMessageToSave, reply=ModelMessageSaved)
@@ -105,13 +116,19 @@ def _answer(body: TurnToSave | ModelMessageToSave) -> ChatMessage:
     return new_message("model", body.model_message_parts, body.model_sources, body.model_thought_summary)
 
 
-async def _save(request: Call, body: UserMessageToSave, turn: list[ChatMessage]) -> Chat:
+async def _save(request: Call, body: UserMessageToSave, turn: list[ChatMessage]) -> tuple[Chat, list[SavedAtLast]]:
+    unsaved = body.unsaved_messages or []
+    earlier = [new_message(m.role, m.parts, m.sources, m.thought_summary) for m in unsaved]
+    chat = await _store(request, body, [*earlier, *turn])
+    return chat, [SavedAtLast(given.id, row.id, row.parts) for given, row in zip(unsaved, earlier, strict=True)]
+
+
+async def _store(request: Call, body: UserMessageToSave, messages: list[ChatMessage]) -> Chat:
     def given(*names: str) -> dict[str, Any]:
         return {name: value for name in names if (value := getattr(body, name)) is not None}
 
     write, user_id = request.gateway.database.write, request.principal.user_id
-    earlier = [new_message(m.role, m.parts, m.sources, m.thought_summary) for m in body.unsaved_messages or ()]
-    messages, project_id = [*earlier, *turn], body.project_id or None
+    project_id = body.project_id or None
     latest = given("total_tokens", "accumulated_cost") | ({"last_model": body.model_name} if body.model_name else {})
     if body.chat_session_id:
         return await write(chats.continue_chat, user_id, body.chat_session_id, messages, latest, project_id)
