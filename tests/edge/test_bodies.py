@@ -92,3 +92,13 @@ def test_commas_and_brackets_in_text_are_not_values(stack, provider):
     text = '["a",{' * 400_000
     assert stack.admin.post(CHAT, content=chat(json.dumps(text))).status_code == 200
     assert provider.seen[0].body["messages"][0]["content"] == text
+
+
+def test_a_form_with_too_many_fields_is_told_how_many_it_may_have(stack):
+    reply = stack.admin.post("/v1/ai/chat", files=[("message", (None, "Hi"))] * 201)
+    assert (reply.status_code, "200 fields" in reply.text) == (400, True)
+
+
+def test_a_batch_of_two_million_token_ids_passes_the_limit_on_values(stack):
+    reply = stack.admin.post("/v1/embeddings", json={"model": "nonesuch", "input": [[7] * 1000] * 2048})
+    assert reply.json()["error"]["param"] == "model"

@@ -16,8 +16,11 @@ BODY = {"model": "fast", "messages": [{"role": "user", "content": "Hi"}]}
 @pytest.mark.parametrize(
     ("env", "cause"),
     [
-        ({"NATTERJACK_LIMITS__OPEN_JOBS": 2}, "This gateway holds as many requests as it may."),
-        ({"NATTERJACK_CHAT__CONCURRENCY": 1, "NATTERJACK_BUS__QUEUE_SIZE": 1}, "The chat queue is full."),
+        ({"NATTERJACK_LIMITS__OPEN_JOBS": 2}, "This gateway holds as many requests as limits.open_jobs allows."),
+        (
+            {"NATTERJACK_CHAT__CONCURRENCY": 1, "NATTERJACK_BUS__QUEUE_SIZE": 1},
+            "The chat queue is full: it takes bus.queue_size jobs, and 64 MB.",
+        ),
     ],
     ids=["gateway", "queue"],
 )

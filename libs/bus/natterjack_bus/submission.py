@@ -74,7 +74,8 @@ class Submission:
         if self._ticks_without_worker > patience:
             self.refusal = no_worker(kind)
         elif time.monotonic() - self._since > self._operation.queue_seconds:
-            self.refusal = Failure(Code.OVERLOADED, f"No {kind} worker had room in time.", retry_after=5)
+            reason = f"No {kind} worker had room within {self._operation.queue_seconds:g} s."
+            self.refusal = Failure(Code.OVERLOADED, reason, retry_after=5)
         else:
             if self._seq is None:
                 self._missed += 1
@@ -92,5 +93,6 @@ class Submission:
         if stored.error is None:
             self._seq = stored.seq
         elif stored.error.get("err_code") == STREAM_FULL and self._wake:
-            self.refusal = Failure(Code.OVERLOADED, f"The {self._operation.worker} queue is full.", retry_after=1)
+            reason = f"The {self._operation.worker} queue is full: it takes bus.queue_size jobs, and 64 MB."
+            self.refusal = Failure(Code.OVERLOADED, reason, retry_after=1)
             self._wake()

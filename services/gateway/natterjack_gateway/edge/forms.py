@@ -5,11 +5,12 @@ from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from urllib.parse import parse_qs
 
-from multipart import MultipartError, MultipartSegment, PushMultipartParser, parse_options_header
+from multipart import MultipartError, MultipartSegment, ParserLimitReached, PushMultipartParser, parse_options_header
 
 from natterjack_contracts.errors import Code, Failure, invalid
 
 MAX_FIELDS = 200
+MAX_FIELD_HEADERS, MAX_HEADER_BYTES = 8, 4224
 
 
 @dataclass(frozen=True)
@@ -27,12 +28,20 @@ async def multipart_events(
     if media_type != "multipart/form-data" or not options.get("boundary"):
         raise Failure(Code.INVALID_REQUEST, "The request must be multipart/form-data, with a boundary.")
     try:
-        parser = PushMultipartParser(options["boundary"], max_segment_count=MAX_FIELDS)
+        parser = PushMultipartParser(
+            options["boundary"],
+            max_segment_count=MAX_FIELDS,
+            max_header_count=MAX_FIELD_HEADERS,
+            max_header_size=MAX_HEADER_BYTES,
+        )
         async for chunk in body:
             if chunk:
                 for event in parser.parse(chunk):
                     yield bytes(event) if isinstance(event, bytearray) else event
         parser.close()
+    except ParserLimitReached:
+        headers = f"{MAX_FIELD_HEADERS} headers of {MAX_HEADER_BYTES} bytes"
+        raise Failure(Code.INVALID_REQUEST, f"A form may have {MAX_FIELDS} fields, each with {headers}.") from None
     except (MultipartError, UnicodeError) as error:
         raise Failure(Code.INVALID_REQUEST, f"The form can't be read: {error}.") from None
 

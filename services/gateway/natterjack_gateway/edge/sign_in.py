@@ -106,6 +106,6 @@ def set_session_cookie(call: Call, token: str, seconds: int) -> None:
 
 async def _off_the_loop(work: Callable[..., T], *arguments: Any) -> T:
     if _waiting.locked():
-        raise Failure(Code.OVERLOADED, "Too many passwords are waiting to be checked.", retry_after=2)
+        raise Failure(Code.OVERLOADED, f"At most {MAX_WAITING_HASHES} passwords may wait to be checked.", retry_after=2)
     async with _waiting:
         return await asyncio.get_running_loop().run_in_executor(_hashing, work, *arguments)

@@ -143,7 +143,9 @@ class Pipeline:
         jobs, admission = self.gateway.jobs, self.gateway.admission
         jobs.require_worker(operation.worker)
         if len(jobs.runs) + len(jobs.followers) + admission.waiting >= self.gateway.settings.limits.open_jobs:
-            raise Failure(Code.OVERLOADED, "This gateway holds as many requests as it may.", retry_after=1)
+            raise Failure(
+                Code.OVERLOADED, "This gateway holds as many requests as limits.open_jobs allows.", retry_after=1
+            )
         if not (self.principal.allowances and operation.metered):
             return None
         try:
