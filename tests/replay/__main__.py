@@ -5,6 +5,7 @@ import sys
 import tempfile
 from collections import Counter, defaultdict
 
+from tests.replay.charges import TOLERANCE, compare_charges
 from tests.replay.player import PROTOCOLS, Player, sort_out
 from tests.replay.recordings import load
 
@@ -28,12 +29,26 @@ def main(arguments=None):
     with tempfile.TemporaryDirectory() as folder, Player(cases, folder) as player:
         for case in cases:
             player.play(case)
+        charges = compare_charges(cases, player.stack)
     misses = [case for case in cases if case.differences]
     if options.summary:
         print_kinds(misses)
     else:
         print_misses(misses, options.show)
-    return print_rates(cases, {} if options.protocol else apart)
+    return print_rates(cases, {} if options.protocol else apart) | print_charges(charges)
+
+
+def print_charges(charges):
+    """Gives the exit status."""
+    right = sum(charge.is_right for charge in charges)
+    if charges:
+        print(
+            f"\nCharges within {TOLERANCE:.0%} of the provider's: {right} of {len(charges)}, {right / len(charges):.1%}"
+        )
+    for charge in charges:
+        if not charge.is_right:
+            print(f"    ${charge.charged:.6f} in place of ${charge.expected:.6f}: {charge.name}")
+    return int(right < GOAL * len(charges))
 
 
 def print_misses(misses, in_full):

@@ -2,6 +2,7 @@
 
 import json
 import re
+import time
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import dataclass, field
@@ -16,6 +17,7 @@ from natterjack_runtime.settings.presets import preset_at
 from tests.harness.provider import ScriptedServer
 from tests.harness.stack import Stack
 from tests.replay import embeddings, media, model_lists, passthrough
+from tests.replay.charges import list_model
 from tests.replay.chat import Chat
 from tests.replay.difference import ABSENT, Difference, differences, stated
 from tests.replay.gemini import Gemini
@@ -58,6 +60,8 @@ class Case:
     asked: list = field(default_factory=list)  # the path and Body of each request that the provider got
     reply: Body | None = None
     differences: list = field(default_factory=list)
+    began: float = 0
+    ended: float = 0
 
 
 def sort_out(recordings):
@@ -97,7 +101,7 @@ class Player:
         self._running.close()
 
     def play(self, case):
-        self._current = case
+        self._current, case.began = case, time.time()
         self._server.seen.clear()
         try:
             reply = self._client.request(case.recording.method, **case.protocol.ask(case.recording, case.model))
@@ -105,6 +109,7 @@ class Player:
             case.differences = list(compare(case))
         except (LookupError, TypeError, AttributeError, ValueError, Failure, httpx.HTTPError) as error:
             case.differences = [Difference("a shape that the replay can't read", repr(error), ABSENT)]
+        case.ended = time.time()
 
     def _settings(self, cases):
         providers, models = {}, {}
@@ -124,6 +129,8 @@ class Player:
                 continue
             route = f"{case.provider}/{protocol.model(recording)}"
             entry = f"model-{len(models)}", {"routes": [route], "task": protocol.task}
+            if protocol.kind == "openai" and not preset:
+                entry[1].update(stated(priced_as=list_model(recording.host, protocol.model(recording))))
             case.model = models.setdefault((route, protocol.task), entry)[0]
         tables = [(f"providers.{name}", fields) for name, fields in providers.values()]
         tables += [(f"models.{name}", fields) for name, fields in models.values()]
