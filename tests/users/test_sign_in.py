@@ -230,7 +230,13 @@ def test_an_admins_reset_lifts_the_lock(stack):
 
 @pytest.mark.parametrize(
     ("host", "status"),
-    [("rebound.example:8080", 403), ("localhost.example", 403), ("LOCALHOST:1", 200), ("[::1]:8080", 200)],
+    [
+        ("rebound.example:8080", 403),
+        ("localhost.example", 403),
+        ("[zz", 403),
+        ("LOCALHOST:1", 200),
+        ("[::1]:8080", 200),
+    ],
 )
 def test_the_sign_up_that_is_open_by_default_refuses_a_foreign_host(stack, host, status):
     body = {"email": new_email(), "password": PASSWORD}

@@ -1,6 +1,7 @@
 """Who may make an account, and how many."""
 
 import math
+import re
 import time
 from urllib.parse import urlsplit
 
@@ -40,7 +41,7 @@ def _why_closed(call: Call) -> str | None:
         return "Sign-up is closed."
     if settings.auth.signup is None:
         # Any site can point its own name at 127.0.0.1, and its page then counts as ours in the visitor's browser.
-        host = urlsplit(f"//{call.header(b'host') or 'localhost'}").hostname or ""
+        host = re.sub(r":\d*$", "", call.header(b"host") or "localhost").strip("[]").lower()
         if not is_loopback(host) and host != urlsplit(settings.public_url or "").hostname:
             return "Sign-up is open only to requests whose Host is localhost or that of `public_url`."
     return None

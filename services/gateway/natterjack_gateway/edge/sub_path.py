@@ -15,7 +15,8 @@ from natterjack_runtime.settings import Settings
 
 def sub_path(settings: Settings) -> str:
     """Such as "/ai", as it stands in a URL. Empty when there is none."""
-    return quote(urlsplit(settings.public_url or "").path.rstrip("/"), safe="/%")
+    url = urlsplit(settings.public_url or "")
+    return quote(url.path.rstrip("/"), safe="/%") if url.netloc else ""
 
 
 class UnderSubPath:
