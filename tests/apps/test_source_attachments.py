@@ -1,11 +1,14 @@
 """A text attachment reaches the model as it was written."""
 
+import base64
+
 import pytest
 
 from natterjack_gateway.pipeline.source_files import is_source
 from tests.documents import samples
 from tests.documents.samples import PROSE
 from tests.documents.test_attachments import ask, file, text_of
+from tests.users.test_quantagem import upload
 
 SVELTE = "<div on:click={add}>{count}</div>\n<script>\n  let count = 0;\n</script>"
 YAML = "from: ada@example.org\nto: bo@example.org\nsubject: Größe\n\nretries: 3"
@@ -51,3 +54,29 @@ def test_the_model_gets_the_source_in_any_encoding(stack, provider, name, text, 
 def test_a_saved_page_is_read_and_the_user_hears_of_its_scripts(stack, provider):
     content, (warning,) = ask(stack.new_client(), provider, "fast", file(PAGE.encode(), "a.html"))
     assert (PROSE in text_of(content), "<p>" in text_of(content), "its scripts" in warning) == (True, False, True)
+
+
+ENCODED = base64.b64encode(SVELTE.encode()).decode()
+INPUT_FILE = {"type": "input_file", "filename": "A.svelte", "file_data": f"data:text/html;base64,{ENCODED}"}
+DOCUMENT = {"type": "document", "title": "A", "source": {"type": "text", "media_type": "text/plain", "data": SVELTE}}
+
+
+@pytest.mark.parametrize(
+    ("path", "body"),
+    [
+        ("/v1/responses", {"input": [{"role": "user", "content": [INPUT_FILE]}]}),
+        ("/v1/messages", {"max_tokens": 9, "messages": [{"role": "user", "content": [DOCUMENT]}]}),
+        ("/api/v1/chat/completions", {"messages": [{"role": "user", "content": [file(SVELTE.encode(), "A.vue")]}]}),
+        ("/api/chat", None),
+    ],
+)
+def test_on_every_api(stack, provider, path, body):
+    client = stack.new_client()
+    body = body or {"messageParts": [upload(client, "A.svelte", SVELTE.encode())]}
+    client.post(path, json=body | {"model": "fast"}).raise_for_status()
+    assert SVELTE in text_of(provider.seen[-1].body["messages"][-1]["content"])
+
+
+def test_chuks_app_which_converts_its_attachments_first_gets_the_code_too(stack):
+    reply = stack.new_client().post("/v1/ai/convert-file", files={"file": ("a.yaml", YAML.encode())})
+    assert reply.json()["markdown"] == f"```\n{YAML}\n```"

@@ -104,6 +104,9 @@ routes = ["fal/fal-ai/qwen-image-edit-plus"]
 task = "image"
 routes = ["forge/dreamshaper"]
 
+[image]
+edit_model = "fal-retoucher"
+
 [files]
 max_megabytes = 1
 

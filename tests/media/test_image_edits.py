@@ -39,7 +39,7 @@ def edit(client, url, **fields):
 def test_the_sdks_pictures_mask_and_options_reach_the_provider(media, remote):
     remote.script, key, photo = gives(EDITED), media.new_key(budget_eur=1), picture(kind="JPEG")
     made = media.openai(key["key"]).images.edit(
-        model="gpt-image-1", prompt="Add a stripe", image=[ORIGINAL, photo], mask=mask(), quality="low"
+        model="painter", prompt="Add a stripe", image=[ORIGINAL, photo], mask=mask(), quality="low"
     )
     assert (made.data[0].b64_json, bill_of(media, key)["cost"]) == (b64(EDITED), 50_000_000)
     assert remote.seen[0].request.path == "/v1/images/edits"
@@ -55,7 +55,7 @@ def test_chuk_edits_a_picture_that_it_generated_by_its_link(media, remote):
     remote.script, key = gives(ORIGINAL), media.new_key()
     link = draw(media, key).json()["image_url"]
     remote.script = gives(EDITED)
-    body = edit(media.client(key["key"]), link).json()
+    body = edit(media.client(key["key"]), link, model="painter").json()
     assert (body["success"], body["width"], media.stranger.get(body["image_url"]).content) == (True, 96, EDITED)
     assert parts_of(remote.seen[-1])[-2:] == [("n", "1"), ("image", ("image/png", ORIGINAL))]
 
@@ -84,9 +84,9 @@ def test_sdapi_keeps_the_size_and_gets_a_mask_that_is_white_where_it_may_change(
     assert (body["width"], body["height"], white.getpixel((0, 0)), white.getpixel((199, 0))) == (200, 96, 255, 0)
 
 
-def test_fals_editing_models_get_the_picture_under_both_names(media, remote):
+def test_the_edit_model_is_the_default_and_fal_gets_the_picture_under_both_names(media, remote):
     fal_queue(remote, ["COMPLETED"])
-    assert edit(media.new_client(), data_url(ORIGINAL), model="fal-retoucher").status_code == 200
+    assert edit(media.new_client(), data_url(ORIGINAL)).status_code == 200
     assert remote.seen[0].body["image_urls"] == [remote.seen[0].body["image_url"]] == [data_url(ORIGINAL)]
 
 

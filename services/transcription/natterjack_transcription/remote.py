@@ -109,10 +109,10 @@ def _segments_of(reply: _Reply, offset: float, seconds: float) -> list[Segment]:
         said = segment.text.strip()
         space = " " if rest[:1].isspace() else ""
         rest = rest.lstrip()[len(said) :]
-        scores = (segment.temperature, segment.avg_logprob, segment.compression_ratio, segment.no_speech_prob)
+        scores = (segment.temperature or 0, segment.avg_logprob or 0, segment.compression_ratio or 0)
         start, end = round(offset + segment.start, 3), round(offset + segment.end, 3)
         language, tokens = reply.language or "", segment.tokens or ()
-        segments.append(Segment(start, end, space + said, language, (), tokens, *(score or 0 for score in scores)))
+        segments.append(Segment(start, end, space + said, language, (), tokens, *scores, segment.no_speech_prob or 0))
     starts = [segment.start for segment in given]
     for word in reply.words or () if segments else ():
         index = max(bisect_right(starts, word.start) - 1, 0)

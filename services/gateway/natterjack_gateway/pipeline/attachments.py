@@ -14,7 +14,7 @@ from natterjack_contracts.signatures import media_type_of
 from natterjack_gateway.pipeline.conversion import convert_file
 from natterjack_gateway.pipeline.fitting import fit, free_tokens
 from natterjack_gateway.pipeline.jobs import Pipeline
-from natterjack_gateway.pipeline.source_files import has_scripts, is_source, utf8_text
+from natterjack_gateway.pipeline.source_files import has_scripts, is_code, is_source, utf8_text
 from natterjack_protocols.fields import decode_data_url
 from natterjack_store.conversions import get_conversion, keep_conversion
 
@@ -73,13 +73,10 @@ def _true_type(file: FilePart) -> str:
         and file.data[:2] in (b"PK", b"\xd0\xcf")
     ):
         return "application/octet-stream"  # an Office file under a wrong name
-    if found is None and file.media_type.startswith(("image/", "audio/", "video/")) and _is_utf8_source(file):
+    is_media = file.media_type.startswith(("image/", "audio/", "video/"))
+    if is_media and (file.media_type == "image/svg+xml" or is_code(file.name, file.data)) and not found:
         return "text/plain"  # browsers label TypeScript as video/mp2t, and SVG as a picture
     return found or file.media_type
-
-
-def _is_utf8_source(file: FilePart) -> bool:
-    return is_source(file.name, file.data) and utf8_text(file.data) is not None
 
 
 async def _convert_all(

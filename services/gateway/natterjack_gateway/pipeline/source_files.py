@@ -5,16 +5,10 @@ In doubt it is source: a model can read a page's markup, but not the code that a
 
 import re
 
+from natterjack_contracts.file_names import is_named_as_code, suffix_of
 from natterjack_contracts.signatures import media_type_of
 
 SAMPLE_BYTES = 100_000
-_CODE = re.compile(
-    r"asm|aspx?|astro|bash|bat|c|cc|cfg|cfm|cjs|clj|cmake|cmd|conf|cpp|cs|cshtml|css|dart|diff|dockerfile|ejs|elm|env"
-    r"|erb|erl|exs?|fish|fs|ftl|go|gohtml|gradle|graphql|groovy|h|haml|handlebars|hbs|hcl|heex|hpp|hs|http|ini|j2|java"
-    r"|jinja2?|jl|js|jsp|jsx|kts?|less|liquid|lua|m|makefile|marko|mdx|mjs|ml|mm|mustache|nim|nix|njk|patch|php\d?"
-    r"|phtml|pl|pm|properties|proto|ps1|pug|pyi?|r|razor|rb|riot|rs|sass|scala|scss|sh|sol|sql|svelte|swift|tcl|tex|tf"
-    r"|tmpl|toml|tpl|tsx?|twig|vb|vue|xaml|xslt?|ya?ml|zig|zsh"
-)
 # Text inside, but written by a program for a program: mail, notebooks, and what Office saves as XML or HTML.
 _DOCUMENT = re.compile(r"docx?|eml|emlx|fod[pst]|ipynb|mbox|mht|mhtml|msg|pdf|pptx?|rtf|xlsx?")
 _PLAIN = ("txt", "md", "markdown", "log")
@@ -36,17 +30,17 @@ _TAG = re.compile(r"<[^<>]*+>")
 
 def is_source(name: str, data: bytes) -> bool:
     """For a chat's attachment: any text but a saved web page, a mail, or a document in a text format."""
-    suffix = _suffix(name)
+    suffix = suffix_of(name)
     if (text := _start_of_text(data)) is None or _DOCUMENT.fullmatch(suffix):
         return False
-    if _CODE.fullmatch(suffix):
+    if is_named_as_code(name):
         return True
     return not (_DOCUMENT_START.match(text) or _is_mail(text) or (suffix not in _PLAIN and _is_saved_page(text)))
 
 
 def is_code(name: str, data: bytes) -> bool:
     """For the converter's own routes, which are asked for Markdown: only text that is named as code."""
-    return bool(_CODE.fullmatch(_suffix(name))) and _start_of_text(data) is not None
+    return is_named_as_code(name) and _start_of_text(data) is not None
 
 
 def has_scripts(data: bytes) -> bool:
@@ -63,11 +57,6 @@ def utf8_text(data: bytes) -> str | None:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
         return None
-
-
-def _suffix(name: str) -> str:
-    """A name with no dot, such as Makefile, is its own suffix."""
-    return re.split(r"[./\\]", name[-50:].strip())[-1].lower()
 
 
 def _start_of_text(data: bytes) -> str | None:

@@ -14,6 +14,7 @@ from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.files import remove_blobs
 from natterjack_store import files, projects
 from natterjack_store.owned import owned
+from natterjack_store.projects import delete_some_chats
 from natterjack_store.tables.chats import Project
 from natterjack_store.tables.files import StoredFile
 
@@ -118,8 +119,7 @@ async def delete_project(request: Call, project_id: FromPath[str]) -> Done:
     gateway, user_id = request.gateway, request.principal.user_id
     write, asked = gateway.database.write, request.read_query(ProjectDeletion).delete_chats
     if gateway.settings.files.delete_chats_with_project if asked is None else asked:
-        some = (projects.delete_some_chats, user_id, project_id, CHATS_DELETED_AT_ONCE)
-        while (freed := await write(*some)) is not None:
+        while (freed := await write(delete_some_chats, user_id, project_id, CHATS_DELETED_AT_ONCE)) is not None:
             await remove_blobs(gateway, freed)
     await remove_blobs(gateway, await write(projects.delete_project, user_id, project_id))
     return Done(True, "Project deleted successfully.")
