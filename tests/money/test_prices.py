@@ -151,6 +151,7 @@ def test_an_off_peak_price_holds_off_peak(monkeypatch):
 def test_the_operator_hears_of_free_unpriced_and_half_priced_models():
     routes = {"free": "own/x", "azure": "azure/prod-chat", "other": "other/x", "listed": "openai/gpt-5"}
     models = {name: ModelSettings(routes=[route]) for name, route in routes.items()}
+    models["gratis"] = ModelSettings(routes=["openrouter/deepseek/deepseek-r1:free"])
     models["half"] = ModelSettings(routes=["own/x"], input_price=ONE)
     notes = {note.model: note for note in price_notes(Settings(providers=PROVIDERS, models=models))}
     assert {name: note.is_warning for name, note in notes.items()} == {

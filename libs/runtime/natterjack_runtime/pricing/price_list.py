@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 from natterjack_contracts.money import MILLION, Nanos, Prices, to_nanos
-from natterjack_runtime.pricing.tariffs import HALF_HOURS, Tariff
+from natterjack_runtime.pricing.tariffs import FREE, HALF_HOURS, Tariff
 
 _OWN_FIELDS = ("input_mtok", "output_mtok", "cache_read_mtok", "cache_write_mtok")
 # Each part's name in the list, and how many of the list's amounts make a million.
@@ -43,7 +43,8 @@ def list_price(price_list: str, url: str, model: str, eur_per_usd: Decimal) -> T
     for provider_id, address in ways:
         with contextlib.suppress(LookupError):
             provider, found = get_snapshot().find_provider_model(model, None, provider_id, address)
-            tariff = _through_the_day(found, eur_per_usd)
+            # The list gives no price both to what is free and to what it does not know, so only the name can tell.
+            tariff = FREE if found.id.endswith(":free") else _through_the_day(found, eur_per_usd)
             return tariff and replace(tariff, price_list=provider.id)
     return None
 
