@@ -73,7 +73,8 @@ lock *args:
     #!/bin/sh
     set -e
     pin="uv pip compile -q --universal --python-version 3.11 --generate-hashes --no-header --no-annotate $*"
-    $pin pyproject.toml --extra all --group build -o requirements/all.txt
+    $pin pyproject.toml --extra all -o requirements/all.txt
+    $pin --group build -c requirements/all.txt -o requirements/build.txt
     $pin pyproject.toml --extra image --extra search --extra tracing -c requirements/all.txt -o requirements/slim.txt
     $pin --group dev -c requirements/all.txt -o requirements/dev.txt
     $pin --group example -c requirements/all.txt -c requirements/dev.txt -o requirements/example.txt
@@ -97,5 +98,5 @@ _install +lists:
         cp "requirements/$list.txt" ".venv/$list.txt"
     done
     cmp -s pyproject.toml .venv/project.toml && exit
-    uv pip install -q -p .venv --no-deps --no-build-isolation -e .
+    uv pip install -q -p .venv --no-deps --build-constraints requirements/build.txt -e .
     cp pyproject.toml .venv/project.toml

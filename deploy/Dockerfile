@@ -21,11 +21,11 @@ RUN uv pip install --no-deps --require-hashes -r requirements/all.txt -r require
 
 # A layer of its own, so that a release with the same libraries is a small download.
 FROM builder AS project
-COPY requirements/all.txt requirements/
+COPY requirements/build.txt requirements/
 COPY pyproject.toml README.md LICENSE ./
 COPY libs libs
 COPY services services
-RUN uv build --wheel --build-constraints requirements/all.txt --require-hashes && uv pip install --no-deps dist/*.whl
+RUN uv build --wheel --build-constraints requirements/build.txt --require-hashes && uv pip install --no-deps dist/*.whl
 
 FROM base AS runtime
 # The base image has no bytecode, and a read-only container would compile the standard library at every start and check.

@@ -8,7 +8,7 @@ from PIL import Image
 from playwright.sync_api import expect
 
 from tests.console.browser import answered, ask, drop, press
-from tests.harness.provider import error_reply, json_reply
+from tests.harness.provider import error_reply, json_reply, openai_answer
 
 
 def test_a_dropped_document_becomes_markdown_and_a_broken_one_says_why(user):
@@ -61,6 +61,7 @@ def test_dictating_and_reading_aloud(site, user):
         return web.Response(body=file.getvalue(), content_type="audio/wav")
 
     site.media.script = speak
+    site.model.script = openai_answer(["## **Hello** [there](http://h.test)!"])
     ask(page, "Hi")
     answer = answered(page, "Hello there!")
     with page.expect_request(lambda request: request.url.startswith("blob:")):

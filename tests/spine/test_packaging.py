@@ -30,7 +30,7 @@ def test_the_wheel_serves_a_provider_with_no_extra_and_a_gguf_file_with_the_loca
     def answer(config, model, workers):
         with Stack(tmp_path / model, config, workers, {"PATH": "/usr/bin:/bin"}, [home / "bin/natterjack"]) as stack:
             assert sysconfig.get_path("scripts") not in stack.child("nats").exe()
-            for page in ("/", "/docs", "/openapi.json"):
+            for page in ("/", "/docs", "/openapi.json", "/console/static/libraries/katex/dist/katex.mjs"):
                 assert stack.stranger.get(page).status_code == 200
             messages = [{"role": "user", "content": "Hi"}]
             return stack.openai().chat.completions.create(model=model, messages=messages, max_tokens=3)

@@ -36,7 +36,7 @@ async def create_own_key(request: Call) -> Key:
 async def revoke_own_key(request: Call, key_id: FromPath[str]) -> Key:
     """Revoke one of your keys."""
     key = await request.gateway.database.write(keys.revoke_own_key, _signed_in(request), key_id)
-    request.gateway.credentials.drop()
+    request.gateway.credentials.drop(key.user_id)
     return key
 
 

@@ -11,6 +11,9 @@ from natterjack_gateway.edge.sign_up import signup_is_open
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_store import users
 
+# One overloaded model, or one cut answer, says little about a provider's other models.
+_UNUSABLE = ("dns", "refused", "unreachable", "certificate", "tls", "connect_timeout", "proxy", "credentials")
+
 
 class ConsoleUser(Struct):
     id: int
@@ -30,7 +33,7 @@ class ConsoleModel(Struct):
     input_price: Decimal | None  # EUR per million tokens
     output_price: Decimal | None
     context_tokens: int | None = None
-    down: bool = False  # each of its providers failed when it was last called
+    down: bool = False  # none of its providers could be reached, or took our credentials, when last tried
 
 
 class ConsoleContext(Struct):
@@ -65,7 +68,7 @@ async def get_console_context(request: Call) -> ConsoleContext:
 def _usable_models(pipeline: Pipeline) -> list[ConsoleModel]:
     """A caller with a budget may use no model whose price is unknown."""
     beats = pipeline.gateway.jobs.fleet.available()
-    failing = {(beat.kind, report.name) for beat in beats for report in beat.providers if not report.healthy}
+    failing = {(beat.kind, report.name) for beat in beats for report in beat.providers if report.cause in _UNUSABLE}
     return [_describe(model, failing) for model in pipeline.models() if model.prices or not pipeline.has_budget]
 
 

@@ -13,12 +13,20 @@ from natterjack_gateway.edge.replies import bytes_reply
 from natterjack_gateway.edge.routes import route
 
 STATIC = Path(__file__).with_name("static")
-MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
+MEDIA_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".mjs": "text/javascript",
+    ".svg": "image/svg+xml",
+    ".woff2": "font/woff2",
+}
 POLICY = "; ".join(
     [
         "default-src 'none'",
         "script-src 'self'",
         "style-src 'self'",
+        "font-src 'self'",
         "connect-src 'self'",
         "img-src 'self' blob:",
         "media-src blob:",
@@ -50,7 +58,9 @@ def _assets() -> dict[str, Asset]:
     bodies = {file: file.read_bytes() for file in STATIC.rglob("*") if file.suffix in MEDIA_TYPES}
     return {
         file.relative_to(STATIC).as_posix(): Asset(
-            body, f"{MEDIA_TYPES[file.suffix]}; charset=utf-8", f'"{hashlib.sha256(body).hexdigest()[:20]}"'
+            body,
+            MEDIA_TYPES[file.suffix] + ("" if file.suffix == ".woff2" else "; charset=utf-8"),
+            f'"{hashlib.sha256(body).hexdigest()[:20]}"',
         )
         for file, body in bodies.items()
     }
@@ -71,7 +81,7 @@ async def get_console(request: Call) -> ASGIApp:
     return _reply(request, "index.html")
 
 
-@route("GET", "/console/static/{path:path}", access="public", produces=tuple(MEDIA_TYPES.values()))
+@route("GET", "/console/static/{path:path}", access="public", produces=tuple(dict.fromkeys(MEDIA_TYPES.values())))
 async def get_console_file(request: Call, path: FromPath[str]) -> ASGIApp:
-    """A script, style sheet or icon of the console."""
+    """A script, style sheet, font or icon of the console."""
     return _reply(request, path.removeprefix("/"))

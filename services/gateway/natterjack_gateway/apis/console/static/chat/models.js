@@ -16,7 +16,7 @@ function details({ providers, down, context_tokens: context, input_price: input,
 }
 
 function openModels(chosen, choose) {
-  const [input, list] = [h("input", { type: "search", "aria-label": "Model or provider" }), h("div.stack")];
+  const [input, list] = [h("input", { type: "search", placeholder: "Search", "aria-label": "Model or provider" }), h("div.stack")];
   const dialog = searchDialog("Choose a model", input, list);
   let withDown = false;
 
@@ -54,7 +54,7 @@ function openModels(chosen, choose) {
   show();
 }
 
-/** A button whose `value` is the model's name. A chat keeps its model while that is down: the choice is the user's. */
+/** A button whose `value` is the model's name. It never moves off a failing model: who gets a chat is the user's choice. */
 export function modelPicker(lastModel) {
   const models = modelsFor("chat");
   const known = [lastModel, recall("model")].find((name) => models.some((model) => model.name === name));
@@ -74,5 +74,5 @@ export function modelPicker(lastModel) {
     await refreshSession().catch(() => {}); // the last list will do
     if (!document.querySelector("dialog")) openModels(control.value, choose);
   });
-  return show(known ?? (models.find((model) => !model.down) ?? models[0])?.name ?? "");
+  return show(known ?? models[0]?.name ?? "");
 }

@@ -37,6 +37,8 @@ export function microphoneButton(onText, signal) {
     try {
       const reply = await request("POST", "/api/stt/transcribe", fileForm("audio_file", sound), { signal });
       const text = (await reply.text()).trim();
+      const warning = reply.headers.get("X-Natterjack-Warning");
+      if (warning) toast(decodeURIComponent(warning), "error");
       if (text) onText(text);
       else toast("No speech was heard.", "error");
     } finally {

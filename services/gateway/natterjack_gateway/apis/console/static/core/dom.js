@@ -44,6 +44,11 @@ export function outsideLink(address, ...children) {
   return h("a", { href: url.href, title: url.href, target: "_blank", rel: "noopener noreferrer" }, children);
 }
 
+const ESCAPES = { "&amp;": "&", "&lt;": "<", "&gt;": ">", "&quot;": '"', "&#x27;": "'" };
+
+/** Text that was escaped for HTML, as it was before. */
+export const unescaped = (text) => text.replace(/&[#\w]+;/g, (name) => ESCAPES[name] ?? name);
+
 export function download(name, content, type) {
   const href = URL.createObjectURL(new Blob([content], { type }));
   h("a", { href, download: name }).click();

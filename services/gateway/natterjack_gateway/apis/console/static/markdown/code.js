@@ -1,48 +1,35 @@
-// A code block, coloured by what most languages share: comments, strings, numbers and common keywords.
-
-import { h } from "../core/dom.js";
+import { fill, h, unescaped } from "../core/dom.js";
 import { copyButton } from "../ui/controls.js";
+import { withHighlighter } from "./libraries.js";
 
 const MAX_COLOURED_CHARACTERS = 20_000;
-const COMMENTS = [
-  [/^(py|python|sh|bash|shell|zsh|toml|ya?ml|rb|ruby|r|dockerfile)$/i, "(?<!\\S)#.*"],
-  [
-    /^(jsx?|tsx?|javascript|typescript|json|c|cpp|cs|csharp|go|java|kotlin|php|rust|swift)$/i,
-    "//.*|/\\*[^]*?(?:\\*/|$)",
-  ],
-  [/^(sql|lua|haskell)$/i, "--.*"],
-];
-const KEYWORDS = `and as async await break case catch class const continue def elif else enum except export false False
-  finally fn for from func function if impl import in interface is lambda let match new nil None not null or package
-  pub public raise return static struct switch throw true True try type use var void while with yield
-  SELECT FROM WHERE JOIN ON GROUP ORDER BY INSERT INTO UPDATE DELETE CREATE TABLE AS AND OR`.split(/\s+/);
-const SHARED = [
-  String.raw`(?<string>"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*')`,
-  String.raw`(?<number>\b\d[\d_.]*\b)`,
-  String.raw`(?<keyword>\b(?:${KEYWORDS.join("|")})\b)`,
-].join("|");
 
-function coloured(text, language) {
-  const comment = COMMENTS.find(([names]) => names.test(language))?.[1];
-  if (!comment || text.length > MAX_COLOURED_CHARACTERS) return text;
-  const nodes = [];
-  let done = 0;
-  for (const match of text.matchAll(new RegExp(`(?<comment>${comment})|${SHARED}`, "g"))) {
-    const kind = Object.keys(match.groups).find((name) => match.groups[name]);
-    nodes.push(text.slice(done, match.index), h(`span.${kind}`, match[0]));
-    done = match.index + match[0].length;
+/** highlight.js gives escaped text inside nested spans. That is taken apart here, not parsed as HTML. */
+function spans(html) {
+  const open = [h("span")];
+  for (const [piece, classes] of html.matchAll(/<span class="([^"]*)">|<\/span>|[^<]+/g)) {
+    if (classes !== undefined) open.push(open.at(-1).appendChild(h("span", { class: classes })));
+    else if (piece === "</span>") open.pop();
+    else open.at(-1).append(unescaped(piece));
   }
-  return [nodes, text.slice(done)];
+  return [...open[0].childNodes];
 }
 
 export function codeBlock(text, language) {
+  const code = h("code", text);
+  if (language && text.length <= MAX_COLOURED_CHARACTERS) {
+    withHighlighter((highlighter) => {
+      if (highlighter.getLanguage(language)) fill(code, spans(highlighter.highlight(text, { language }).value));
+    });
+  }
   return h(
-    "figure.code",
+    "div.code",
+    { dir: "ltr" },
     h(
-      "figcaption",
+      "div.caption",
       h("span", language || "text"),
       copyButton("Copy code", () => text),
     ),
-    h("pre", { tabindex: 0 }, h("code", coloured(text, language))),
+    h("pre", { tabindex: 0 }, code),
   );
 }

@@ -37,6 +37,8 @@ async function convert(file) {
   };
   const body = h("div.stack", loading("Converting…"));
   const result = card(file.name, iconButton("close", "Remove", remove), body);
+  // Two files may have one name, which landmarks may not.
+  if ([...results.children].some((other) => other.ariaLabel === file.name)) result.role = "group";
   results.prepend(result);
   try {
     const form = uploadForm(file, session.document_megabytes);

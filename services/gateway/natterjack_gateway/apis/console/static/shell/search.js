@@ -1,16 +1,12 @@
 import { api } from "../core/api.js";
-import { debounced, h } from "../core/dom.js";
+import { debounced, h, unescaped } from "../core/dom.js";
 import { searchDialog } from "../ui/dialog.js";
 import { missingSteps } from "../ui/setup.js";
 import { loaded } from "../ui/states.js";
 
-const ESCAPES = { "&amp;": "&", "&lt;": "<", "&gt;": ">", "&quot;": '"', "&#x27;": "'" };
-
 /** A headline is escaped text with <mark> around the matches. It is taken apart here, not parsed as HTML. */
 function marked(headline) {
-  const pieces = headline
-    .split(/<\/?mark>/)
-    .map((piece) => piece.replace(/&[#\w]+;/g, (name) => ESCAPES[name] ?? name));
+  const pieces = headline.split(/<\/?mark>/).map(unescaped);
   return pieces.map((piece, number) => (number % 2 ? h("mark", piece) : piece));
 }
 
