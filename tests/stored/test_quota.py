@@ -96,3 +96,11 @@ def test_the_usual_reserve_fits_the_disk(monkeypatch, tmp_path, total, reserve):
     disk_reserve.keep_reserve(tmp_path, None, 10)
     with pytest.raises(Exception, match=f"keeps {reserve >> 20} MB free"):
         disk_reserve.keep_reserve(tmp_path, None, 11)
+
+
+def test_a_full_user_can_still_switch_between_versions(me):
+    chat = me.call("POST", "/console/answers", {"text": ". " * 300_000})
+    first, path = chat["messages"][0]["id"], f"/console/chats/{chat['id']}"
+    me.call("POST", "/console/answers", {"chat_id": chat["id"], "instead_of": first, "text": ". " * 200_000})
+    assert me.http.post("/console/answers", json={"text": ". " * 50_000}).status_code == 413
+    assert me.call("POST", f"{path}/show", {"message_id": first})["messages"][0]["id"] == first

@@ -6,7 +6,7 @@ the quota are the rows really counted, so an ordinary write costs one more state
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cache, partial
 from pathlib import Path
@@ -29,7 +29,7 @@ from natterjack_store.tables.search import Passage
 FILE_BYTES, ROW_BYTES = 4096, 256
 BOUND_SECONDS = 30 * 86_400
 SLOW_COUNT_SECONDS = 0.25
-_OPTION, _WATCHED, _EXCESS = "storage_limits", "quota_watched", "quota_excess"
+_OPTION, _WATCHED, _EXCESS, _MOVING = "storage_limits", "quota_watched", "quota_excess", "quota_moving"
 
 
 @dataclass
@@ -90,6 +90,15 @@ def allow_excess(session: Session) -> None:
     session.info[_EXCESS] = True
 
 
+def add_moved(session: Session, rows: Iterable[SQLModel]) -> None:
+    """Adds rows that only take the place of others, so that a user at their quota can still see all that they have."""
+    session.flush()
+    session.add_all(rows)
+    session.info[_MOVING] = True
+    session.flush()
+    del session.info[_MOVING]
+
+
 def require_room_for_files(session: Session, user_id: int) -> None:
     """Call it in a write, before such work. It takes the room of an empty file until the next real count."""
     if limits := _limits_of(session):
@@ -102,6 +111,8 @@ def _limits_of(session: Session) -> _Limits | None:
 
 
 def _weigh(session: Session, limits: _Limits) -> None:
+    if _MOVING in session.info:
+        return
     files = sum(FILE_BYTES + row.size for row in session.new if isinstance(row, StoredFile))
     chats = sum(_growth(row) for row in (*session.new, *session.dirty))
     if (files or chats > 0) and limits.keep_reserve and not session.info.get(_EXCESS):

@@ -10,6 +10,7 @@ from sqlmodel import Session, col, select
 from natterjack_contracts.errors import not_found
 from natterjack_store.messages import link_messages, messages_of, unlink_messages
 from natterjack_store.owned import RowId, owned, row_number, take_turn
+from natterjack_store.quota import add_moved
 from natterjack_store.sql import now
 from natterjack_store.tables.chats import Chat, ChatMessage
 from natterjack_store.tables.files import Attachment
@@ -65,7 +66,7 @@ def show(session: Session, chat: Chat, message_id: int) -> ChatMessage:
     hidden = [session.get_one(HiddenMessage, each) for each in path]
     hide_from(session, chat, hidden[0].position)
     messages = [ChatMessage(**row.model_dump(exclude={"parent_id", "hidden_at"})) for row in hidden]
-    session.add_all(messages)
+    add_moved(session, messages)
     session.execute(sa.delete(HiddenMessage).where(col(HiddenMessage.id).in_(path)))
     link_messages(session, chat, messages)
     return messages[path.index(message_id)]
@@ -77,7 +78,7 @@ def hide_from(session: Session, chat: Chat, position: int) -> None:
     later = (col(ChatMessage.chat_id) == chat.id) & (col(ChatMessage.position) >= position)
     messages = session.exec(select(ChatMessage).where(later).order_by(col(ChatMessage.position))).all()
     parents = _parents_of(messages, session.exec(before).first() or NO_PARENT)
-    session.add_all(HiddenMessage(**m.model_dump(), parent_id=parents[m.id], hidden_at=now()) for m in messages)
+    add_moved(session, [HiddenMessage(**m.model_dump(), parent_id=parents[m.id], hidden_at=now()) for m in messages])
     held = session.exec(select(Attachment.message_id, Attachment.file_id).join(ChatMessage).where(later)).all()
     session.add_all(HiddenAttachment(message_id=message_id, file_id=file_id) for message_id, file_id in held)
     unlink_messages(session, chat.user_id, later)
