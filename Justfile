@@ -44,6 +44,10 @@ bench-documents *args: setup
 bench-store *args: setup
     @python -m benchmarks.store "$@"
 
+# Time the ledger, the admin's pages and pruning with ten million usage rows
+bench-ledger *args: setup
+    @python -m benchmarks.ledger "$@"
+
 # Compare transcription through the gateway with faster-whisper alone
 bench-transcription *args: setup
     @python -m benchmarks.transcription "$@"

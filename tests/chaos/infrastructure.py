@@ -76,6 +76,14 @@ class SmallDiskRig(Rig):
             node.start()
             self.callback(node.kill)
 
+    def restart_stopped_nodes(self):
+        """In a cluster, NATS turns JetStream off when its disk is full. This is what its liveness probe then does."""
+        stopped = [index for index in range(3) if not self.nats_state(index, "healthz?js-enabled-only=true")]
+        for index in stopped:
+            self.nats.nodes[index].kill()
+            self.nats.nodes[index].start()
+        return len(stopped)
+
 
 class FailoverRig(Rig):
     """The services' URL names a primary and its two standbys, which confirm each commit."""
@@ -134,9 +142,11 @@ def serves(rig):
 
 
 def judged(rig, streams, figures):
-    """Clients retry and resume, so only a plain stream that lost its worker may end in an error."""
+    """Clients retry and resume, so only a job that never ran, or a plain stream that lost its worker, may fail."""
     report = judge(rig, streams)
-    cut = [s for s in streams if s.verdict != "whole" and (s.resumable or s.verdict != "error")]
+    cut = [
+        s for s in streams if s.verdict != "whole" and (s.resumable or s.verdict != "error") and not rig.never_ran(s)
+    ]
     report.require(not cut, f"{len(cut)} answers were not whole, such as {cut[:3]}")
     report.figures |= figures
     return report
@@ -179,9 +189,13 @@ def full_disk(rig, seed, concurrency=30):
                     lambda: not any(gateway.is_ready() for gateway in rig.gateways), "readiness to fail"
                 )
             time.sleep(20)
+            if name == "one":
+                wait_until(lambda: serves(rig), 60, "service from the other two nodes")
             for disk in disks:
                 disk.free()
+            figures[f"nodes restarted after filling {name}"] = rig.restart_stopped_nodes()
             figures[f"seconds from freeing {name} until service"] = seconds_until(lambda: serves(rig), "the repair")
+            rig.wait_healthy("nats")
         return figures
 
     done, figures = under_load(rig, seed, disturb, 0, concurrency)

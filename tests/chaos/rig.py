@@ -132,6 +132,11 @@ class Rig(contextlib.ExitStack):
             self._restart(process, kind)
         self.wait_healthy(kind)
 
+    def never_ran(self, stream):
+        """It gave up in the queue, after a keep-alive had told its client the job's id."""
+        prompt = f'"{stream.prompt}"'.encode()
+        return "had room within" in stream.error and not any(prompt in call.raw for call in list(self.provider.seen))
+
     def deaths(self):
         """Of processes that nobody struck."""
         everyone = (process for processes in self.victims.values() for process in processes)

@@ -61,6 +61,7 @@ def judge(rig, streams):
             (stream, bills.get(stream.job_id))
             for stream in streams
             if stream.job_id
+            and not rig.never_ran(stream)
             and (
                 bills.get(stream.job_id) != ("ok", WHOLE_COST[stream.model])
                 if stream.end == "done"

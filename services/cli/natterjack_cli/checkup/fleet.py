@@ -34,7 +34,9 @@ async def check_bus(settings: Settings) -> AsyncIterator[Finding]:
             await bus.jetstream.call("INFO")
             yield Finding("nats", "ok", "Connected, with JetStream.")
         except NoReply:
-            fix = "Start NATS with `--jetstream`. In a cluster, most of its servers must be up."
+            fix = (
+                "Start NATS with `--jetstream`. In a cluster, most servers must be up; restart any whose disk was full."
+            )
             yield Finding("nats", "fail", "Connected, but JetStream does not answer.", fix)
         else:
             for finding in await asyncio.gather(*(_check_log(bus, name) for name in _KEPT_IN_LOG)):
