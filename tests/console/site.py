@@ -39,6 +39,7 @@ image_price = 0.05
 
 [files]
 max_megabytes = 1
+delete_chats_with_project = true
 
 [search]
 searxng_url = "{media.url}"

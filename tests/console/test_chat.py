@@ -295,6 +295,12 @@ def test_a_project_gives_its_chats_instructions_and_files_and_search_finds_them(
     submit(page, "Save", {"Title": "Breeding"})
     expect(page.get_by_role("link", name="Breeding")).to_be_visible()
 
+    page.get_by_role("link", name="Ponds").click()
+    press(page, "Delete project")
+    submit(page, "Delete")
+    expect(page.get_by_role("link", name="Ponds")).to_have_count(0)  # its chat stays, as the dialog says
+    expect(page.get_by_label("Message")).to_be_focused()
+
     page.get_by_role("link", name="Images").click()
     expect(page.get_by_label("Prompt")).to_be_focused()
     page.keyboard.press("Control+k")

@@ -30,6 +30,13 @@ class EventSource(Protocol):
     def outcome(self) -> ChatResult: ...
 
 
+# By finish reason, for a user to read.
+CUT_SHORT = {
+    "length": "The answer stopped at its token limit.",
+    "content_filter": "The provider's content filter stopped the answer.",
+}
+
+
 class Answer:
     result: ChatResult  # once the job has ended well
 

@@ -26,6 +26,7 @@ from natterjack_store.sql import now
 from natterjack_store.tables.files import StoredFile
 
 MAX_NAME_LENGTH = 1000
+LARGEST_FILES_AT_ONCE = 2  # a request's files are held in memory together
 SWEEPS_A_LISTING = 24
 UNKNOWN_TYPE = "application/octet-stream"
 _MEDIA_TYPE = re.compile(r"[\w.+-]{1,100}/[\w.+-]{1,100}", re.ASCII)

@@ -19,16 +19,12 @@ from natterjack_contracts.errors import Code, Failure, Problem
 from natterjack_gateway.edge.chat import StreamNote
 from natterjack_gateway.edge.errors import problem_of
 from natterjack_gateway.state import Gateway
-from natterjack_protocols.answer import Answer
+from natterjack_protocols.answer import CUT_SHORT, Answer
 from natterjack_runtime.process import every, running, spawn
 from natterjack_store import answers
 from natterjack_store.answers import HOLD_SECONDS, Ending, Written
 
 SAVE_SECONDS = 3
-_CUT_SHORT = {
-    "length": "The answer stopped at its token limit.",
-    "content_filter": "The provider's content filter stopped the answer.",
-}
 Job = JournalRun[ChatEvent, ChatResult]
 _keeping: dict[int, asyncio.Task[None]] = {}  # by the message's id
 
@@ -143,7 +139,7 @@ class Keeper:
             "seconds": result.seconds,
             "cost": result.cost,
         }
-        if why := _CUT_SHORT.get(result.finish_reason):
+        if why := CUT_SHORT.get(result.finish_reason):
             await self._end("cut", why, figures)
         elif self._written().text.strip():
             await self._end("whole", None, figures)

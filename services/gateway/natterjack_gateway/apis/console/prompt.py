@@ -4,12 +4,10 @@ from natterjack_contracts.chat import ChatRequest, Notice
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.messages import Message, Part, TextPart, text_message
 from natterjack_gateway.pipeline.chat import PreparedChat, prepare_chat
-from natterjack_gateway.pipeline.files import load_file
+from natterjack_gateway.pipeline.files import LARGEST_FILES_AT_ONCE, load_file
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_store.answers import Asking
 from natterjack_store.messages import text_of
-
-LARGEST_FILES_AT_ONCE = 2  # a request's files are held in memory together
 
 
 async def prepare_answer(pipeline: Pipeline, asking: Asking, model: str, search: bool) -> PreparedChat:

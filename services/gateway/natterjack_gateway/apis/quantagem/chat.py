@@ -33,6 +33,7 @@ from natterjack_gateway.edge.chat import stream_chat
 from natterjack_gateway.edge.routes import Guest, route
 from natterjack_gateway.pipeline.chat import prepare_chat
 from natterjack_gateway.pipeline.jobs import Pipeline
+from natterjack_protocols.answer import CUT_SHORT
 from natterjack_protocols.fields import Probability, Temperature
 from natterjack_protocols.framing import encode_json
 from natterjack_protocols.rendering import Renderer
@@ -40,10 +41,6 @@ from natterjack_protocols.rendering import Renderer
 JSON_LINES = "application/jsonl"
 _VERBOSITY = {"low": "Keep your answers brief.", "high": "Give thorough, detailed answers."}
 _EFFORTS = {1: "low", 2: "medium", 3: "high", 4: "xhigh"}  # the app's budgets for models that take a level
-_CUT_SHORT = {
-    "length": "The answer stopped at its token limit.",
-    "content_filter": "The provider's content filter stopped the answer.",
-}
 
 
 class QuantaGemChat(Conversation, kw_only=True):
@@ -86,7 +83,7 @@ class JsonLines(Renderer):
 
     def finish(self, result: ChatResult) -> list[bytes]:
         """QuantaGem's format has no last event, so only a warning can tell that the answer is not whole."""
-        lines = [_line("warning", value=why)] if (why := _CUT_SHORT.get(result.finish_reason)) else []
+        lines = [_line("warning", value=why)] if (why := CUT_SHORT.get(result.finish_reason)) else []
         prompt, answer = result.usage.input_tokens, result.usage.output_tokens
         tokens = {"input_tokens": prompt, "output_tokens": answer, "total_tokens": prompt + answer}
         if not self.include_usage:

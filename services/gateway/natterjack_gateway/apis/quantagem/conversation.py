@@ -7,13 +7,12 @@ from msgspec import Meta, Struct
 from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.messages import FilePart, Message, Part, Role, TextPart, text_message
-from natterjack_gateway.pipeline.files import load_file
+from natterjack_gateway.pipeline.files import LARGEST_FILES_AT_ONCE, load_file
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_store.owned import RowId
 from natterjack_store.preferences import system_prompt_for
 
 MAX_FILES = 200
-LARGEST_FILES_AT_ONCE = 2  # a request's files are held in memory together
 _PROTOCOLS = {"gemini": "gemini", "vertex": "gemini", "anthropic": "anthropic"}
 _ROLES: dict[str, Role] = {"user": "user", "model": "assistant", "assistant": "assistant"}
 

@@ -36,7 +36,7 @@ export default async function projectView({ id }) {
   const edit = () => projectDialog("Project settings", "Save", project, (values) => api.patch(path, values));
   const remove = () =>
     confirmDialog("Delete this project?", "Its files are deleted. Its chats stay.", "Delete", async () => {
-      await api.delete(path);
+      await api.delete(`${path}?deleteChats=false`); // a setting can make deleting them the default
       await library.refresh();
       go("#/chat");
     });
