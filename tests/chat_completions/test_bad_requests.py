@@ -27,7 +27,7 @@ GOOD = {"model": "fast", "messages": [{"role": "user", "content": "Hi"}]}
         ({"temperature": 9}, 400, "temperature"),
         ({"max_tokens": 0}, 400, "max_tokens"),
         ({"stream": "yes"}, 400, "stream"),
-        ({"n": 2}, 400, "n"),
+        ({"n": 129}, 400, "n"),
         ({"tools": [{"type": "function"}]}, 400, "tools[0].function"),
         ({"response_format": {"type": "json_schema"}}, 400, "response_format.json_schema"),
     ],

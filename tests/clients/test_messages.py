@@ -8,6 +8,7 @@ from tests.clients.support import CITY, HELLO, PICTURE, anthropic_client, call, 
 from tests.harness.provider import error_reply, openai_answer
 
 WEATHER = {"name": "weather", "description": "Today's weather", "input_schema": CITY}
+SEARCH = {"type": "web_search_20250305", "name": "web_search"}
 
 
 @pytest.fixture(params=["whole", "streamed"])
@@ -151,18 +152,16 @@ def saying(block):
         ({"max_tokens": None}, "max_tokens"),
         ({"messages": []}, "messages"),
         ({"model": ""}, "model"),
-        ({"tools": [{"type": "web_search_20250305", "name": "web_search"}]}, "web_search_20250305"),
+        ({"tools": [SEARCH], "tool_choice": {"type": "tool", "name": "web_search"}}, "hosted tool"),
         ({"tools": [{"name": "weather"}]}, "tools[0].input_schema"),
         ({"tool_choice": {"type": "tool"}}, "tool_choice.name"),
         ({"thinking": {"type": "enabled"}}, "thinking.budget_tokens"),
-        ({"mcp_servers": [{"type": "url"}]}, "mcp_servers"),
         ({"system": [{"type": "image"}]}, "system[0].type"),
         (saying({"type": "container_upload"}), "container_upload"),
         (saying({"type": "text"}), "messages[0].content[0].text"),
         (saying({"type": "image", "source": {"type": "file", "file_id": "f"}}), "source.type"),
         (saying({"type": "image", "source": {"type": "base64", "media_type": "image/png", "data": "!"}}), "base64"),
         (saying({"type": "document", "source": {"type": "url", "url": "http://127.0.0.1/a.pdf"}}), "source.url"),
-        (saying({"type": "document", "source": {"type": "text", "data": "a"}, "citations": {"enabled": True}}), "cita"),
     ],
 )
 def test_what_is_wrong_or_not_served_is_named(user, acme, change, named):
@@ -171,3 +170,17 @@ def test_what_is_wrong_or_not_served_is_named(user, acme, change, named):
     assert reply.headers["request-id"] == reply.headers["x-request-id"]
     assert named in reply.json()["error"]["message"]
     assert not acme.seen
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"tools": [SEARCH]}, "web_search_20250305"),
+        ({"mcp_servers": [{"type": "url"}]}, "mcp_servers"),
+        (saying({"type": "document", "source": {"type": "text", "data": "a"}, "citations": {"enabled": True}}), "cita"),
+    ],
+)
+def test_what_another_provider_can_do_without_is_named_in_a_warning(user, acme, change, named):
+    reply = user.post("/v1/messages", json={"model": "fast", "max_tokens": 9, "messages": HELLO} | change)
+    assert (reply.status_code, named in reply.headers["x-natterjack-warning"]) == (200, True)
+    assert named.encode() not in acme.seen[0].raw

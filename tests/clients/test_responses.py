@@ -109,13 +109,6 @@ def test_reasoning_is_sealed_for_its_user(gateway, acme):
         openai_client(gateway).responses.create(model="fast", input=[*HELLO, *first.output, *HELLO])
 
 
-def test_store_is_answered_with_a_warning(user):
-    reply = user.post("/v1/responses", json={"model": "fast", "input": "Hello", "store": True})
-    assert reply.json()["store"] is False
-    assert "'store'" in reply.headers["x-natterjack-warning"]
-    assert user.get(f"/v1/responses/{reply.json()['id']}").status_code == 404
-
-
 def saying(part):
     return {"input": [{"role": "user", "content": [part]}]}
 
@@ -126,18 +119,18 @@ def saying(part):
         ({"previous_response_id": "resp_1"}, "previous_response_id"),
         ({"conversation": "conv_1"}, "conversation"),
         ({"prompt": {"id": "pmpt_1"}}, "prompt"),
-        ({"truncation": "auto"}, "truncation"),
+        ({"truncation": "sideways"}, "truncation"),
         ({"include": ["message.output_text.logprobs"]}, "include"),
         ({"reasoning": {"mode": "pro"}}, "reasoning.mode"),
         ({"max_completion_tokens": 9}, "max_completion_tokens"),
         ({"n": 9}, "n"),
-        ({"tools": [WEATHER, {"type": "web_search"}]}, "tools[1].type"),
+        ({"tools": [{"type": "web_search"}], "tool_choice": "required"}, "tool_choice"),
         ({"tool_choice": {"type": "file_search"}}, "tool_choice.type"),
         ({"tool_choice": {"type": "function", "name": "tides"}}, "tool_choice"),
         ({"text": {"format": {"type": "json_schema"}}}, "text.format.schema"),
         ({"input": []}, "input"),
         ({"input": [{"id": "msg_1"}]}, "input[0]"),
-        ({"input": [{"type": "web_search_call"}]}, "input[0].type"),
+        ({"input": [{"type": "not_yet_invented"}]}, "input[0].type"),
         ({"input": [{"type": "function_call_output", "output": ""}]}, "input[0].call_id"),
         ({"input": [{"type": "reasoning", "encrypted_content": "gAAAé"}]}, "input[0].encrypted_content"),
         (saying({"type": "input_file", "file_id": "file_1"}), "input[0].content[0].file_id"),

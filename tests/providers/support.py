@@ -20,6 +20,11 @@ MODELS = {
     "gemini": "gemini/gemini-3.5-flash",
     "gemini-2": "gemini/gemini-2.5-flash",
     "ollama": "ollama/qwen3:8b",
+    "responses": "responses/model-a",
+    "gpt-5-6": "official/gpt-5.6-sol",
+    "gpt-audio": "official/gpt-audio",
+    "gpt-4-1": "official/gpt-4.1",
+    "mistral-small": "mistral/mistral-small-latest",
     "gpt": "official/gpt-4o",
     "gpt-5": "openai/gpt-5",
     "devstral": "openai/Devstral-Small",
@@ -27,6 +32,19 @@ MODELS = {
     "down": "down/model-a",
     "deaf": "deaf/model-a",
     **{name: f"{name}/model-a" for name in PRESETS},
+}
+STREAMING = ("streaming-openai", "streaming-anthropic", "streaming-responses")
+# What a route refuses is remembered, so each test of that has its own.
+LEARNERS = {
+    "old-proxy": "official/old-proxy",
+    "deployment": "azure/deployment",
+    "picky": "openai/picky",
+    "few-efforts": "openai/few-efforts",
+    "cerebras": "openai/cerebras",
+    "seen-reasoning": "openai/seen-reasoning",
+    "azure-deepseek": "azure/DeepSeek-V4",
+    "strict-mistral": "mistral/strict",
+    "forgetful": "responses/forgetful",
 }
 # A route's failures are remembered, so each test of fallbacks has its own.
 FALLBACKS = ("status", "in-200", "sent", "fault", "cooling", "slow", "limited", "whole")
@@ -47,6 +65,7 @@ def config_for(upstream, spare, deaf_port):
             provider("openai", prefill=True),
             provider("official", preset="openai"),
             provider("impatient", first_token_seconds=1.5, silence_seconds=1.5),
+            provider("responses", protocol="responses", shared_ids=["vs_handbook*"]),
             provider("flaky"),
             provider("spare", f"{spare.url}/v1"),
             provider("deaf", f"https://127.0.0.1:{deaf_port}/v1"),
@@ -55,6 +74,13 @@ def config_for(upstream, spare, deaf_port):
             *(provider(name, preset=name, prefill=True) for name in PRESETS),
             *(model(name, route) for name, route in MODELS.items()),
             *(model(name, f"flaky/{name}", "spare/model-b") for name in FALLBACKS if name != "slow"),
+            model("claude-or-spare", "anthropic/claude-or-spare", "spare/model-b"),
+            model("two-accounts", "official/model-a", "responses/model-a", weights=[1, 1]),
+            provider("streaming-openai", always_stream=True),
+            provider("streaming-anthropic", upstream.url, kind="anthropic", always_stream=True),
+            provider("streaming-responses", protocol="responses", always_stream=True),
+            *(model(name, f"{name}/model-a") for name in STREAMING),
+            *(model(name, route) for name, route in LEARNERS.items()),
             model("slow", "impatient/slow", "spare/model-b"),
             model("mixed", "ollama/qwen3:8b", "spare/model-b"),
             model("weighted", "openai/heavy", "openai/light", "spare/model-b", weights=[3, 1]),

@@ -13,10 +13,12 @@ from natterjack_protocols.anthropic.read_reply import MessageReader
 from natterjack_protocols.gemini.read_reply import CandidateReader
 from natterjack_protocols.ollama.read_reply import LineReader
 from natterjack_protocols.openai.chat.read_reply import CompletionReader
+from natterjack_protocols.openai.responses.read_reply import ResponseReader
 from natterjack_protocols.think_tags import ThinkTags
 from tests.harness.protocols import PROTOCOLS, Call, Turn
 
 READERS = {"openai": CompletionReader, "anthropic": MessageReader, "gemini": CandidateReader, "ollama": LineReader}
+READERS["responses"] = ResponseReader
 texts = st.text('ab: \n\r"\\{}蛙🐸\u2028\x85\ufeff', min_size=1, max_size=6)
 calls = st.builds(Call, st.sampled_from("ab"), st.dictionaries(texts, texts, max_size=2))
 turns = st.builds(Turn, st.lists(texts, max_size=4), st.lists(texts, max_size=2), st.lists(calls, max_size=3))

@@ -154,7 +154,7 @@ def test_tool_calls_and_their_results(ask, api, kind, upstream, reasoning):
     assert ask([*HELLO, *first.follow_up], **options).text == "Sunny in both."
     sent = str(upstream.seen[1].body)
     assert sent.index("Bern") < sent.index("Zürich") < sent.index("result 0") < sent.index("result 1")
-    assert (SIGNATURE in sent) == (kind == "gemini" or (kind == "anthropic" and bool(reasoning)))
+    assert (SIGNATURE in sent) == (kind == "gemini" or (kind in ("anthropic", "responses") and bool(reasoning)))
     assert ("Two cities." in sent) == bool(reasoning)
 
 

@@ -152,7 +152,6 @@ def test_a_tools_picture_reaches_the_model(chat, kind):
     [
         ("anthropic", {"seed": 1}),
         ("anthropic", {"logit_bias": {"1": 5}}),
-        ("anthropic", {"response_format": {"type": "json_object"}}),
         ("anthropic", {"reasoning_effort": "low", "max_tokens": 100}),
         ("gemini", {"logprobs": True}),
         ("gemini-2", {"reasoning_effort": "utmost"}),
@@ -175,7 +174,7 @@ def test_turning_thinking_off_is_no_error_for_a_model_that_has_none(chat, upstre
     reply = chat.client.post("/v1/messages", json=body)
     assert reply.status_code == 200
     assert "thinking_budget" in reply.headers["x-natterjack-warning"]
-    assert chat.post("gpt", reasoning_effort="high").status_code == 400
+    assert "reasoning_effort" in chat.post("gpt", reasoning_effort="high").headers["x-natterjack-warning"]
 
 
 def test_an_app_that_always_sends_an_option_does_without_it(chat, upstream):
@@ -185,7 +184,7 @@ def test_an_app_that_always_sends_an_option_does_without_it(chat, upstream):
     reply = chat.client.post("/v1/ai/chat", data={"message": "Hello", "model_id": "claude-5", "temperature": "0.7"})
     assert "Fine." in reply.text
     assert "temperature" in reply.headers["x-natterjack-warning"]
-    assert chat.post("claude-5", temperature=0.7).status_code == 400
+    assert "temperature" in chat.post("claude-5", temperature=0.7).headers["x-natterjack-warning"]
 
 
 def test_a_limit_above_the_models_own_is_lowered(chat):

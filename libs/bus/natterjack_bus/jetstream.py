@@ -102,6 +102,16 @@ class JetStream:
             republish={"src": subjects.journal("*"), "dest": subjects.journal_echo("{{wildcard(1)}}")},
         )
 
+    async def ensure_shelf(self, seconds: int, megabytes: int) -> None:
+        await self._ensure_stream(
+            name=subjects.SHELF_STREAM,
+            subjects=[subjects.shelf(">")],
+            storage="memory",
+            max_age=seconds * NANOSECONDS,
+            max_bytes=megabytes * MEGABYTE,
+            max_msgs_per_subject=1,
+        )
+
     async def ensure_log(self, name: str, *, update: bool = True) -> None:
         """Without `update`, a stream that was made with other settings keeps them."""
         await self._ensure_stream(

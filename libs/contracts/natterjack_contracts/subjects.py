@@ -7,6 +7,7 @@ WORKER_BEATS = "presence.workers"
 CLIENT_BEATS = "presence.clients"
 ALL_WORKERS = "control.all"
 JOURNAL_STREAM = "JOURNAL"
+SHELF_STREAM = "SHELF"
 
 
 def jobs(kind: str) -> str:
@@ -43,6 +44,10 @@ def journal_copy(job_id: str) -> str:
 
 def journal_echo(job_id: str) -> str:
     return f"echo.{job_id}"
+
+
+def shelf(place: str) -> str:
+    return f"shelf.{place}"
 
 
 def log(name: str) -> str:

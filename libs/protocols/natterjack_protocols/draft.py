@@ -18,6 +18,7 @@ from natterjack_contracts.chat import (
     ToolSignature,
 )
 from natterjack_contracts.usage import Usage
+from natterjack_protocols.pins import Account
 
 
 def new_call_id() -> str:
@@ -42,6 +43,11 @@ class Draft:
         self.output: list[str] = []
         self.pending: list[ChatEvent] = []
         self.calls = 0
+        self.choices = request.choices
+        self.account = Account()
+        self.may_be_continued = False  # by another worker, which then needs its text
+        self.closing: bytes | None = None  # see Relay
+        self.given_ids: set[str] = set()
         self._notices: list[ChatEvent] = []
         self._repeated = ""
         self._one_call_only = request.parallel_tool_calls is False
@@ -49,6 +55,10 @@ class Draft:
     def warn(self, text: str) -> None:
         if not self.continuing:
             self._notices.append(Notice(text))
+
+    def keep_every_call(self) -> None:
+        """The provider has the client's own `parallel_tool_calls`."""
+        self._one_call_only = False
 
     def expect_repeat(self, text: str) -> None:
         """The provider will begin with this text, which the client has already."""

@@ -17,6 +17,13 @@ from natterjack_contracts.errors import Code, Failure, invalid
 T = TypeVar("T")
 
 
+class Unknown(Failure):
+    """A kind of thing that we don't know, which a provider may. Anything else that can't be read is malformed."""
+
+    def __init__(self, param: str, reason: str) -> None:
+        super().__init__(Code.INVALID_REQUEST, f"Invalid '{param}': {reason}", param=param)
+
+
 def convert(value: Any, shape: type[T], *, at: str = "", strict: bool = True) -> T:
     """`at` is where `value` stands in the request."""
     try:
@@ -28,6 +35,8 @@ def convert(value: Any, shape: type[T], *, at: str = "", strict: bool = True) ->
         path += f".{field[2][:100]}"
         reason = "it is required" if field[1] == "missing required" else "there is no such field"
     path = path.lstrip(".")
+    if reason.startswith(("Invalid value", "Invalid enum value")):
+        raise Unknown(path, f"{reason}.")
     raise invalid(path, f"{reason}.") if path else Failure(Code.INVALID_REQUEST, f"Invalid request: {reason}.")
 
 

@@ -90,3 +90,8 @@ def sse(data: object, event: str | None = None) -> bytes:
     """One server-sent event that holds JSON."""
     body = encode_json(data)
     return b"event: %b\ndata: %b\n\n" % (event.encode(), body) if event else b"data: %b\n\n" % body
+
+
+def named_sse(name: str, data: bytes) -> bytes:
+    """For JSON that is encoded already. `name` may be a provider's, so it can't start a line of its own."""
+    return b"event: %b\ndata: %b\n\n" % ("".join(name.split()).encode(), data)

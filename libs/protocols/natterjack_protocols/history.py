@@ -1,19 +1,19 @@
 """Parts of a conversation on their way to a provider: files, tool calls and signatures."""
 
 import base64
+import contextlib
 import hashlib
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 from urllib.parse import unquote_to_bytes
 
-import msgspec
-
-from natterjack_contracts.errors import invalid
+from natterjack_contracts.client_json import check_json
+from natterjack_contracts.errors import Failure, invalid
 from natterjack_contracts.messages import FilePart, ImagePart, Message, Part, TextPart, ToolCallPart, ToolResultPart
 
 # A signature is only valid where it was made. Anthropic's travel as they are; the others' carry one of these marks.
-GEMINI_MARK, MISTRAL_MARK, OPENROUTER_MARK = MARKS = ("gemini:", "mistral:", "openrouter:")
+GEMINI_MARK, MISTRAL_MARK, OPENROUTER_MARK, OPENAI_MARK = MARKS = ("gemini:", "mistral:", "openrouter:", "openai:")
 
 
 class Inline(NamedTuple):
@@ -56,10 +56,11 @@ def fit_call_id(call_id: str, allowed: re.Pattern[str] | None) -> str:
 
 
 def arguments_of(call: ToolCallPart) -> dict[str, Any]:
-    try:
-        return msgspec.json.decode(call.arguments.strip() or "{}", type=dict[str, Any])
-    except (msgspec.DecodeError, RecursionError):
-        raise invalid("messages", f"the arguments of tool call '{call.id[:100]}' are not a JSON object.") from None
+    with contextlib.suppress(Failure):
+        if isinstance(arguments := check_json(call.arguments.strip() or "{}", "They").value, dict):
+            return arguments
+    reason = f"the arguments of tool call '{call.id[:100]}' are not a JSON object within the limits for JSON."
+    raise invalid("messages", reason)
 
 
 Results = list[tuple[ToolCallPart, ToolResultPart]]

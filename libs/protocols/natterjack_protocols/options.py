@@ -7,6 +7,8 @@ from msgspec.structs import replace
 
 from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.errors import Code, Failure
+from natterjack_contracts.messages import Tool
+from natterjack_protocols.framing import encode_json
 
 # Advice on caching, logging, billing and length, which coding agents send to every model.
 HINTS = frozenset(
@@ -28,6 +30,7 @@ HINTS = frozenset(
     }
 )
 _DEFAULTS = {"modalities": ["text"], "logprobs": False, "echo": False, "background": False}
+MAX_TOOLS = 128  # the most that OpenAI takes
 BUDGET_OF_EFFORT = {"none": 0, "minimal": 1024, "low": 2048, "medium": 8192, "high": 16384, "xhigh": 24576}
 BUDGET_OF_EFFORT["max"] = BUDGET_OF_EFFORT["xhigh"]
 
@@ -89,3 +92,11 @@ def budget_of(effort: str) -> int:
 
 def effort_of(budget: int) -> str:
     return "none" if budget == 0 else "low" if budget < 4096 else "medium" if budget < 16384 else "high"
+
+
+def within_tool_limit(tools: list[Tool], conversation: object) -> list[Tool]:
+    """Deferred tools are offered from the start. When that makes too many, only those that the conversation names."""
+    if len(tools) <= MAX_TOOLS:
+        return tools
+    said = encode_json(conversation)
+    return [tool for tool in tools if not (tool.extra or {}).get("defer_loading") or encode_json(tool.name) in said]

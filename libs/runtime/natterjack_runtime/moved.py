@@ -47,6 +47,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     f"{_APIS}.openai.chat_request": (f"{_PROTOCOLS}.openai.chat.read_request", f"{_PROTOCOLS}.fields"),
     f"{_APIS}.openai.embeddings": ("natterjack_gateway.pipeline.quotes",),
     f"{_APIS}.openai.models": (f"{_PROTOCOLS}.openai.models",),
+    f"{_APIS}.openai.responses": (f"{_APIS}.openai.stored_responses",),
     f"{_APIS}.openai.responses_input": (f"{_PROTOCOLS}.openai.responses.read_input",),
     f"{_APIS}.openai.responses_items": (f"{_PROTOCOLS}.openai.responses.write_items",),
     f"{_APIS}.openai.responses_reply": (f"{_PROTOCOLS}.openai.responses.write_reply",),
@@ -54,6 +55,10 @@ MOVED: dict[str, tuple[str, ...]] = {
     f"{_APIS}.openai.responses_seal": (
         f"{_PROTOCOLS}.openai.responses.seal",
         "natterjack_gateway.apis.openai.responses",
+    ),
+    "natterjack_conversion.readers.pdf_tables": (
+        "natterjack_conversion.readers.pdf_layout",
+        "natterjack_conversion.readers.pdf_words",
     ),
     "natterjack_gateway.edge.chat": (f"{_PROTOCOLS}.rendering",),
     "natterjack_gateway.edge.decoding": (f"{_PROTOCOLS}.fields",),

@@ -17,6 +17,7 @@ from yarl import URL
 from natterjack_contracts.errors import Code, Failure
 from natterjack_runtime.proxies import proxy_for
 
+MAX_ERROR_CHARACTERS = 65_536
 MAX_REPLY_BYTES = 128 * 1024 * 1024
 NETWORK_ERRORS = (aiohttp.ClientError, OSError, TimeoutError)
 _CLIENT_FAULTS = {400: Code.INVALID_REQUEST, 413: Code.TOO_LARGE, 415: Code.UNSUPPORTED_TYPE, 422: Code.INVALID_REQUEST}
@@ -26,6 +27,8 @@ _OUR_ACCOUNT = re.compile(r"api key (not valid|expired)|(incorrect|invalid) api 
 _MASKED_KEY = re.compile(r"[\w-]{0,40}\*{3,}[\w-]*")
 _STATUS_OF_TYPE = {
     "invalid_request_error": 400,
+    "invalid_prompt": 400,
+    "context_length_exceeded": 400,
     "authentication_error": 401,
     "invalid_api_key": 401,
     "permission_error": 403,
@@ -183,8 +186,14 @@ def error_in_reply(body: bytes, provider: str, secrets: Iterable[str | None]) ->
     """For an error inside a 200."""
     error = _error_in(body)
     code = error.get("code")
-    status = code if isinstance(code, int) and 400 <= code < 600 else _STATUS_OF_TYPE.get(_code_of(error) or "", 500)
+    status = code if isinstance(code, int) and 400 <= code < 600 else _status_of(error)
     return _failure(f"Provider '{provider}' reported an error in its answer", status, error, secrets)
+
+
+def _status_of(error: dict[str, Any]) -> int:
+    return _STATUS_OF_TYPE.get(str(error.get("code"))) or _STATUS_OF_TYPE.get(
+        _code_of(error | {"code": None}) or "", 500
+    )
 
 
 def describe_error(body: bytes) -> tuple[str, str | None, str | None]:
@@ -218,7 +227,17 @@ def _failure(what: str, status: int, error: dict[str, Any], secrets: Iterable[st
     )
     failure.transient = status in (408, 409, 429) or status >= 500
     failure.provider_status = status
+    if status in (*_CLIENT_FAULTS, 429):
+        failure.problem.provider_fields = _other_fields(error, secrets)
     return failure
+
+
+def _other_fields(error: dict[str, Any], secrets: list[str | None]) -> dict[str, Any] | None:
+    """Such as the text that Groq could not make a tool call of. They are left out whole if they hold a secret."""
+    others = {name: value for name, value in error.items() if name not in ("message", "type", "param", "code")}
+    text = msgspec.json.encode(others).decode()
+    is_safe = len(text) <= MAX_ERROR_CHARACTERS and not any(secret in text for secret in secrets if secret)
+    return others if others and is_safe and not _MASKED_KEY.search(text) else None
 
 
 def _error_in(body: bytes) -> dict[str, Any]:

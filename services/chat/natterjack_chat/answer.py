@@ -26,6 +26,7 @@ class Answer(Draft):
         self.routed = routed
         self.asked = False  # the provider has the request, and may bill for it
         self.sent = False
+        self.protocol = ""  # the one of the provider's protocols that it is asked in
         self._emit = emit
         self._model = request.model
         self._began = began

@@ -162,7 +162,8 @@ class Catalog:
             offers.append(Offer(provider.name, dearest([tariff]) if known or is_free else None, context, longest))
             routes.append(Route(route, provider, model, tariff, weight, name, longest, settings.list_model(route)))
         # What one route can't read is converted for all, as any may have to answer.
-        read_by_all = [kind for kind in providers[0].accepts if all(kind in other.accepts for other in providers)]
+        first, *others = (route.provider.accepts_for(route.model) for route in routes)
+        read_by_all = [kind for kind in first if all(kind in other for other in others)]
         tariffs = [route.tariff for route in routes]
         info = ModelInfo(
             name,

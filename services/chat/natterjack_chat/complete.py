@@ -8,14 +8,16 @@ from msgspec.structs import replace
 from natterjack_bus import Job
 from natterjack_chat.answer import Answer
 from natterjack_chat.catalog import Catalog, Model, Route
-from natterjack_chat.leniency import without_refused_option
-from natterjack_chat.metering import meter
+from natterjack_chat.metering import meter, meter_failure, note_if_cut
+from natterjack_chat.negotiation import Negotiation
 from natterjack_chat.own_accounts import blaming_the_account, find_model
 from natterjack_chat.routing import Router
 from natterjack_chat.tokens import count_text
 from natterjack_contracts.chat import ChatEvent, ChatRequest, ChatResult, Routed
 from natterjack_contracts.errors import Code, Failure, invalid
 from natterjack_contracts.messages import TextPart, text_message
+from natterjack_contracts.original import RESPONSES
+from natterjack_protocols.pins import Account, last_pin
 from natterjack_runtime.tracing import span
 
 
@@ -24,7 +26,13 @@ async def complete(catalog: Catalog, router: Router, job: Job[ChatEvent], reques
     chat = Chat(job, request, model, await count_text(request.answered) if request.answered else 0)
     routes, own = _routes_for(request, model), request.credential
     with blaming_the_account(own):
-        return await router.run(routes, chat.attempt, has_sent=chat.has_sent, own_account=own is not None)
+        return await router.run(
+            routes,
+            chat.attempt,
+            has_sent=chat.has_sent,
+            own_account=own is not None,
+            first=_knows_best(request, routes),
+        )
 
 
 def _routes_for(request: ChatRequest, model: Model) -> list[Route]:
@@ -35,6 +43,16 @@ def _routes_for(request: ChatRequest, model: Model) -> list[Route]:
     if provider and not (routes := [route for route in routes if route.provider.name == provider]):
         raise invalid("model", f"provider '{provider}' does not serve it.")
     return routes
+
+
+def _knows_best(request: ChatRequest, routes: list[Route]) -> Route | None:
+    """The route whose provider has this conversation stored, or can open its reasoning."""
+    if len(routes) == 1 or not (original := request.original):
+        return None
+    if original.continuation:
+        return next((route for route in routes if route.name == original.continuation.route), None)
+    tag = last_pin(original.body)
+    return next((route for route in routes if Account.of(route.provider.name).tag == tag), None) if tag else None
 
 
 class Chat:
@@ -57,6 +75,7 @@ class Chat:
                 traced.set_attributes(route.span_attributes("chat"))
             try:
                 answer = await self._ask(route)
+                note_if_cut(self._request, route, answer)
                 await answer.close()
             except (Exception, asyncio.CancelledError) as error:
                 await self._meter_unfinished(route, cancelled=isinstance(error, asyncio.CancelledError))
@@ -71,28 +90,44 @@ class Chat:
                     }
                 )
         seconds = time.monotonic() - self._began
-        return ChatResult(answer.finish_reason, charge.usage, charge.cost, answer.stop_sequence, seconds)
+        return ChatResult(
+            answer.finish_reason,
+            charge.usage,
+            charge.cost,
+            answer.stop_sequence,
+            seconds,
+            answer.closing,
+            tuple(answer.given_ids),
+            route.name,
+        )
 
     async def _ask(self, route: Route) -> Answer:
-        request = self._fitted_to(route)
-        # A grammar would start again from its first character.
-        is_free_text = request.output_format is None or request.output_format.kind == "text"
-        routed = Routed(route.name, route.provider.settings.prefill and is_free_text)
-        warnings: list[str] = []
+        negotiation = Negotiation(self._fitted_to(route), route)
         while True:
-            answer = self._answer = Answer(self._job.emit, routed, request, self._began, self._job.next_batch)
+            request, warnings = negotiation.proposal()
+            answer = self._answer = self._new_answer(request, route, negotiation.protocol)
             for warning in warnings:
                 answer.warn(warning)
             try:
                 await route.provider.complete(request, route.model, answer)
-                return answer
             except Failure as failure:
                 if answer.live and answer.pending:
                     await answer.flush()  # what came before the failure, however the reads were cut
-                if answer.sent or (lesser := without_refused_option(request, failure)) is None:
+                if answer.sent or not negotiation.gives_way(request, failure):
                     raise
-                request = lesser[0]
-                warnings.append(lesser[1])
+            else:
+                negotiation.succeeded()
+                return answer
+
+    def _new_answer(self, request: ChatRequest, route: Route, protocol: str) -> Answer:
+        # A grammar would start again from its first character, and the rest is asked for in a translation.
+        is_free_text = request.output_format is None or request.output_format.kind == "text"
+        is_translatable = not (request.original and (request.original.obstacle or request.original.left_out))
+        prefill = route.provider.settings.prefill and is_free_text and is_translatable and protocol != RESPONSES
+        answer = Answer(self._job.emit, Routed(route.name, prefill), request, self._began, self._job.next_batch)
+        answer.protocol, answer.may_be_continued = protocol, prefill
+        answer.account = Account.of(route.provider.name, has_rivals=len(self._model.info.providers) > 1)
+        return answer
 
     def _fitted_to(self, route: Route) -> ChatRequest:
         request, longest = self._request, route.max_output_tokens
@@ -105,6 +140,8 @@ class Chat:
         answer = self._answer
         if answer and (answer.sent or (cancelled and answer.asked)):
             await meter(self._job, self._request, route, answer, self._already, whole=False)
+        elif answer:
+            await meter_failure(self._job, self._request, route, answer)
 
 
 def _rest_of(request: ChatRequest, answered: str, tokens: int) -> ChatRequest:

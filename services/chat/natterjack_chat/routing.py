@@ -34,10 +34,11 @@ class Router:
         *,
         has_sent: Callable[[], bool] = bool,
         own_account: bool = False,
+        first: Route | None = None,
     ) -> T:
         """What goes wrong with a user's `own_account` says nothing about the route."""
         cooldown = Cooldown(self._limits) if own_account else self.cooldown
-        queue = [(0.0, 0, route) for route in self.order(routes)]  # not before when, and which retry
+        queue = [(0.0, 0, route) for route in self.order(routes, first)]  # not before when, and which retry
         reported: Failure | None = None
         while queue:
             due, retry, route = queue.pop(min(range(len(queue)), key=lambda place: queue[place][0]))
@@ -65,13 +66,14 @@ class Router:
         assert reported is not None
         raise reported
 
-    def order(self, routes: Sequence[Route]) -> Sequence[Route]:
-        """Weighted routes by lot, then the fallbacks, and last any that are cooling down."""
+    def order(self, routes: Sequence[Route], first: Route | None = None) -> Sequence[Route]:
+        """`first`, the weighted routes at random, then the fallbacks, and last any that are cooling down."""
         if len(routes) == 1:
             return routes
 
-        def place(route: Route) -> tuple[bool, float]:
-            return self.cooldown.is_cooling(route), random.expovariate(route.weight) if route.weight else float("inf")
+        def place(route: Route) -> tuple[bool, bool, float]:
+            drawn = random.expovariate(route.weight) if route.weight else float("inf")
+            return self.cooldown.is_cooling(route), route is not first, drawn
 
         return sorted(routes, key=place)
 

@@ -5,13 +5,13 @@ from functools import partial
 from natterjack_bus import Worker
 from natterjack_chat.catalog import Catalog
 from natterjack_chat.complete import complete
+from natterjack_chat.counting import count
 from natterjack_chat.discovery import Discovery
 from natterjack_chat.embed import embed
 from natterjack_chat.own_accounts import list_own_models
 from natterjack_chat.prompt_size import size_prompt
 from natterjack_chat.providers.http import open_network
 from natterjack_chat.routing import Router
-from natterjack_chat.tokens import count_tokens
 from natterjack_contracts.chat import COMPLETE, COUNT_TOKENS, EMBED, LIST_OWN_MODELS
 from natterjack_contracts.prompt_size import SIZE_PROMPT
 from natterjack_runtime.logs import log
@@ -38,7 +38,7 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
         worker.handle(COMPLETE, partial(complete, catalog, router))
         worker.handle(EMBED, partial(embed, catalog, router))
         worker.handle(LIST_OWN_MODELS, partial(list_own_models, catalog))
-        worker.handle(COUNT_TOKENS, count_tokens)
+        worker.handle(COUNT_TOKENS, partial(count, catalog))
         worker.handle(SIZE_PROMPT, partial(size_prompt, catalog))
         discovery = Discovery(catalog, settings.chat.model_list_seconds, announce)
         async with running(discovery.run()):

@@ -4,10 +4,10 @@ import asyncio
 
 from aiohttp import web
 
-from tests.harness.protocols import anthropic, gemini, ollama, openai
+from tests.harness.protocols import anthropic, gemini, ollama, openai, responses
 from tests.harness.protocols.turn import Call, Refused, Turn
 
-PROTOCOLS = {"openai": openai, "anthropic": anthropic, "gemini": gemini, "ollama": ollama}
+PROTOCOLS = {"openai": openai, "anthropic": anthropic, "gemini": gemini, "ollama": ollama, "responses": responses}
 
 __all__ = ["PROTOCOLS", "Call", "Turn", "play", "refuse"]
 

@@ -39,7 +39,8 @@ def check(exchange):
     waiting = set()
     for message in body["messages"]:
         blocks = message["content"]
-        require(message["role"] in ("user", "assistant") and blocks, "messages must have non-empty content")
+        blocks = [{"type": "text", "text": blocks}] if isinstance(blocks, str) else blocks
+        require(message["role"] in ("user", "assistant", "system") and blocks, "messages must have non-empty content")
         require({b["tool_use_id"] for b in blocks if b["type"] == "tool_result"} == waiting, "tool_result is missing")
         waiting = {block["id"] for block in blocks if block["type"] == "tool_use"}
         require(all(re.fullmatch(r"[a-zA-Z0-9_-]+", call_id) for call_id in waiting), "tool_use.id is malformed")

@@ -17,8 +17,9 @@ from natterjack_contracts.messages import (
     ToolResultPart,
 )
 from natterjack_protocols.anthropic.shapes import CALL_SIGNATURE
-from natterjack_protocols.fields import convert, decode_data_url, unknown_fields
+from natterjack_protocols.fields import Unknown, convert, decode_data_url, unknown_fields
 from natterjack_protocols.framing import encode_json
+from natterjack_protocols.gaps import NO_GAPS, Gaps
 
 Blocks = str | list[dict[str, Any]]
 Content = TextPart | ImagePart | FilePart
@@ -94,22 +95,38 @@ class ToolResultBlock(Struct, tag="tool_result"):
     is_error: bool | None = None
 
 
+class ToolReference(Struct, tag="tool_reference"):
+    """It loads a deferred tool."""
+
+    tool_name: str
+
+
+class ToolChange(Struct, tag="tool_addition"):
+    tool: dict[str, Any]
+
+
+class CompactionBlock(Struct, tag="compaction"):
+    content: str | None = None
+
+
 _CONTENT = (TextBlock, ImageBlock, DocumentBlock, SearchResultBlock)
-_SHAPES: dict[str, dict[Any, type[Struct]]] = {
+_SHAPES: dict[str, dict[Any, Any]] = {
     place: {shape.__struct_config__.tag: shape for shape in shapes}
     for place, shapes in {
-        "system": (TextBlock,),
+        "system": (TextBlock, ToolChange),
         "document": (TextBlock, ImageBlock),
-        "tool_result": _CONTENT,
+        "tool_result": (*_CONTENT, ToolReference),
         "user": (*_CONTENT, ToolResultBlock),
-        "assistant": (TextBlock, ThoughtBlock, RedactedBlock, ToolUseBlock),
+        "assistant": (TextBlock, ThoughtBlock, RedactedBlock, ToolUseBlock, CompactionBlock),
     }.items()
 }
 
 
-def translate_turn(turn: AnthropicTurn, at: str, extra: dict[str, Any] | None = None) -> list[Message]:
+def translate_turn(
+    turn: AnthropicTurn, at: str, extra: dict[str, Any] | None = None, gaps: Gaps = NO_GAPS
+) -> list[Message]:
     """Tool results become a message of their own, ahead of what else the user says."""
-    parts = list(_parts(turn.content, turn.role, at))
+    parts = list(_parts(turn.content, turn.role, at, gaps))
     if turn.role == "assistant":
         return [Message("assistant", _with_call_signatures(parts), extra=extra)]
     results: list[Part] = [part for part in parts if isinstance(part, ToolResultPart)]
@@ -119,35 +136,49 @@ def translate_turn(turn: AnthropicTurn, at: str, extra: dict[str, Any] | None = 
     return [Message("tool", results, extra=extra), *([Message("user", rest)] if rest else [])]
 
 
-def _parts(blocks: Blocks, place: str, at: str) -> Iterator[Part]:
+def _parts(blocks: Blocks, place: str, at: str, gaps: Gaps) -> Iterator[Part]:
     if isinstance(blocks, str):
         yield TextPart(blocks)
         return
     shapes = _SHAPES[place]
     for index, given in enumerate(blocks):
         here, kind = f"{at}[{index}]", str(given.get("type"))
-        if kind not in shapes:
-            raise invalid(f"{here}.type", f"'{kind[:100]}' is not served here. Expected {', '.join(shapes)}.")
-        block = convert(given, shapes[kind], at=here)
-        parts = _translate(block, here)
+        try:
+            if kind not in shapes:
+                raise Unknown(f"{here}.type", f"this model's provider takes no '{kind[:100]}' block here.")
+            block = convert(given, shapes[kind], at=here)
+            parts = _translate(block, here, gaps)
+        except Unknown as unknown:
+            # What a hosted tool did is told by the answer's text, and all tools stay on offer.
+            if place == "assistant" or kind == "tool_removal":
+                gaps.leave_out(f"an earlier '{kind}' block", given)
+            else:
+                gaps.block(unknown, given)
+            continue
+        if isinstance(block, DocumentBlock | SearchResultBlock) and block.citations and block.citations.enabled:
+            gaps.leave_out("the request for citations")
         parts[-1].extra = unknown_fields(given, block) or parts[-1].extra
         yield from parts
 
 
-def _content(blocks: Blocks, place: str, at: str) -> list[Content]:
-    return [part for part in _parts(blocks, place, at) if isinstance(part, Content)]
+def _content(blocks: Blocks, place: str, at: str, gaps: Gaps) -> list[Content]:
+    return [part for part in _parts(blocks, place, at, gaps) if isinstance(part, Content)]
 
 
-def _translate(block: Struct, at: str) -> list[Part]:
+def _translate(block: Struct, at: str, gaps: Gaps) -> list[Part]:
     match block:
         case TextBlock():
             return [TextPart(block.text)]
         case ImageBlock():
-            return [ImagePart(_image_url(block.source, f"{at}.source"))]
-        case DocumentBlock(citations=Citations(True)) | SearchResultBlock(citations=Citations(True)):
-            raise invalid(f"{at}.citations", "citations are not served.")
+            return [ImagePart(_image_url(block.source, f"{at}.source"), at=at)]
+        case ToolReference(name) | ToolChange({"name": name}):
+            return [TextPart(f"The tool {name} is available.")]
+        case ToolChange():
+            raise Unknown(f"{at}.tool", "it has no name.")
+        case CompactionBlock():
+            return [TextPart(block.content or "")]
         case DocumentBlock():
-            return _document(block, f"{at}.source")
+            return _document(block, at, gaps)
         case SearchResultBlock():
             return [TextPart("\n\n".join([f"{block.title} ({block.source})", *(text.text for text in block.content)]))]
         case ThoughtBlock():
@@ -157,7 +188,7 @@ def _translate(block: Struct, at: str) -> list[Part]:
         case ToolUseBlock():
             return [ToolCallPart(block.id, block.name, encode_json(block.input).decode())]
     assert isinstance(block, ToolResultBlock)
-    content = _content(block.content or [], "tool_result", f"{at}.content")
+    content = _content(block.content or [], "tool_result", f"{at}.content", gaps)
     return [ToolResultPart(block.tool_use_id, content, bool(block.is_error))]
 
 
@@ -174,20 +205,21 @@ def _image_url(source: Base64Source | UrlSource, at: str) -> str:
     return url
 
 
-def _document(block: DocumentBlock, at: str) -> list[Part]:
+def _document(block: DocumentBlock, block_at: str, gaps: Gaps) -> list[Part]:
     """Only a binary document stays a file: every model reads text."""
+    at = f"{block_at}.source"
     match source := block.source:
         case UrlSource():
-            raise invalid(f"{at}.url", "documents are not fetched. Send the file as base64.")
+            raise Unknown(f"{at}.url", "this model's provider fetches no documents. Send the file as base64.")
         case Base64Source():
             name = block.title or ("document.pdf" if source.media_type == "application/pdf" else "document")
-            file = FilePart(name, source.media_type, decode_data_url(source.data, f"{at}.data")[1])
+            file = FilePart(name, source.media_type, decode_data_url(source.data, f"{at}.data")[1], at=block_at)
             return [TextPart(block.context), file] if block.context else [file]
         case TextSource():
             return [TextPart("\n\n".join(filter(None, (block.title, block.context, source.data))))]
         case ContentSource():
             heading = [TextPart(text) for text in (block.title, block.context) if text]
-            return [*heading, *_content(source.content, "document", f"{at}.content")] or [TextPart("")]
+            return [*heading, *_content(source.content, "document", f"{at}.content", gaps)] or [TextPart("")]
 
 
 def _with_call_signatures(parts: list[Part]) -> list[Part]:

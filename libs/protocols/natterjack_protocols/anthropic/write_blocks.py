@@ -19,7 +19,7 @@ from natterjack_protocols.history import MARKS, PDF, arguments_of, fit_call_id, 
 from natterjack_protocols.options import Unsupported, present
 
 Block = dict[str, Any]
-_CALL_IDS = re.compile(r"[a-zA-Z0-9_-]+")
+CALL_IDS = re.compile(r"[a-zA-Z0-9_-]+")
 
 
 class BlockWriter:
@@ -49,6 +49,9 @@ class BlockWriter:
         entry = present(name=tool.name, description=tool.description, input_schema=schema, strict=tool.strict or None)
         return self._extra(tool.extra) | entry
 
+    def part(self, part: TextPart | ImagePart | FilePart) -> Block:
+        return self._extra(part.extra) | (self._block(part) or {})
+
     def _extra(self, extra: dict[str, Any] | None) -> Block:
         if extra and self._same_dialect:
             return present(**extra)
@@ -65,12 +68,12 @@ class BlockWriter:
             case ReasoningPart():
                 return _thinking(part)
             case ToolCallPart():
-                call_id = fit_call_id(part.id, _CALL_IDS)
+                call_id = fit_call_id(part.id, CALL_IDS)
                 return {"type": "tool_use", "id": call_id, "name": part.name, "input": arguments_of(part)}
             case ToolResultPart():
                 return present(
                     type="tool_result",
-                    tool_use_id=fit_call_id(part.call_id, _CALL_IDS),
+                    tool_use_id=fit_call_id(part.call_id, CALL_IDS),
                     content=self._blocks(part.parts) or None,
                     is_error=part.is_error or None,
                 )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
-from msgspec import field
+from msgspec import field, to_builtins
 
 from natterjack_contracts.chat import (
     ChatEvent,
@@ -11,6 +11,7 @@ from natterjack_contracts.chat import (
     Reasoning,
     ReasoningEnd,
     Refusal,
+    Relayed,
     Routed,
     Text,
     ToolArguments,
@@ -23,10 +24,23 @@ from natterjack_protocols.answer import Answer
 from natterjack_protocols.anthropic.errors import error_body
 from natterjack_protocols.anthropic.shapes import CALL_SIGNATURE, AnthropicReply, AnthropicUsage
 from natterjack_protocols.call_order import CallOrder, CallSignature, OrderedEvent, parse_arguments
-from natterjack_protocols.framing import sse
+from natterjack_protocols.framing import named_sse, sse
+from natterjack_protocols.relay import decode_entry
 from natterjack_protocols.rendering import Renderer
 
 _STOP_REASONS = {"stop": "end_turn", "length": "max_tokens", "tool_calls": "tool_use", "content_filter": "refusal"}
+
+
+def reply_of(answer: Answer) -> dict[str, Any]:
+    """The provider's own message when it was relayed."""
+    result = answer.result
+    reply: dict[str, Any] = decode_entry(result.closing) if result.closing else to_builtins(whole_message(answer))
+    return reply | {"model": answer.model, "usage": usage_of(result, reply.get("usage"))}
+
+
+def usage_of(result: ChatResult, reported: dict[str, Any] | None = None) -> dict[str, Any]:
+    usage: dict[str, Any] = reported if reported and not result.usage.estimated else to_builtins(_usage(result.usage))
+    return usage
 
 
 def whole_message(answer: Answer) -> AnthropicReply:
@@ -109,30 +123,50 @@ class MessageEvents(Renderer):
     arguments: list[str] = field(default_factory=list)
     has_broken_call: bool = False
     refused: bool = False
+    input_tokens: int = 0
 
     def event(self, event: ChatEvent) -> list[bytes]:
+        if type(event) is Relayed:
+            return self._relay(event)
         if type(event) is Routed:
-            return self._start_message(event.input_tokens)
+            self.input_tokens = event.input_tokens
+            return []
         return [frame for ordered in self.order.add(event) for frame in self._frames(ordered)]
 
     def finish(self, result: ChatResult) -> list[bytes]:
         frames = self._start_message()
+        if result.closing:
+            last = decode_entry(result.closing)
+            last["usage"] = usage_of(result, last.get("usage"))
+            return [*frames, sse(last, "message_delta"), _frame("message_stop")]
         frames += [frame for ordered in self.order.finish() for frame in self._frames(ordered)]
         frames += self._close()
         if self.has_broken_call:
             _fail_unless_cut(result)
         delta = {"stop_reason": _stop_reason(result, refused=self.refused), "stop_sequence": result.stop_sequence}
-        return [*frames, _frame("message_delta", delta=delta, usage=_usage(result.usage)), _frame("message_stop")]
+        return [*frames, _frame("message_delta", delta=delta, usage=usage_of(result)), _frame("message_stop")]
 
     def fail(self, problem: Problem) -> list[bytes]:
         return [sse(error_body(problem), "error")]
 
-    def _start_message(self, input_tokens: int = 0) -> list[bytes]:
-        """It waits for the route, which may know the input's size. A second worker names the route again."""
+    def _relay(self, event: Relayed) -> list[bytes]:
+        """It follows the blocks, as the rest of a lost worker's answer comes as our own events."""
+        if event.name == "message_start":
+            self.started, start = True, decode_entry(event.data)
+            return [sse(start | {"message": start["message"] | {"model": self.model}}, event.name)]
+        frames = self._start_message()
+        if event.name == "content_block_start":
+            self.index, self.open_block = self.index + 1, decode_entry(event.data)["content_block"].get("type")
+        elif event.name == "content_block_stop":
+            self.open_block = None
+        return [*frames, named_sse(event.name, event.data)]
+
+    def _start_message(self) -> list[bytes]:
+        """It waits for the first output, as a provider of the same protocol sends its own."""
         if self.started:
             return []
         self.started = True
-        usage = _usage(Usage(input_tokens))
+        usage = _usage(Usage(self.input_tokens))
         message = AnthropicReply(id=f"msg_{self.job_id}", model=self.model, content=[], usage=usage)
         return [_frame("message_start", message=message)]
 

@@ -1,9 +1,11 @@
 """A ChatRequest as a Messages body."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 from natterjack_contracts.chat import ChatRequest
+from natterjack_protocols.anthropic.schemas import JSON_INSTRUCTION, adapt_schema
 from natterjack_protocols.anthropic.write_blocks import BlockWriter
 from natterjack_protocols.options import Unsupported, budget_of, effort_of, known_extras, present
 
@@ -14,13 +16,18 @@ _VERSION = re.compile(r"claude-(?:[a-z]+-)?(\d+)(?:[-.](\d)(?!\d))?")
 ADAPTIVE_FROM, BUDGETS_UNTIL = (4, 6), (4, 6)
 
 
-def build_body(request: ChatRequest, model: str, *, stream: bool) -> dict[str, Any]:
+def build_body(
+    request: ChatRequest, model: str, *, stream: bool, warn: Callable[[str], None] | None = None
+) -> dict[str, Any]:
     same_dialect = request.dialect == "anthropic"
-    body = present(**request.extra or {}) if same_dialect else _foreign_extras(request.extra or {})
+    body = present(**request.extra or {}) if same_dialect else _foreign_extras(request.extra or {}, warn)
     if request.seed is not None:
         raise Unsupported("seed")
     writer = BlockWriter(same_dialect=same_dialect)
     system, messages = writer.conversation(request.messages)
+    if wants_any_json(request):
+        system.append({"type": "text", "text": JSON_INSTRUCTION})
+    described: set[str] = set()
     body |= present(
         model=model,
         messages=messages,
@@ -33,6 +40,9 @@ def build_body(request: ChatRequest, model: str, *, stream: bool) -> dict[str, A
     )
     if request.tools:
         body["tools"] = [writer.tool(tool) for tool in request.tools]
+        for tool in body["tools"]:
+            if tool.get("strict") and not same_dialect:
+                tool["input_schema"] = adapt_schema(tool["input_schema"], described)
     if choice := _tool_choice(request):
         body["tool_choice"] = choice
 
@@ -43,15 +53,28 @@ def build_body(request: ChatRequest, model: str, *, stream: bool) -> dict[str, A
         body.pop("thinking", None)  # it is over, and can't be combined with a prefill
     budget = body["thinking"].get("budget_tokens") if isinstance(body.get("thinking"), dict) else None
     body["max_tokens"] = request.max_tokens or DEFAULT_MAX_TOKENS + (budget if isinstance(budget, int) else 0)
-    if config := present(effort=effort, format=_output_format(request)):
+    if config := present(effort=effort, format=_output_format(request, described)):
         given = body.get("output_config")
         body["output_config"] = (given if isinstance(given, dict) else {}) | config
+    if described and warn:
+        keywords = ", ".join(sorted(described))[:150]
+        warn(f"This model's provider enforces no {keywords} in a schema, so the model was only told of them.")
     return body
+
+
+def wants_any_json(request: ChatRequest) -> bool:
+    return (wanted := request.output_format) is not None and wanted.kind != "text" and wanted.schema is None
 
 
 def trim_prefill(messages: list[dict[str, Any]]) -> str:
     """Anthropic refuses a prefill that ends in white space. Gives what was cut, which the model will write again."""
-    if not messages or messages[-1]["role"] != "assistant" or (last := messages[-1]["content"][-1])["type"] != "text":
+    if not messages or messages[-1]["role"] != "assistant":
+        return ""
+    if isinstance(said := messages[-1]["content"], str):
+        if said == said.rstrip():
+            return ""
+        messages[-1]["content"] = [{"type": "text", "text": said}]
+    if (last := messages[-1]["content"][-1]).get("type") != "text":
         return ""
     text: str = last["text"]
     last["text"] = text.rstrip()
@@ -62,8 +85,8 @@ def trim_prefill(messages: list[dict[str, Any]]) -> str:
     return text[len(last["text"]) :]
 
 
-def _foreign_extras(extra: dict[str, Any]) -> dict[str, Any]:
-    body = known_extras(extra, ("thinking", "output_config", "cache_control"))
+def _foreign_extras(extra: dict[str, Any], warn: Callable[[str], None] | None) -> dict[str, Any]:
+    body = known_extras(extra, ("thinking", "output_config", "cache_control"), warn)
     if isinstance(user := extra.get("safety_identifier") or extra.get("user"), str):
         body["metadata"] = {"user_id": user}
     return body
@@ -77,12 +100,19 @@ def _tool_choice(request: ChatRequest) -> dict[str, Any] | None:
     return present(type=_CHOICES[mode], name=name, disable_parallel_tool_use=one_call or None)
 
 
-def _output_format(request: ChatRequest) -> dict[str, Any] | None:
-    if (wanted := request.output_format) is None or wanted.kind == "text":
+def _output_format(request: ChatRequest, described: set[str]) -> dict[str, Any] | None:
+    if (wanted := request.output_format) is None or wanted.schema is None:
         return None
-    if wanted.schema is None:
-        raise Unsupported("response_format", "it has no json_object mode, so give a json_schema")
-    return {"type": "json_schema", "schema": wanted.schema}
+    is_own = request.dialect == "anthropic"
+    return {"type": "json_schema", "schema": wanted.schema if is_own else adapt_schema(wanted.schema, described)}
+
+
+def adaptive_instead(request: ChatRequest, model: str) -> tuple[dict[str, Any], str | None] | None:
+    """The thinking and the effort that stand for a budget, for a model that refuses one."""
+    if (request.thinking_budget or 0) <= 0:
+        return None
+    thinking, effort = _thinking(request, model)
+    return (thinking, effort) if thinking and thinking["type"] == "adaptive" else None
 
 
 def _thinking(request: ChatRequest, model: str) -> tuple[dict[str, Any] | None, str | None]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from natterjack_contracts.errors import Code, Problem
+from natterjack_protocols.overflow import OVERFLOW, is_overflow
 
 _TYPES = {401: "authentication_error", 402: "insufficient_quota", 403: "permission_error", 429: "rate_limit_error"}
 _CODES: dict[str, str] = {
@@ -14,5 +15,6 @@ _CODES: dict[str, str] = {
 
 def error_body(problem: Problem) -> dict[str, Any]:
     kind = _TYPES.get(problem.status, "invalid_request_error" if problem.status < 500 else "server_error")
-    code = problem.provider_code or _CODES.get(problem.code, problem.code)
-    return {"error": {"message": problem.message, "type": kind, "param": problem.param, "code": code}}
+    code = OVERFLOW if is_overflow(problem) else problem.provider_code or _CODES.get(problem.code, problem.code)
+    error = {"message": problem.message, "type": kind, "param": problem.param, "code": code}
+    return {"error": error | {name: v for name, v in (problem.provider_fields or {}).items() if name not in error}}

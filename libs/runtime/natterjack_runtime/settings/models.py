@@ -40,11 +40,23 @@ class ProviderSettings(Section):
         Annotated[bool, doc("Its models are free unless they are given a price. Default: by its kind and address.")]
         | None
     ) = None
+    protocol: (
+        Annotated[
+            Literal["chat", "responses"],
+            doc("Which of OpenAI's it speaks. Default: `chat`, or both for the `openai`, `azure` and `xai` presets."),
+        ]
+        | None
+    ) = None
+    shared_ids: Annotated[
+        list[str], doc("Patterns such as `vs_*` for ids of things stored at this provider that every user may name.")
+    ] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.proxy and self.proxy != DIRECT and as_proxy_url(self.proxy) != self.proxy:
             raise ValueError("`proxy`: expected `direct`, or a URL such as http://proxy.example.com:3128")
         self.proxy = self.proxy or None
+        if self.protocol and self.kind != "openai":
+            raise ValueError("`protocol`: only an `openai` provider takes one")
         if self.preset and self.kind != "openai":
             raise ValueError("`preset`: only an `openai` provider takes one")
         self.base_url = self.base_url or (PRESET_URLS.get(self.preset) if self.preset else KIND_URLS.get(self.kind))

@@ -11,6 +11,7 @@ from natterjack_runtime.settings.files import FileSettings
 from natterjack_runtime.settings.media import ImageSettings, SpeechSettings, TranscriptionSettings
 from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
 from natterjack_runtime.settings.platform import BusSettings, LimitSettings, TracingSettings
+from natterjack_runtime.settings.responses import ResponsesSettings
 from natterjack_runtime.settings.search import SearchSettings
 from natterjack_runtime.settings.section import Section, doc
 from natterjack_runtime.settings.usage import UsageSettings
@@ -65,6 +66,7 @@ class Settings(Section):
         bool, doc("The outgoing proxy refuses private addresses itself, so it may resolve the names of fetched pages.")
     ] = False
     usage: UsageSettings = field(default_factory=UsageSettings)
+    responses: ResponsesSettings = field(default_factory=ResponsesSettings)
 
     def __post_init__(self) -> None:
         for name, model in self.models.items():

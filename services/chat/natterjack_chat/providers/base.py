@@ -5,9 +5,10 @@ import re
 from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Iterable
-from typing import ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from natterjack_chat.answer import Answer
+from natterjack_chat.lessons import Lessons
 from natterjack_chat.providers.http import Http, Network
 from natterjack_contracts.chat import ChatRequest, Credential, EmbeddingRequest
 from natterjack_contracts.errors import invalid
@@ -17,7 +18,9 @@ from natterjack_runtime.settings.models import ProviderSettings
 
 _EMBEDS = re.compile(r"embed|(^|/)(bge|e5|gte)-|minilm", re.I)
 _NEITHER = re.compile(
-    r"whisper|tts|transcribe|dall-e|gpt-image|imagen|sora|realtime|moderation|rerank|ocr|^(davinci|babbage)", re.I
+    r"whisper|tts|transcribe|dall-e|gpt-image|imagen|sora|realtime|moderation|rerank|ocr|^(davinci|babbage)|"
+    r"turbo-instruct|gpt-live|(^|-)native-audio|grok-imagine|grok-\d-image",
+    re.I,
 )
 
 
@@ -55,6 +58,7 @@ class Provider(ABC):
     def __init__(self, name: str, settings: ProviderSettings, network: Network) -> None:
         self.name = name
         self.settings = settings
+        self.lessons = Lessons()
         self.http = Http(name, settings, network)
         base, mark, query = (settings.base_url or "").partition("?")
         self._base, self._query = self.api_root(base.rstrip("/")), mark + query
@@ -85,8 +89,20 @@ class Provider(ABC):
         """Says why, when it is plain at start-up that `model` can't work."""
         return None if task in self.tasks else f"provider '{self.name}' serves no {task} models"
 
+    def accepts_for(self, model: str) -> tuple[str, ...]:
+        return self.accepts
+
+    def protocols_for(self, request: ChatRequest, model: str) -> tuple[str, ...]:
+        """The one to ask in, and any other to try when the server lacks that or asks for it."""
+        return (self.settings.kind,)
+
     @abstractmethod
-    async def complete(self, request: ChatRequest, model: str, answer: Answer) -> None: ...
+    async def complete(self, request: ChatRequest, model: str, answer: Answer) -> None:
+        """The request has an `original` only when that is in `answer.protocol`, and is to be forwarded."""
+
+    async def count(self, request: ChatRequest, model: str) -> dict[str, Any]:
+        """The provider's own reply on the `input_tokens` of a request that can be forwarded."""
+        return {}
 
     async def embed(self, request: EmbeddingRequest, model: str) -> Vectors:
         raise Unsupported("model", "it makes no embeddings")

@@ -16,11 +16,13 @@ from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.errors import problem_of
 from natterjack_gateway.edge.streaming import EVENT_STREAM, stream_reply
 from natterjack_gateway.pipeline.chat import ChatRun, PreparedChat, prepare_chat
+from natterjack_gateway.pipeline.provider_ids import note_given_ids
 from natterjack_protocols.answer import Answer
 from natterjack_protocols.rendering import PING, Renderer
 from natterjack_runtime.process import spawn
 
 Save = Callable[[Answer], Awaitable[None]]
+BeforeEnd = Callable[[], Awaitable[object]]
 MAX_WARNING_HEADERS = 4  # proxies allow a reply only a few KB of headers
 
 
@@ -36,14 +38,24 @@ async def answer_chat(call: Call, request: ChatRequest, *, search: bool = False)
     with call.while_connected():
         chat = await prepare_chat(call.pipeline, request, search=search)
         answer = await chat.answer()
+    await note_given_ids(call.pipeline, answer.result)
     _add_headers(call, [Routed(answer.route), *map(Notice, answer.notices)])
     return answer
 
 
 async def stream_chat(
-    call: Call, request: ChatRequest, renderer: Renderer, *, search: bool = False, save: Save | None = None
+    call: Call,
+    request: ChatRequest,
+    renderer: Renderer,
+    *,
+    search: bool = False,
+    save: Save | None = None,
+    before_end: BeforeEnd | None = None,
 ) -> ASGIApp:
-    """A failure before the first output is an HTTP error. `save` is given a whole answer before its last frame."""
+    """A failure before the first output is an HTTP error.
+
+    `save` is given a whole answer before its last frame. `before_end` runs once the renderer has made that frame.
+    """
     request.stream = True
     resumable = (call.header(b"x-resumable") or "").lower() in ("true", "1")
     with contextlib.ExitStack() as on_failure:
@@ -61,7 +73,7 @@ async def stream_chat(
         on_failure.pop_all()
     events = [*chat.preface, *(first or ())]
     _add_headers(call, events)
-    return _reply(call, run, renderer, events, 0 if resumable else None, save)
+    return _reply(call, run, renderer, events, 0 if resumable else None, save, before_end)
 
 
 async def start_resumable(
@@ -115,9 +127,15 @@ def _add_headers(call: Call, events: list[ChatEvent]) -> None:
 
 
 def _reply(
-    call: Call, run: ChatRun, renderer: Renderer, events: list[ChatEvent], after: int | None, save: Save | None
+    call: Call,
+    run: ChatRun,
+    renderer: Renderer,
+    events: list[ChatEvent],
+    after: int | None,
+    save: Save | None,
+    before_end: BeforeEnd | None = None,
 ) -> ASGIApp:
-    chunks = _render(call, run, renderer, events, _Numbering(renderer, after), save)
+    chunks = _render(call, run, renderer, events, _Numbering(renderer, after), save, before_end)
     return stream_reply(call, chunks, renderer.media_type, run.close, COMPLETE.deadline_seconds + 60)
 
 
@@ -140,7 +158,13 @@ class _Numbering:
 
 
 async def _render(
-    call: Call, run: ChatRun, renderer: Renderer, first: list[ChatEvent], numbering: _Numbering, save: Save | None
+    call: Call,
+    run: ChatRun,
+    renderer: Renderer,
+    first: list[ChatEvent],
+    numbering: _Numbering,
+    save: Save | None,
+    before_end: BeforeEnd | None,
 ) -> AsyncGenerator[bytes, None]:
     patience = call.gateway.settings.limits.keep_alive_seconds
     answer = Answer(run.id, renderer.model, renderer.created)
@@ -164,7 +188,12 @@ async def _render(
         answer.result = run.outcome()
         if save:
             await save(answer)
-        last = numbering.join(frames + renderer.finish(answer.result))
+        if answer.result.given_ids:
+            await note_given_ids(call.pipeline, answer.result)
+        ending = renderer.finish(answer.result)
+        if before_end:
+            await before_end()
+        last = numbering.join(frames + ending)
     except Exception as error:
         problem = problem_of(error)
         call.scope["state"]["code"] = problem.code

@@ -11,10 +11,12 @@ from natterjack_contracts.chat import COMPLETE, ChatEvent, ChatRequest, ChatResu
 from natterjack_contracts.errors import invalid
 from natterjack_gateway.pipeline.admission import Recount
 from natterjack_gateway.pipeline.attachments import prepare_attachments
+from natterjack_gateway.pipeline.forwarding import noting_replacements
 from natterjack_gateway.pipeline.grounding import ground, search_query
 from natterjack_gateway.pipeline.jobs import FREE, Pipeline
 from natterjack_gateway.pipeline.named_models import with_named
 from natterjack_gateway.pipeline.own_models import chat_model
+from natterjack_gateway.pipeline.provider_ids import claim_own_ids
 from natterjack_gateway.pipeline.quotes import ChatQuoter
 from natterjack_protocols.answer import Answer
 from natterjack_protocols.costly import costly_in
@@ -77,7 +79,9 @@ async def prepare_chat(pipeline: Pipeline, request: ChatRequest, *, search: bool
     if request.extra and pipeline.has_budget:
         _refuse_unpriced_options(request)
     query = search_query(request) if search else None
-    preface = await prepare_attachments(pipeline, request, model)
+    await claim_own_ids(pipeline, request, model)
+    with noting_replacements(request):
+        preface = await prepare_attachments(pipeline, request, model)
     if query is not None:
         preface += await ground(pipeline, request, model, query)
     return PreparedChat(pipeline, request, model, name, preface, new_job_id(), int(time.time()))

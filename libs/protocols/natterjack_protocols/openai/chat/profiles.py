@@ -18,6 +18,7 @@ class Profile:
     renamed: dict[str, str] = field(default_factory=dict)
     lacks: tuple[str, ...] = ()
     refuses_hints: bool = False
+    takes_hints: tuple[str, ...] = ()  # in spite of `refuses_hints`
     takes_stream_options: bool = True
     takes_developer_role: bool = False
     takes_cache_control: bool = False
@@ -30,6 +31,11 @@ class Profile:
     prefill_message: dict[str, Any] = field(default_factory=dict)
     prefill_body: dict[str, Any] = field(default_factory=dict)
     repeats_prefill: bool = False
+    refuses_other_replay: bool = False  # reasoning in a field besides `replay`
+    needs_answer_after_tool: bool = False  # it refuses a user's message straight after a tool's result
+    refused_user_after_tool: bool = False  # it has done so, so even a client's own body is changed
+    takes_either_limit: bool = False  # max_tokens or max_completion_tokens
+    follows_client: bool = False  # it speaks the Responses API too
 
 
 _NINE_CHARACTERS = re.compile(r"[a-zA-Z0-9]{9}")
@@ -41,6 +47,7 @@ _OPENAI = Profile(
     takes_developer_role=True,
     call_ids=re.compile(r".{1,40}"),
     replay=None,
+    follows_client=True,
 )
 LLAMA_CPP = Profile(thinking="chat_template_kwargs")
 PROFILES: dict[str | None, Profile] = {
@@ -61,17 +68,21 @@ PROFILES: dict[str | None, Profile] = {
         max_tokens_field="max_completion_tokens",
         lacks=("top_k",),
         refuses_hints=True,
+        takes_hints=("service_tier",),
         replay="reasoning",
+        refuses_other_replay=True,
     ),
     "mistral": Profile(
         accepts=(*IMAGES, PDF),
         price_list="mistral",
         renamed={"seed": "random_seed", "dimensions": "output_dimension"},
         refuses_hints=True,
+        takes_hints=("metadata", "prompt_cache_key"),
         takes_stream_options=False,
         call_ids=_NINE_CHARACTERS,
         documents="document_url",
         replay="parts",
+        needs_answer_after_tool=True,
         prefill_message={"prefix": True},
         repeats_prefill=True,
     ),
@@ -79,10 +90,12 @@ PROFILES: dict[str | None, Profile] = {
         accepts=(*IMAGES, PDF),
         price_list="openrouter",
         takes_cache_control=True,
+        takes_either_limit=True,
+        takes_developer_role=True,
         thinking="reasoning",
         replay="reasoning_details",
     ),
-    "xai": Profile(price_list="x-ai", max_tokens_field="max_completion_tokens", replay=None),
+    "xai": Profile(price_list="x-ai", max_tokens_field="max_completion_tokens", replay=None, follows_client=True),
     "vllm": Profile(
         price_list=None,
         thinking="chat_template_kwargs",
@@ -93,7 +106,7 @@ PROFILES: dict[str | None, Profile] = {
 # What a model demands wherever it is served.
 FAMILIES: dict[str, dict[str, Any]] = {
     r"^(gpt-([5-9]|\d\d(?!-turbo))|o\d)": {"max_tokens_field": "max_completion_tokens"},
-    r"(mis|mix|codes|devs|magis|minis|pix)tral": {"call_ids": _NINE_CHARACTERS},
+    r"(mis|mix|codes|devs|magis|minis|pix)tral": {"call_ids": _NINE_CHARACTERS, "needs_answer_after_tool": True},
     r"deepseek": {"replay_always": True},
 }
 
@@ -104,4 +117,8 @@ def profile_of(preset: str | None, model: str, max_tokens_field: str | None = No
     for pattern, demands in FAMILIES.items():
         if re.search(pattern, model.lower()):
             profile = replace(profile, **demands)
-    return replace(profile, max_tokens_field=max_tokens_field) if max_tokens_field else profile
+    if profile.replay_always and profile.replay is None:  # DeepSeek's models on Azure
+        profile = replace(profile, replay="reasoning_content")
+    return (
+        replace(profile, max_tokens_field=max_tokens_field, takes_either_limit=False) if max_tokens_field else profile
+    )

@@ -1,6 +1,7 @@
 """The messages of a chat completions body."""
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, Literal
 
 from msgspec import Struct
 
@@ -16,7 +17,8 @@ from natterjack_contracts.messages import (
     ToolCallPart,
     ToolResultPart,
 )
-from natterjack_protocols.fields import decode_data_url, unknown_fields
+from natterjack_protocols.fields import Unknown, convert, decode_data_url, unknown_fields
+from natterjack_protocols.gaps import NO_GAPS, Gaps
 from natterjack_protocols.openai.chat.shapes import MessageToolCall, ThinkingBlock
 
 
@@ -59,10 +61,10 @@ Content = TextContent | RefusalContent | ImageContent | AudioContent | FileConte
 
 
 class ChatMessage(Struct):
-    role: Role
-    content: str | list[Content] | None = None
+    role: Role | Literal["function"]
+    content: str | list[dict[str, Any]] | None = None
     name: str | None = None
-    tool_calls: list[MessageToolCall] | None = None
+    tool_calls: list[dict[str, Any]] | None = None
     tool_call_id: str | None = None
     reasoning_content: str | None = None
     thinking: str | None = None
@@ -70,18 +72,18 @@ class ChatMessage(Struct):
     # Clients send our own replies back whole, and a provider has no use for these.
     annotations: Any = None
     parsed: Any = None
+    reasoning: Any = None
 
 
-def translate_message(message: ChatMessage, given: dict[str, Any], index: int) -> Message:
+def translate_message(message: ChatMessage, given: dict[str, Any], index: int, gaps: Gaps = NO_GAPS) -> Message:
+    if message.role == "function" or given.get("function_call"):
+        gaps.block(invalid(f"messages[{index}]", "use tool calls, which replace function calls."), given)
     content: list[TextPart | ImagePart | FilePart]
     if isinstance(message.content, str):
         content = [TextPart(message.content)]
     elif message.content is not None:
-        content = [
-            translate_content(part, given["content"][n], f"messages[{index}].content[{n}]")
-            for n, part in enumerate(message.content)
-        ]
-    elif message.role in ("assistant", "tool"):
+        content = list(_content(message.content, message.role, f"messages[{index}].content", gaps))
+    elif message.role in ("assistant", "tool", "function"):
         content = []
     else:
         raise invalid(f"messages[{index}].content", "it is required.")
@@ -91,8 +93,31 @@ def translate_message(message: ChatMessage, given: dict[str, Any], index: int) -
             raise invalid(f"messages[{index}].tool_call_id", "it is required.")
         parts = [ToolResultPart(message.tool_call_id, content)]
     elif message.role == "assistant":
-        parts = [*_reasoning(message), *content, *map(_tool_call, message.tool_calls or ())]
-    return Message(message.role, parts, message.name, unknown_fields(given, message))
+        parts = [*reasoning_of(message), *content, *_calls(message.tool_calls or [], f"messages[{index}]", gaps)]
+    role = "user" if message.role == "function" else message.role
+    return Message(role, parts, message.name, unknown_fields(given, message))
+
+
+def _content(parts: list[dict[str, Any]], role: str, at: str, gaps: Gaps) -> Iterator[TextPart | ImagePart | FilePart]:
+    shape: Any = Content
+    for index, given in enumerate(parts):
+        here = f"{at}[{index}]"
+        try:
+            yield translate_content(convert(given, shape, at=here), given, here)
+        except Unknown as unknown:
+            if role == "assistant":
+                gaps.leave_out(f"an earlier answer's '{given.get('type')}' part", given)
+            else:
+                gaps.block(unknown, given)
+
+
+def _calls(calls: list[dict[str, Any]], at: str, gaps: Gaps) -> Iterator[ToolCallPart]:
+    for index, given in enumerate(calls):
+        here = f"{at}.tool_calls[{index}]"
+        if given.get("type") in (None, "function"):
+            yield _tool_call(convert(given, MessageToolCall, at=here))
+        else:
+            gaps.block(invalid(f"{here}.type", "only calls of functions can be translated."), given)
 
 
 def translate_content(part: Content, given: dict[str, Any], at: str) -> TextPart | ImagePart | FilePart:
@@ -103,24 +128,26 @@ def translate_content(part: Content, given: dict[str, Any], at: str) -> TextPart
         case ImageContent(image):
             image = ImageUrl(image) if isinstance(image, str) else image
             if not image.url.startswith(("data:", "http://", "https://")):
-                raise invalid(f"{at}.image_url.url", "expected a data: or http(s) URL.")
-            return ImagePart(image.url, image.detail, extra=extra)
+                raise Unknown(f"{at}.image_url.url", "expected a data: or http(s) URL.")
+            return ImagePart(image.url, image.detail, extra=extra, at=at)
         case AudioContent(audio):
             media_type = "audio/mpeg" if audio.format == "mp3" else f"audio/{audio.format}"
             data = decode_data_url(audio.data, f"{at}.input_audio.data")[1]
-            return FilePart(f"audio.{audio.format}", media_type, data, extra=extra)
+            return FilePart(f"audio.{audio.format}", media_type, data, extra=extra, at=at)
         case FileContent(file):
             if file.file_data is None:
-                raise invalid(f"{at}.file.file_data", "it is required, as a provider's file ids are not served.")
+                raise Unknown(f"{at}.file.file_data", "it is required, as this provider has no such stored file.")
+            if file.file_data.startswith(("http://", "https://")):
+                raise Unknown(f"{at}.file.file_data", "this provider fetches no files. Send a data: URL.")
             media_type, data = decode_data_url(file.file_data, f"{at}.file.file_data")
-            return FilePart(file.filename or "file", media_type, data, extra=extra)
+            return FilePart(file.filename or "file", media_type, data, extra=extra, at=at)
 
 
-def _reasoning(message: ChatMessage) -> list[ReasoningPart]:
+def reasoning_of(message: ChatMessage) -> list[ReasoningPart]:
     if message.thinking_blocks:
         return [ReasoningPart(block.thinking or "", block.signature, block.data) for block in message.thinking_blocks]
-    text = message.reasoning_content or message.thinking
-    return [ReasoningPart(text)] if text else []
+    text = message.reasoning_content or message.thinking or message.reasoning
+    return [ReasoningPart(text)] if text and isinstance(text, str) else []
 
 
 def _tool_call(call: MessageToolCall) -> ToolCallPart:

@@ -1,5 +1,6 @@
 """A chat completions body as a ChatRequest. What is not named here is passed on as it came."""
 
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
@@ -7,6 +8,7 @@ from msgspec import Meta, Struct
 from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.errors import invalid
 from natterjack_contracts.messages import OutputFormat, Tool, ToolChoice
+from natterjack_contracts.original import CHAT
 from natterjack_protocols.fields import (
     MAX_MESSAGES,
     Int64,
@@ -16,6 +18,7 @@ from natterjack_protocols.fields import (
     convert,
     unknown_fields,
 )
+from natterjack_protocols.gaps import NO_GAPS, Gaps
 from natterjack_protocols.openai.chat.read_messages import ChatMessage, translate_message
 
 
@@ -59,25 +62,33 @@ class ChatCompletionRequest(Struct):
     top_k: Int64 | None = None
     stop: str | list[str] | None = None
     seed: Int64 | None = None
-    n: int | None = None
-    tools: list[FunctionTool] | None = None
-    tool_choice: Literal["auto", "none", "required"] | FunctionTool | None = None
+    n: Annotated[int, Meta(ge=1, le=128)] | None = None
+    tools: list[dict[str, Any]] | None = None
+    tool_choice: str | dict[str, Any] | None = None
     parallel_tool_calls: bool | None = None
     response_format: ResponseFormat | None = None
     reasoning_effort: str | None = None
 
 
-def translate_request(given: dict[str, Any]) -> tuple[ChatCompletionRequest, ChatRequest]:
-    body = convert(given, ChatCompletionRequest)
+def read_request(given: dict[str, Any]) -> tuple[ChatCompletionRequest, ChatRequest]:
+    """For a client that takes a provider's reply as it comes."""
+    body, request = translate_request(given, gaps := Gaps())
+    request.original = gaps.original(CHAT, given)
+    return body, request
+
+
+def translate_request(given: dict[str, Any], gaps: Gaps = NO_GAPS) -> tuple[ChatCompletionRequest, ChatRequest]:
+    body = gaps.convert(given, ChatCompletionRequest)
     if body.n not in (None, 1):
-        raise invalid("n", "one choice is served for each request.")
+        gaps.block(invalid("n", "this model gives one choice for each request."))
     for legacy in ("functions", "function_call"):
         if given.get(legacy):
-            raise invalid(legacy, "use tools and tool_choice, which replace it.")
+            gaps.block(invalid(legacy, "use tools and tool_choice, which replace it."))
     request = ChatRequest(
         model=body.model or "",
         messages=[
-            translate_message(message, given["messages"][index], index) for index, message in enumerate(body.messages)
+            translate_message(message, given["messages"][index], index, gaps)
+            for index, message in enumerate(body.messages)
         ],
         max_tokens=body.max_completion_tokens or body.max_tokens,
         temperature=body.temperature,
@@ -85,23 +96,41 @@ def translate_request(given: dict[str, Any]) -> tuple[ChatCompletionRequest, Cha
         top_k=body.top_k,
         stop=[body.stop] if isinstance(body.stop, str) else body.stop,
         seed=body.seed,
-        tools=[_tool(tool, raw) for tool, raw in zip(body.tools, given["tools"], strict=True)] if body.tools else None,
-        tool_choice=_tool_choice(body.tool_choice) if body.tool_choice else None,
+        tools=list(_tools(body.tools or [], gaps)) or None,
+        tool_choice=_tool_choice(body.tool_choice, gaps) if body.tool_choice else None,
         parallel_tool_calls=body.parallel_tool_calls,
         output_format=_output_format(body.response_format) if body.response_format else None,
         reasoning_effort=body.reasoning_effort,
         extra=unknown_fields(given, body),
+        choices=body.n or 1,
     )
+    if body.tools and not request.tools and body.tool_choice == "required":
+        gaps.block(invalid("tool_choice", "it needs a tool that this model's provider lacks."))
     return body, request
 
 
-def _tool(tool: FunctionTool, given: dict[str, Any]) -> Tool:
-    function = tool.function
-    return Tool(function.name, function.description, function.parameters, function.strict, unknown_fields(given, tool))
+def _tools(tools: list[dict[str, Any]], gaps: Gaps) -> Iterator[Tool]:
+    for index, given in enumerate(tools):
+        if (kind := given.get("type") or "function") == "function":
+            tool = convert(given, FunctionTool, at=f"tools[{index}]")
+            function, extra = tool.function, unknown_fields(given, tool)
+            yield Tool(function.name, function.description, function.parameters, function.strict, extra)
+        elif kind == "custom":
+            gaps.block(invalid(f"tools[{index}].type", "this model takes a custom tool only on /v1/responses."), given)
+        else:
+            gaps.leave_out(f"the hosted tool '{kind}'", given)
 
 
-def _tool_choice(choice: Literal["auto", "none", "required"] | FunctionTool) -> ToolChoice:
-    return ToolChoice("named", choice.function.name) if isinstance(choice, FunctionTool) else ToolChoice(choice)
+def _tool_choice(choice: str | dict[str, Any], gaps: Gaps) -> ToolChoice | None:
+    match choice:
+        case "auto" | "none" | "required":
+            return ToolChoice(choice)
+        case "any":  # Mistral's word
+            return ToolChoice("required")
+        case dict() if choice.get("type") in (None, "function"):
+            return ToolChoice("named", convert(choice, FunctionTool, at="tool_choice").function.name)
+    gaps.block(invalid("tool_choice", "expected auto, none, required or a function."), choice)
+    return None
 
 
 def _output_format(wanted: ResponseFormat) -> OutputFormat:

@@ -55,6 +55,7 @@ class TokenDetails(Struct):
     cached_tokens: int | None = None
     cache_write_tokens: int | None = None
     reasoning_tokens: int | None = None
+    audio_tokens: int | None = None
 
 
 class ReportedUsage(Struct):
@@ -98,3 +99,7 @@ def completion_usage(usage: Usage) -> CompletionUsage:
         {"reasoning_tokens": usage.reasoning_tokens} if usage.reasoning_tokens else None,
         usage.estimated,
     )
+
+
+# Set on a relayed stream's last chunk when the provider puts its usage there, whatever the client asked for.
+USAGE_UNASKED = "natterjack_usage_unasked"

@@ -5,8 +5,8 @@ import contextlib
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-import msgspec
-
+from natterjack_contracts.client_json import check_json
+from natterjack_contracts.errors import Failure
 from natterjack_contracts.messages import (
     FilePart,
     ImagePart,
@@ -25,7 +25,8 @@ Content = TextPart | ImagePart | FilePart
 
 
 class MessageWriter:
-    def __init__(self, profile: Profile, *, same_dialect: bool) -> None:
+    def __init__(self, profile: Profile, *, same_dialect: bool, has_tools: bool = False) -> None:
+        self._has_tools = has_tools
         self._profile = profile
         self._same_dialect = same_dialect
 
@@ -47,7 +48,7 @@ class MessageWriter:
                 entries.append(shared | entry)
         if shown:
             entries.append({"role": "user", "content": self._content(shown)})
-        return entries
+        return with_tools_answered(entries) if self._profile.needs_answer_after_tool else entries
 
     def tool(self, tool: Tool) -> dict[str, Any]:
         function = present(name=tool.name, description=tool.description, parameters=tool.parameters, strict=tool.strict)
@@ -70,11 +71,11 @@ class MessageWriter:
         elif not content and not self._extra(message.extra):
             return None  # strict servers refuse an empty turn
         thoughts = [part for part in message.parts if isinstance(part, ReasoningPart)]
-        if thoughts or (calls and self._profile.replay_always):
-            entry |= self._replay(thoughts, entry)
+        if thoughts or ((calls or self._has_tools) and self._profile.replay_always):
+            entry |= self.replay(thoughts, entry)
         return entry
 
-    def _replay(self, thoughts: list[ReasoningPart], entry: dict[str, Any]) -> dict[str, Any]:
+    def replay(self, thoughts: list[ReasoningPart], entry: dict[str, Any]) -> dict[str, Any]:
         text = "".join(part.text for part in thoughts)
         match self._profile.replay:
             case None:
@@ -111,7 +112,10 @@ class MessageWriter:
         if not self._same_dialect and all(isinstance(p, TextPart) and not self._extra(p.extra) for p in parts):
             return text_of(parts)
         filled = [part for part in parts if not isinstance(part, TextPart) or part.text]
-        return [self._part(part) | self._extra(part.extra) for part in filled] or ""
+        return [self.part(part) for part in filled] or ""
+
+    def part(self, part: Content) -> dict[str, Any]:
+        return self._part(part) | self._extra(part.extra)
 
     def _part(self, part: Content) -> dict[str, Any]:
         if isinstance(part, TextPart):
@@ -130,6 +134,15 @@ class MessageWriter:
         return {"type": "file", "file": {"filename": part.name, "file_data": url}}
 
 
+def with_tools_answered(entries: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    answered: list[dict[str, Any]] = []
+    for entry in entries:
+        if answered and answered[-1]["role"] == "tool" and entry["role"] not in ("tool", "assistant"):
+            answered.append({"role": "assistant", "content": "OK"})
+        answered.append(entry)
+    return answered
+
+
 def _thinking_part(part: ReasoningPart) -> dict[str, Any]:
     _, marked, signature = (part.signature or "").partition(MISTRAL_MARK)
     thinking = {"type": "thinking", "thinking": [{"type": "text", "text": part.text}]}
@@ -140,6 +153,6 @@ def _reasoning_details(thoughts: list[ReasoningPart]) -> Iterator[dict[str, Any]
     for part in thoughts:
         _, marked, packed = (part.redacted or part.signature or "").partition(OPENROUTER_MARK)
         if marked:
-            with contextlib.suppress(ValueError, RecursionError):  # a client altered it, so it is no signature
-                detail = msgspec.json.decode(base64.b64decode(packed), type=dict[str, Any])
-                yield detail if part.redacted else detail | {"text": part.text}
+            with contextlib.suppress(ValueError, Failure):  # a client altered it, so it is no signature
+                if isinstance(detail := check_json(base64.b64decode(packed), "A signature").value, dict):
+                    yield detail if part.redacted else detail | {"text": part.text}

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from msgspec import field
+from msgspec import field, to_builtins
 
 from natterjack_contracts.chat import (
     ChatEvent,
@@ -11,6 +11,7 @@ from natterjack_contracts.chat import (
     Reasoning,
     ReasoningEnd,
     Refusal,
+    Relayed,
     Text,
     ToolArguments,
     ToolCall,
@@ -22,6 +23,7 @@ from natterjack_protocols.answer import Answer
 from natterjack_protocols.framing import encode_json, sse
 from natterjack_protocols.openai.chat.shapes import (
     DONE,
+    USAGE_UNASKED,
     ExtraContent,
     FunctionCall,
     GoogleContent,
@@ -30,11 +32,41 @@ from natterjack_protocols.openai.chat.shapes import (
     completion_usage,
 )
 from natterjack_protocols.openai.errors import error_body
+from natterjack_protocols.relay import decode_entry
 from natterjack_protocols.rendering import Renderer
 
 
 def completion(answer: Answer, reasoning_field: str = "reasoning_content") -> dict[str, Any]:
-    blocks, extras = answer.blocks, answer.extras
+    result, extras = answer.result, answer.extras
+    named = {"id": f"chatcmpl-{answer.job_id}", "object": "chat.completion", "created": answer.created}
+    named["model"] = answer.model
+    if result.closing:
+        reply = decode_entry(result.closing)
+        return reply | named | {"usage": usage_of(result, reply.get("usage"))}
+    choice = {
+        "index": 0,
+        "message": extras.get("message", {}) | message_of(answer, reasoning_field),
+        "logprobs": None,
+        "finish_reason": result.finish_reason,
+    }
+    choices = [choice | extras.get("choice", {})]
+    return extras.get("reply", {}) | named | {"choices": choices, "usage": usage_of(result)}
+
+
+def usage_of(result: ChatResult, reported: dict[str, Any] | None = None) -> dict[str, Any]:
+    """The counts that were billed, and all else that a provider of this protocol reported."""
+    billed: dict[str, Any] = to_builtins(completion_usage(result.usage))
+    if not reported:
+        return billed
+    if result.usage.estimated:
+        return reported | billed
+    # Some servers count reasoning only in the total.
+    counts = {name: value for name, value in billed.items() if not name.endswith("_details")}
+    return counts | reported | {"completion_tokens": billed["completion_tokens"]}
+
+
+def message_of(answer: Answer, reasoning_field: str = "reasoning_content") -> dict[str, Any]:
+    blocks = answer.blocks
     calls = [
         MessageToolCall(call.id, FunctionCall(call.name, call.arguments), "function", _signed(call.signature))
         for call in blocks
@@ -48,20 +80,7 @@ def completion(answer: Answer, reasoning_field: str = "reasoning_content") -> di
         message[reasoning_field] = answer.reasoning
         if signed := [_thinking_block(block) for block in thoughts if block.signature or block.redacted]:
             message["thinking_blocks"] = signed
-    choice = {
-        "index": 0,
-        "message": extras.get("message", {}) | message,
-        "logprobs": None,
-        "finish_reason": answer.result.finish_reason,
-    }
-    return extras.get("reply", {}) | {
-        "id": f"chatcmpl-{answer.job_id}",
-        "object": "chat.completion",
-        "created": answer.created,
-        "model": answer.model,
-        "choices": [choice | extras.get("choice", {})],
-        "usage": completion_usage(answer.result.usage),
-    }
+    return message
 
 
 def _signed(signature: str | None) -> ExtraContent | None:
@@ -90,6 +109,8 @@ class CompletionChunks(Renderer):
         return [self._delta({"role": "assistant", "content": ""})]
 
     def event(self, event: ChatEvent) -> list[bytes]:
+        if type(event) is Relayed:
+            return [b"%b,%b\n\n" % (self.head, event.data[1:])]
         if type(event) is Text:
             return [self._delta({"content": event.text})]
         if isinstance(event, Extra) and event.level != "message":
@@ -97,15 +118,21 @@ class CompletionChunks(Renderer):
             if event.level == "choice":
                 return [self.chunk({"choices": [choice | event.fields]})]
             return [self.chunk(event.fields | {"choices": [choice]})]
-        delta = self._delta_of(event)
+        delta = self.delta_of(event)
         return [self._delta(delta)] if delta else []
 
     def finish(self, result: ChatResult) -> list[bytes]:
-        last = self.chunk({"choices": [{"index": 0, "delta": {}, "finish_reason": result.finish_reason}]})
-        if not self.include_usage:
-            return [last, DONE]
+        choice = {"index": 0, "delta": {}, "finish_reason": result.finish_reason}
+        last: dict[str, Any] = decode_entry(result.closing) if result.closing else {"choices": [choice]}
+        usage = usage_of(result, last.pop("usage", None))
+        is_unasked = last.pop(USAGE_UNASKED, False) and not self.include_usage
+        frames = [self.chunk(last)] if not is_unasked else []
         self.head = self.head.removesuffix(b',"usage":null')
-        return [last, self.chunk({"choices": [], "usage": completion_usage(result.usage)}), DONE]
+        if is_unasked:
+            frames.append(self.chunk(last | {"usage": usage}))
+        elif self.include_usage:
+            frames.append(self.chunk(last | {"choices": [], "usage": usage}))
+        return [*frames, DONE]
 
     def fail(self, problem: Problem) -> list[bytes]:
         return [sse(error_body(problem))]
@@ -116,13 +143,15 @@ class CompletionChunks(Renderer):
     def chunk_with_usage(self, result: ChatResult) -> bytes:
         """A finishing chunk for the APIs that send no usage chunk after it."""
         choice = {"index": 0, "delta": {}, "finish_reason": result.finish_reason}
-        return self.chunk({"choices": [choice], "usage": completion_usage(result.usage)})
+        return self.chunk({"choices": [choice], "usage": usage_of(result)})
 
     def _delta(self, delta: dict[str, Any]) -> bytes:
         return b'%b,"choices":[{"index":0,"delta":%b,"finish_reason":null}]}\n\n' % (self.head, encode_json(delta))
 
-    def _delta_of(self, event: ChatEvent) -> dict[str, Any] | None:
+    def delta_of(self, event: ChatEvent) -> dict[str, Any] | None:
         match event:
+            case Text():
+                return {"content": event.text}
             case Reasoning():
                 self.thought.append(event.text)
                 return {self.reasoning_field: event.text}

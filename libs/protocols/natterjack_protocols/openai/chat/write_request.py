@@ -4,6 +4,7 @@ from typing import Any
 
 from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.messages import OutputFormat, ToolChoice
+from natterjack_protocols.efforts import takes_verbosity
 from natterjack_protocols.openai.chat.profiles import Profile
 from natterjack_protocols.openai.chat.write_messages import MessageWriter
 from natterjack_protocols.options import HINTS, Unsupported, effort_of, known_extras, present, with_thinking_read
@@ -15,12 +16,12 @@ _ONLY_IN_RESPONSES = frozenset({"client_metadata"})
 def build_body(request: ChatRequest, model: str, profile: Profile, *, stream: bool) -> dict[str, Any]:
     body: dict[str, Any] = {}
     if request.extra and request.dialect == "openai":
-        left_out = HINTS if profile.refuses_hints else _ONLY_IN_RESPONSES
+        left_out = refused_hints(profile) or _ONLY_IN_RESPONSES
         body = {name: value for name, value in request.extra.items() if value is not None and name not in left_out}
     elif request.extra:
         request = with_thinking_read(request)
         body = known_extras(request.extra)
-    writer = MessageWriter(profile, same_dialect=request.dialect == "openai")
+    writer = MessageWriter(profile, same_dialect=request.dialect == "openai", has_tools=bool(request.tools))
     body["model"] = model
     body["messages"] = writer.messages(request.messages)
     for name in _SAME_NAME:
@@ -39,11 +40,17 @@ def build_body(request: ChatRequest, model: str, profile: Profile, *, stream: bo
         body |= present(parallel_tool_calls=request.parallel_tool_calls)
     if (choice := request.tool_choice) and (request.tools or choice.mode not in ("auto", "none")):
         body["tool_choice"] = _tool_choice(choice)
+    if request.verbosity and takes_verbosity(model):
+        body["verbosity"] = request.verbosity
     if request.output_format:
         body["response_format"] = _response_format(request.output_format)
     if request.reasoning_effort or request.thinking_budget is not None:
         body = _thinking(request.reasoning_effort, request.thinking_budget, profile) | body
     return body
+
+
+def refused_hints(profile: Profile) -> frozenset[str]:
+    return HINTS.difference(profile.takes_hints) if profile.refuses_hints else frozenset()
 
 
 def _thinking(effort: str | None, budget: int | None, profile: Profile) -> dict[str, Any]:

@@ -11,6 +11,9 @@ from cryptography.hazmat.primitives.ciphers.aead import AESSIV
 
 from natterjack_contracts.errors import invalid
 
+# Tells ours from a provider's own. It is outside base64's alphabet, which a decoder skips, so it may be absent.
+SEALED = "~"
+
 
 class Thought(msgspec.Struct, omit_defaults=True):
     model: str
@@ -27,7 +30,7 @@ class Thought(msgspec.Struct, omit_defaults=True):
 
 def seal(thought: Thought, key: bytes) -> str:
     """SIV needs no nonce, so every gateway that replays a stream gives the same bytes."""
-    return base64.urlsafe_b64encode(AESSIV(key).encrypt(msgspec.msgpack.encode(thought), None)).decode()
+    return SEALED + base64.urlsafe_b64encode(AESSIV(key).encrypt(msgspec.msgpack.encode(thought), None)).decode()
 
 
 def unseal(sealed: str, key: bytes, param: str) -> Thought:

@@ -4,6 +4,8 @@ from typing import Any, ClassVar, TypeAlias
 
 from msgspec import Struct, field
 
+from natterjack_protocols.openai.responses.tools import BUILT_IN, ToolShape
+
 Step: TypeAlias = tuple[str, dict[str, Any]]  # an event's type after "response.", and its own fields
 
 
@@ -17,6 +19,11 @@ class OutputItem(Struct, tag=True, kw_only=True):
     @property
     def text(self) -> str:
         return "".join(self.pieces)
+
+    @property
+    def opens_whole(self) -> bool:
+        """It has no valid form until it is closed."""
+        return False
 
     def describe(self) -> dict[str, Any]:
         raise NotImplementedError
@@ -73,7 +80,8 @@ class OutputReasoning(OutputItem):
 
     def describe(self) -> dict[str, Any]:
         summary = [self._part()] if self.pieces else []
-        return {"id": self.id, "type": "reasoning", "summary": summary, "encrypted_content": self.sealed}
+        sealed = {"encrypted_content": self.sealed} if self.sealed else {}
+        return {"id": self.id, "type": "reasoning", "summary": summary, **sealed}
 
     def extend(self, text: str) -> list[Step]:
         steps: list[Step] = []
@@ -99,14 +107,31 @@ class OutputCall(OutputItem):
 
     call_id: str
     name: str
+    shape: ToolShape | None = None  # for a tool that the client did not declare as a plain function
+
+    @property
+    def opens_whole(self) -> bool:
+        return self.shape is not None and self.shape.kind in BUILT_IN
 
     def describe(self) -> dict[str, Any]:
-        call = {"call_id": self.call_id, "name": self.name, "arguments": self.text}
-        return {"id": self.id, "type": "function_call", "status": self.status} | call
+        return {"id": self.id, "status": self.status, "call_id": self.call_id} | self._call()
 
     def extend(self, text: str) -> list[Step]:
+        """Only a function's arguments are what the model writes. The others' are read from them once whole."""
         self.pieces.append(text)
-        return [("function_call_arguments.delta", {"delta": text})]
+        is_function = self.shape is None or self.shape.kind == "function"
+        return [("function_call_arguments.delta", {"delta": text})] if is_function else []
 
     def close(self) -> list[Step]:
-        return [("function_call_arguments.done", {"name": self.name, "arguments": self.text})]
+        match self._call():
+            case {"type": "function_call", "name": name}:
+                return [("function_call_arguments.done", {"name": name, "arguments": self.text})]
+            case {"type": "custom_tool_call", "input": text}:
+                return [
+                    ("custom_tool_call_input.delta", {"delta": text}),
+                    ("custom_tool_call_input.done", {"input": text}),
+                ]
+        return []
+
+    def _call(self) -> dict[str, Any]:
+        return (self.shape or ToolShape("function", self.name)).call(self.text)

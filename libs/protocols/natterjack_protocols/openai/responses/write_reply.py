@@ -9,9 +9,11 @@ from natterjack_contracts.chat import (
     ChatEvent,
     ChatResult,
     Extra,
+    Notice,
     Reasoning,
     ReasoningEnd,
     Refusal,
+    Relayed,
     Routed,
     Text,
     ToolArguments,
@@ -23,15 +25,20 @@ from natterjack_contracts.messages import ReasoningPart, TextPart
 from natterjack_contracts.usage import Usage
 from natterjack_protocols.answer import Answer
 from natterjack_protocols.call_order import CallOrder, CallSignature, OrderedEvent
-from natterjack_protocols.framing import sse
+from natterjack_protocols.framing import encode_json, named_sse, sse
 from natterjack_protocols.openai.errors import error_body
 from natterjack_protocols.openai.responses.seal import Thought, seal
+from natterjack_protocols.openai.responses.tools import ToolShape
 from natterjack_protocols.openai.responses.write_items import OutputCall, OutputMessage, OutputReasoning, Step
+from natterjack_protocols.overflow import OVERFLOW, is_overflow
+from natterjack_protocols.relay import decode_entry
 from natterjack_protocols.rendering import Renderer
 
 ID_PREFIX = "resp_"
 _INCOMPLETE = {"length": "max_output_tokens", "content_filter": "content_filter"}
 _ERROR_CODES = {400: "invalid_prompt", 429: "rate_limit_exceeded"}  # the SDKs know a closed set
+
+_OPENINGS = ("response.queued", "response.created", "response.in_progress")
 
 AnyItem = OutputMessage | OutputReasoning | OutputCall
 
@@ -62,13 +69,23 @@ class ResponseEvents(Renderer):
     order: CallOrder = field(default_factory=CallOrder)
     items: list[AnyItem] = field(default_factory=list)
     ending: dict[str, Any] = field(default_factory=dict)
+    tools: dict[str, ToolShape] = field(default_factory=dict)  # those that are not plain functions
+    relayed: dict[str, Any] | None = None  # the provider's own response, as it stands
+    opens_late: bool = False  # with the first output, as a provider of this protocol sends its own opening
+    opened: bool = False
+
+    @property
+    def provider_id(self) -> str | None:
+        """Its id at a provider that has stored it."""
+        return self.relayed.get("id") if self.relayed and self.relayed.get("store") is True else None
 
     def response(self, status: str = "in_progress") -> dict[str, Any]:
         """As it stands. `status` counts until it has ended."""
-        return {
+        own = {
             "id": ID_PREFIX + self.job_id,
             "object": "response",
             "created_at": self.created,
+            "completed_at": None,
             "model": self.model,
             "status": status,
             "output": [item.describe() for item in self.items],
@@ -76,8 +93,14 @@ class ResponseEvents(Renderer):
             "error": None,
             "incomplete_details": None,
             **self.options,
-            **self.ending,
         }
+        if self.relayed is None:
+            return own | self.ending
+        # The provider's values stand, but for what only Natterjack knows or does.
+        ours = {"model", "previous_response_id"} if own["previous_response_id"] else {"model"}
+        if own["background"]:
+            ours |= {"id", "background", "status", "store"}
+        return own | {name: value for name, value in self.relayed.items() if name not in ours} | self.ending
 
     def whole(self, answer: Answer) -> dict[str, Any]:
         self.job_id, self.model, self.created = answer.job_id, answer.model, answer.created
@@ -87,28 +110,39 @@ class ResponseEvents(Renderer):
         return self.response()
 
     def start(self) -> list[bytes]:
-        first = "queued" if self.options["background"] else "in_progress"
-        return self._frames(
-            [("created", {"response": self.response(first)}), ("in_progress", {"response": self.response()})]
-        )
+        return [] if self.opens_late else self._frames(self._opening())
 
     def event(self, event: ChatEvent) -> list[bytes]:
-        return self._frames(self.add(event))
+        if type(event) is Relayed:
+            return self._relay(event)
+        opening = [] if self.opened or isinstance(event, Routed | Notice) else self._opening()
+        return self._frames(opening + self.add(event))
 
     def finish(self, result: ChatResult) -> list[bytes]:
-        steps = self.end(result)
-        return self._frames([*steps, (self.ending["status"], {"response": self.response()})])
+        steps = self._opening() + self.end(result)
+        name = "incomplete" if self.ending["status"] == "incomplete" else "completed"
+        return self._frames([*steps, (name, {"response": self.response()})])
 
     def fail(self, problem: Problem) -> list[bytes]:
+        steps = self._opening()
         self.end_badly(problem)
-        return self._frames([("failed", {"response": self.response()})])
+        return self._frames([*steps, ("failed", {"response": self.response()})])
+
+    def refuse(self, problem: Problem) -> list[bytes]:
+        """A whole stream that only fails. The SDKs raise on the `error` event."""
+        opening = self._frames(self._opening())
+        self.sent += 1
+        return [*opening, *self.interrupt(problem), *self.fail(problem)]
 
     def interrupt(self, problem: Problem) -> list[bytes]:
         """The response goes on without this gateway, so the event takes no number from it."""
         error = error_body(problem)["error"]
-        return [sse(error | {"type": "error", "sequence_number": self.sent - 1, "error": error}, "error")]
+        return [sse(error | {"type": "error", "sequence_number": max(self.sent - 1, 0), "error": error}, "error")]
 
     def add(self, event: ChatEvent) -> list[Step]:
+        if type(event) is Relayed:
+            self._follow(event)
+            return []
         return [step for ordered in self.order.add(event) for step in self._steps(ordered)]
 
     def end(self, result: ChatResult) -> list[Step]:
@@ -116,7 +150,12 @@ class ResponseEvents(Renderer):
         status = "incomplete" if reason else "completed"
         steps = [step for ordered in self.order.finish() for step in self._steps(ordered)] + self._close(status)
         details = {"reason": reason} if reason else None
-        self.ending = {"status": status, "incomplete_details": details, "usage": _usage(result.usage)}
+        completed_at = None if reason else self.created + int(result.seconds)
+        self.ending = {"status": status, "incomplete_details": details, "completed_at": completed_at}
+        if result.closing:
+            self.relayed = decode_entry(result.closing)
+            self.ending = {name: self.relayed.get(name, ours) for name, ours in self.ending.items()}
+        self.ending["usage"] = usage_of(result, (self.relayed or {}).get("usage"))
         return steps
 
     def end_badly(self, problem: Problem) -> None:
@@ -125,8 +164,37 @@ class ResponseEvents(Renderer):
         if problem.code == Code.CANCELLED:
             self.ending = {"status": "cancelled"}
         else:
-            error = {"code": _ERROR_CODES.get(problem.status, "server_error"), "message": problem.message}
+            code = OVERFLOW if is_overflow(problem) else _ERROR_CODES.get(problem.status, "server_error")
+            error = {"code": code, "message": problem.message}
             self.ending = {"status": "failed", "error": error}
+
+    def _opening(self) -> list[Step]:
+        if self.opened:
+            return []
+        self.opened = True
+        first = "queued" if self.options["background"] else "in_progress"
+        return [("created", {"response": self.response(first)}), ("in_progress", {"response": self.response()})]
+
+    def _follow(self, event: Relayed) -> dict[str, Any] | None:
+        """Keeps what a failure or a reader in the background must show. Gives an event that holds the response."""
+        if event.name in _OPENINGS:
+            told = decode_entry(event.data)
+            self.relayed = told.get("response") or {}
+            return told
+        if event.name == "response.output_item.done" and self.relayed is not None:
+            self.relayed["output"] = [*(self.relayed.get("output") or ()), decode_entry(event.data).get("item")]
+        return None
+
+    def _relay(self, event: Relayed) -> list[bytes]:
+        data, frames = event.data, []
+        if (told := self._follow(event)) is None:
+            frames = self._frames(self._opening())
+        elif self.options["background"]:
+            return []
+        else:
+            self.opened, data = True, encode_json(told | {"response": self.response()})
+        self.sent += 1
+        return [*frames, named_sse(event.name, b'%b,"sequence_number":%d}' % (data[:-1], self.sent - 1))]
 
     def _frames(self, steps: list[Step]) -> list[bytes]:
         first, self.sent = self.sent, self.sent + len(steps)
@@ -153,7 +221,7 @@ class ResponseEvents(Renderer):
             case CallSignature():
                 return self._open(OutputReasoning(event.signature, call_id=event.call_id)) + self._close()
             case ToolCall():
-                return self._open(OutputCall(event.id, event.name))
+                return self._open(OutputCall(event.id, event.name, self.tools.get(event.name)))
             case ToolArguments():
                 return self._extend(event.text)
             case Routed():
@@ -170,7 +238,10 @@ class ResponseEvents(Renderer):
         steps = self._close()
         item.id = f"{item.prefix}_{self.job_id}_{len(self.items)}"
         self.items.append(item)
-        return [*steps, ("output_item.added", {"output_index": len(self.items) - 1, "item": item.describe()})]
+        return steps if item.opens_whole else [*steps, self._whole_item("output_item.added")]
+
+    def _whole_item(self, step: str) -> Step:
+        return step, {"output_index": len(self.items) - 1, "item": self.items[-1].describe()}
 
     def _extend(self, text: str) -> list[Step]:
         return self._placed(self.items[-1].extend(text))
@@ -178,16 +249,21 @@ class ResponseEvents(Renderer):
     def _close(self, status: str = "completed") -> list[Step]:
         if (item := self._current()) is None:
             return []
+        opening = [self._whole_item("output_item.added")] if item.opens_whole else []
         item.status = status
         if isinstance(item, OutputReasoning):
             thought = Thought(self.listed_model, self.route, item.text, item.signature, item.redacted, item.call_id)
             item.sealed = seal(thought, self.key)
-        done = {"output_index": len(self.items) - 1, "item": item.describe()}
-        return [*self._placed(item.close()), ("output_item.done", done)]
+        return [*opening, *self._placed(item.close()), self._whole_item("output_item.done")]
 
     def _placed(self, steps: list[Step]) -> list[Step]:
         place = {"item_id": self.items[-1].id, "output_index": len(self.items) - 1}
         return [(name, place | fields) for name, fields in steps]
+
+
+def usage_of(result: ChatResult, reported: dict[str, Any] | None = None) -> dict[str, Any]:
+    billed = _usage(result.usage)
+    return billed if result.usage.estimated else billed | (reported or {})
 
 
 def _usage(usage: Usage) -> dict[str, Any]:

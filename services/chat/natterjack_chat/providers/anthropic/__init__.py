@@ -1,13 +1,19 @@
 """Anthropic's Messages API, and vendors that speak it."""
 
+from typing import Any
+
 from msgspec import Struct
 
 from natterjack_chat.answer import Answer
 from natterjack_chat.providers.base import Listed, Provider
 from natterjack_contracts.chat import ChatRequest, Credential
+from natterjack_contracts.original import MESSAGES
+from natterjack_protocols.anthropic.forward import forward_body
 from natterjack_protocols.anthropic.read_reply import MessageReader
-from natterjack_protocols.anthropic.write_request import build_body, trim_prefill
+from natterjack_protocols.anthropic.relay import MessageRelay
+from natterjack_protocols.anthropic.write_request import build_body, trim_prefill, wants_any_json
 from natterjack_protocols.history import IMAGES, PDF
+from natterjack_protocols.reading import ReplyReader
 
 VERSION = "2023-06-01"
 
@@ -35,15 +41,34 @@ class AnthropicProvider(Provider):
     def headers(self, own: Credential | None = None) -> dict[str, str]:
         return {"anthropic-version": VERSION} | super().headers(own)
 
+    def protocols_for(self, request: ChatRequest, model: str) -> tuple[str, ...]:
+        return (MESSAGES,)
+
     async def complete(self, request: ChatRequest, model: str, answer: Answer) -> None:
         stream = request.stream or self.settings.always_stream
-        body = build_body(request, model, stream=stream)
-        answer.expect_repeat(trim_prefill(body["messages"]))
+        reader: ReplyReader
+        if request.original:
+            body, reader = forward_body(request, model, stream=stream), MessageRelay(MessageReader(answer))
+            trim_prefill(body["messages"])
+        else:
+            body = build_body(request, model, stream=stream, warn=answer.warn)
+            reader = MessageReader(answer, json_only=wants_any_json(request))
+            answer.expect_repeat(trim_prefill(body["messages"]))
+        await self.http.chat(self.url("messages"), self._headers_for(request, body), body, reader, stream=stream)
+
+    async def count(self, request: ChatRequest, model: str) -> dict[str, Any]:
+        body = forward_body(request, model, stream=False)
+        url = self.url("messages/count_tokens")
+        return await self.http.fetch(url, self._headers_for(request, body), body, dict[str, Any])
+
+    def _headers_for(self, request: ChatRequest, body: dict[str, Any]) -> dict[str, str]:
+        """The betas travel in a header."""
         headers = self.headers(request.credential)
-        if isinstance(betas := body.pop("anthropic_beta", None), list):
+        body.pop("anthropic_beta", None)
+        if request.dialect == "anthropic" and isinstance(betas := (request.extra or {}).get("anthropic_beta"), list):
             names = [name for name in (headers.get("anthropic-beta"), *betas) if isinstance(name, str)]
             headers["anthropic-beta"] = ",".join(filter(str.isprintable, names))
-        await self.http.chat(self.url("messages"), headers, body, MessageReader(answer), stream=stream)
+        return headers
 
     async def list_models(self) -> list[Listed]:
         reply = await self.http.fetch(self.url("models", "limit=1000"), self.headers(), None, ModelList)

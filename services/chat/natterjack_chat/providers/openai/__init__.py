@@ -1,4 +1,4 @@
-"""Any server that speaks OpenAI's chat completions."""
+"""Any server that speaks OpenAI's chat completions or its Responses API."""
 
 from typing import Any
 
@@ -7,14 +7,25 @@ from natterjack_chat.providers.base import Listed, Provider, Vectors
 from natterjack_chat.providers.http import Network
 from natterjack_chat.providers.openai.embeddings import EmbeddingList, is_openais, vectors_in
 from natterjack_chat.providers.openai.model_list import AnyModelList, models_in
+from natterjack_chat.providers.openai.server_quirks import after_refusal, after_reply
 from natterjack_chat.tokens import as_texts
 from natterjack_contracts.chat import ChatRequest, EmbeddingRequest
+from natterjack_contracts.original import CHAT, RESPONSES
 from natterjack_protocols.history import text_of
-from natterjack_protocols.openai.chat.profiles import PROFILES, profile_of
+from natterjack_protocols.openai.abilities import hears_audio, lacks_responses, needs_responses, only_responses
+from natterjack_protocols.openai.chat.forward import forward_body
+from natterjack_protocols.openai.chat.profiles import PROFILES, Profile, profile_of
 from natterjack_protocols.openai.chat.read_reply import CompletionReader
+from natterjack_protocols.openai.chat.relay import CompletionRelay
 from natterjack_protocols.openai.chat.write_request import build_body
+from natterjack_protocols.openai.responses import forward as responses_forward
+from natterjack_protocols.openai.responses import write_request as responses_request
+from natterjack_protocols.openai.responses.read_reply import ResponseReader
+from natterjack_protocols.openai.responses.relay import ResponseRelay
 from natterjack_protocols.options import present
+from natterjack_protocols.pins import Account
 from natterjack_runtime.settings.models import ProviderSettings
+from natterjack_runtime.upstream import ProviderFailure
 
 
 class OpenAIProvider(Provider):
@@ -28,18 +39,61 @@ class OpenAIProvider(Provider):
         only_the_host = base_url.count("/") == 2
         return f"{base_url}/openai/v1" if self.settings.preset == "azure" and only_the_host else base_url
 
+    def accepts_for(self, model: str) -> tuple[str, ...]:
+        return (*self.accepts, "audio/wav", "audio/mpeg") if hears_audio(model) else self.accepts
+
+    def protocols_for(self, request: ChatRequest, model: str) -> tuple[str, ...]:
+        chosen = self.settings.protocol
+        if chosen == CHAT or not (chosen or self._profile.follows_client) or lacks_responses(model):
+            return (CHAT,)
+        is_clients = request.original is not None and request.original.protocol == RESPONSES
+        return (RESPONSES, CHAT) if chosen or is_clients or needs_responses(request, model) else (CHAT, RESPONSES)
+
     async def complete(self, request: ChatRequest, model: str, answer: Answer) -> None:
+        if answer.protocol == RESPONSES:
+            await self._respond(request, model, answer)
+            return
+        profile = profile_of(self.settings.preset, model, self.settings.max_tokens_field)
+        known = profile = self.lessons.get(("profile", model)) or profile
+        tried = [profile]
+        while True:
+            try:
+                reader = await self._complete(request, model, profile, answer)
+                break
+            except ProviderFailure as failure:
+                if answer.output or (profile := after_refusal(profile, failure)) in tried:
+                    raise
+                tried.append(profile)
+        if (profile := after_reply(profile, reader.reasoning_field)) is not known:
+            self.lessons.learn(("profile", model), profile)
+
+    async def count(self, request: ChatRequest, model: str) -> dict[str, Any]:
+        body = responses_forward.forward_body(request, model, Account.of(self.name), lambda _: None, stream=False)
+        return await self.http.fetch(self.url("responses/input_tokens"), self.headers(), body, dict[str, Any])
+
+    async def _complete(self, request: ChatRequest, model: str, profile: Profile, answer: Answer) -> CompletionReader:
         settings = self.settings
-        profile = profile_of(settings.preset, model, settings.max_tokens_field)
         stream = request.stream or settings.always_stream
-        body = build_body(request, model, profile, stream=stream)
+        body = (forward_body if request.original else build_body)(request, model, profile, stream=stream)
         last = request.messages[-1]
         if settings.prefill and last.role == "assistant" and (written := text_of(last.parts)):
             body["messages"][-1] |= profile.prefill_message
             body |= profile.prefill_body
             answer.expect_repeat(written if profile.repeats_prefill else "")
         reader = CompletionReader(answer, think_tags=settings.think_tags)
-        await self.http.chat(self._chat_url, self.headers(request.credential), body, reader, stream=stream)
+        outer = CompletionRelay(reader) if request.original else reader
+        await self.http.chat(self._chat_url, self.headers(request.credential), body, outer, stream=stream)
+        return reader
+
+    async def _respond(self, request: ChatRequest, model: str, answer: Answer) -> None:
+        action = request.original.action if request.original else ""
+        stream = (request.stream or self.settings.always_stream) and not action
+        write = responses_forward.forward_body if request.original else responses_request.build_body
+        body = write(request, model, answer.account, answer.warn, stream=stream)
+        reader = ResponseReader(answer)
+        outer = ResponseRelay(reader) if request.original else reader
+        url = self.url(f"responses/{action}".rstrip("/"))
+        await self.http.chat(url, self.headers(request.credential), body, outer, stream=stream)
 
     async def embed(self, request: EmbeddingRequest, model: str) -> Vectors:
         # Clients make token arrays with OpenAI's vocabulary, which means nothing to another maker's model.
@@ -54,4 +108,7 @@ class OpenAIProvider(Provider):
     async def list_models(self) -> list[Listed]:
         if not self._profile.lists_models:
             return []
-        return models_in(await self.http.fetch(self.url("models"), self.headers(), None, AnyModelList))
+        listed = models_in(await self.http.fetch(self.url("models"), self.headers(), None, AnyModelList))
+        if self.settings.protocol == CHAT and self._profile.follows_client:
+            return [entry for entry in listed if not only_responses(entry.name)]
+        return listed

@@ -9,10 +9,10 @@ from natterjack_gateway.edge.chat import answer_chat, stream_chat
 from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
-from natterjack_protocols.anthropic.read_request import MessagesPrompt, MessagesRequest, translate_request
+from natterjack_gateway.pipeline.provider_ids import claim_own_ids
+from natterjack_protocols.anthropic.read_request import MessagesPrompt, MessagesRequest, read_request
 from natterjack_protocols.anthropic.shapes import AnthropicReply
-from natterjack_protocols.anthropic.write_reply import MessageEvents, whole_message
-from natterjack_protocols.fields import convert
+from natterjack_protocols.anthropic.write_reply import MessageEvents, reply_of
 from natterjack_runtime.logs import request_id
 
 
@@ -24,23 +24,22 @@ class MessageTokenCount(Struct):
 @route("POST", "/v1/messages", body=MessagesRequest, reply=AnthropicReply, produces=(EVENT_STREAM,))
 async def create_message(request: Call) -> ASGIApp:
     """Answer a conversation."""
-    given = await _read(request)
-    body = convert(given, MessagesRequest)
-    chat = translate_request(body, given, request.header(b"anthropic-beta"))
+    body, chat = read_request(await _read(request), MessagesRequest, request.header(b"anthropic-beta"))
     if body.stream:
         return await stream_chat(request, chat, MessageEvents())
-    return json_reply(whole_message(await answer_chat(request, chat)))
+    return json_reply(reply_of(await answer_chat(request, chat)))
 
 
 @route("POST", "/v1/messages/count_tokens", body=MessagesPrompt, reply=MessageTokenCount)
-async def count_message_tokens(request: Call) -> MessageTokenCount:
+async def count_message_tokens(request: Call) -> MessageTokenCount | dict[str, Any]:
     """Count a conversation's tokens, free of charge."""
-    given = await _read(request)
-    chat = translate_request(convert(given, MessagesPrompt), given, request.header(b"anthropic-beta"))
-    chat.model = request.pipeline.model("chat", chat.model).name
+    _, chat = read_request(await _read(request), MessagesPrompt, request.header(b"anthropic-beta"))
+    model = request.pipeline.model("chat", chat.model)
+    chat.model = model.name
     with request.while_connected():
+        await claim_own_ids(request.pipeline, chat, model)
         count = await request.pipeline.run(COUNT_TOKENS, chat)
-    return MessageTokenCount(count.tokens, count.estimated)
+    return count.reply or MessageTokenCount(count.tokens, count.estimated)
 
 
 async def _read(request: Call) -> dict[str, Any]:

@@ -1,0 +1,49 @@
+"""Responses for a client of the same protocol."""
+
+from typing import Any
+
+from natterjack_contracts.chat import ChatEvent
+from natterjack_protocols.forwarding import Entry
+from natterjack_protocols.framing import encode_json
+from natterjack_protocols.openai.responses.read_reply import ENDINGS, ResponseReader
+from natterjack_protocols.relay import Relay
+
+# A model may think for minutes after its reasoning item opens, which the wait for the first output allows for.
+_NO_OUTPUT = ("response.queued", "response.created", "response.in_progress", "response.content_part.added")
+
+
+class ResponseRelay(Relay):
+    def __init__(self, reader: ResponseReader) -> None:
+        super().__init__(reader)
+        self._response: Entry | None = None
+        self._items: list[Any] = []
+
+    def pass_event(self, event: Entry, data: bytes, read: list[ChatEvent]) -> None:
+        kind, item = str(event.get("type")), event.get("item")
+        if kind in ENDINGS:
+            self.pass_whole(event.get("response") or {}, [])
+            return
+        if kind == "response.output_item.done":
+            self._items.append(item)
+        self._pin(item)
+        if self.answer.live:
+            event.pop("sequence_number", None)  # the gateway counts, as it may add events of its own
+            is_empty = isinstance(item, dict) and item.get("type") in ("reasoning", "message") and "added" in kind
+            self.send(
+                kind, encode_json(event | {"type": kind}), None, is_output=not is_empty and kind not in _NO_OUTPUT
+            )
+
+    def pass_whole(self, reply: Entry, read: list[ChatEvent]) -> None:
+        if self.answer.live and read:  # the server ignored `stream`, so the gateway makes the events
+            self.answer.pending += read
+            return
+        for item in reply.get("output") or ():
+            self._pin(item)
+        self._response = reply | {"output": reply.get("output") or self._items}
+
+    def last_event(self, read: list[ChatEvent]) -> Entry | None:
+        return self._response
+
+    def _pin(self, item: Any) -> None:
+        if isinstance(item, dict) and isinstance(encrypted := item.get("encrypted_content"), str) and encrypted:
+            item["encrypted_content"] = self.answer.account.pin(encrypted)

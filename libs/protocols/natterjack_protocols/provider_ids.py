@@ -1,0 +1,45 @@
+"""Ids of things that a provider stores, such as files and containers. All users share the operator's account there."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+_HOLD_IDS = (
+    *("file_id", "file_ids", "container", "container_id", "vector_store_ids", "document_library_ids", "library_ids"),
+    *("collection_ids", "conversation", "previous_response_id", "prompt", "skill_id", "approval_request_id"),
+)
+_MAY_HOLD_IDS = re.compile(rb'"(?:%b)" ?: ?["\[{]' % "|".join(_HOLD_IDS).encode())
+# A user or a model chooses the keys in these, and no provider looks anything up by them.
+_FREE_FORM = frozenset({"arguments", "input_examples", "input_schema", "metadata", "output_schema", "schema"})
+
+
+def ids_in(value: Any, encoded: bytes) -> dict[str, str]:
+    """Each id in a request, a reply or an event, with the place where it stands. `encoded` is its JSON."""
+    return dict(_ids(value, "")) if _MAY_HOLD_IDS.search(encoded) else {}
+
+
+def _ids(value: Any, at: str) -> Iterator[tuple[str, str]]:
+    if isinstance(value, list):
+        for index, item in enumerate(value):
+            yield from _ids(item, f"{at}[{index}]")
+    elif isinstance(value, dict) and value.get("type") != "anthropic":  # its own skills are public
+        for name, inner in value.items():
+            if not _is_free_form(value, name):
+                here = f"{at}.{name[:100]}".lstrip(".")
+                if name in _HOLD_IDS:
+                    yield from ((found, here) for found in _named(name, inner))
+                yield from _ids(inner, here)
+
+
+def _is_free_form(holder: dict[str, Any], name: str) -> bool:
+    if name == "input":
+        return str(holder.get("type")).endswith("tool_use")
+    return name in _FREE_FORM or (name == "parameters" and "name" in holder)
+
+
+def _named(name: str, value: Any) -> list[str]:
+    if isinstance(value, dict):
+        value = value.get("id")
+    elif name == "prompt":  # only as an object is it a stored one
+        return []
+    return [found for found in (value if isinstance(value, list) else [value]) if isinstance(found, str) and found]
