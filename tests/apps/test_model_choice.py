@@ -73,6 +73,12 @@ def test_quantagems_small_budgets_are_levels(apps, upstream, budget, effort):
         assert sent.get("output_config", {}).get("effort") == effort
 
 
+def test_verbosity_is_a_parameter_where_there_is_one_and_else_a_sentence(apps, upstream):
+    gpt, llama = (quantagem(apps, upstream, model, verbosity="low") for model in ("gpt", "llama"))
+    assert (gpt["verbosity"], len(gpt["messages"])) == ("low", 1)
+    assert ("verbosity" in llama, llama["messages"][0]["content"]) == (False, "Keep your answers brief.")
+
+
 @pytest.mark.parametrize("budget", [-1, 8192])
 def test_gemini_is_asked_for_its_thoughts(apps, upstream, budget):
     config = quantagem(apps, upstream, "gemini", thinkingBudget=budget)["generationConfig"]

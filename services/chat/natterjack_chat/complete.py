@@ -13,6 +13,7 @@ from natterjack_chat.negotiation import Negotiation
 from natterjack_chat.own_accounts import blaming_the_account, find_model
 from natterjack_chat.routing import Router
 from natterjack_chat.tokens import count_text
+from natterjack_chat.verbosity import with_verbosity_in_words
 from natterjack_contracts.chat import ChatEvent, ChatRequest, ChatResult, Routed
 from natterjack_contracts.errors import Code, Failure, invalid
 from natterjack_contracts.messages import TextPart, text_message
@@ -130,7 +131,7 @@ class Chat:
         return answer
 
     def _fitted_to(self, route: Route) -> ChatRequest:
-        request, longest = self._request, route.max_output_tokens
+        request, longest = with_verbosity_in_words(self._request, route.model), route.max_output_tokens
         if longest and (request.max_tokens > longest if request.max_tokens else route.provider.needs_max_tokens):
             request = replace(request, max_tokens=longest)
         return request if request.answered is None else _rest_of(request, request.answered, self._already)

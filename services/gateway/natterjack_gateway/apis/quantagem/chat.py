@@ -17,7 +17,6 @@ from natterjack_contracts.chat import (
     Text,
 )
 from natterjack_contracts.errors import Problem, invalid
-from natterjack_contracts.messages import Message, TextPart, text_message
 from natterjack_contracts.money import to_eur
 from natterjack_gateway.apis.quantagem import API
 from natterjack_gateway.apis.quantagem.conversation import (
@@ -39,7 +38,6 @@ from natterjack_protocols.framing import encode_json
 from natterjack_protocols.rendering import Renderer
 
 JSON_LINES = "application/jsonl"
-_VERBOSITY = {"low": "Keep your answers brief.", "high": "Give thorough, detailed answers."}
 _EFFORTS = {1: "low", 2: "medium", 3: "high", 4: "xhigh"}  # the app's budgets for models that take a level
 
 
@@ -112,8 +110,6 @@ async def stream_lines(call: Call, body: QuantaGemChat) -> ASGIApp:
     messages = await load_messages(call.pipeline, body, turns, lines.warnings)
     if not messages or messages[-1].role != "user":
         raise invalid("messageParts", "there must be some text or a file.")
-    if body.verbosity in _VERBOSITY:
-        _add_instruction(messages, _VERBOSITY[body.verbosity])
     request = ChatRequest(
         model=model_name(call.pipeline, body.model),
         messages=messages,
@@ -149,13 +145,6 @@ def _set_thinking(pipeline: Pipeline, request: ChatRequest, budget: int | None) 
         request.reasoning_effort = _EFFORTS[budget]
     elif budget != -1 or protocol_of(pipeline.model("chat", request.model)) == "gemini":
         request.thinking_budget = budget
-
-
-def _add_instruction(messages: list[Message], instruction: str) -> None:
-    if messages[0].role == "system" and isinstance(prompt := messages[0].parts[0], TextPart):
-        prompt.text += f"\n\n{instruction}"
-    else:
-        messages.insert(0, text_message("system", instruction))
 
 
 def _line(kind: str, **fields: object) -> bytes:
