@@ -21,7 +21,7 @@ from reportlab.pdfgen.canvas import Canvas  # type: ignore[import-untyped]
 
 from benchmarks.processes import RIVALS
 from natterjack_cli.terminal import print_table
-from natterjack_contracts.conversion import ConversionRequest
+from natterjack_contracts.conversion import Conversion, ConversionRequest
 from natterjack_contracts.errors import Failure
 from natterjack_conversion.pool import ParserPool
 from natterjack_runtime.settings.conversion import ConversionSettings
@@ -52,6 +52,8 @@ class Expected(msgspec.Struct):
 class Result(NamedTuple):
     markdown: str
     cpu_seconds: float
+    warnings: tuple[str, ...] = ()
+    used_ocr: bool = False
 
 
 def normalise(text: str) -> str:
@@ -88,10 +90,10 @@ async def run_natterjack(files: list[bytes]) -> list[Result]:
     async with ParserPool(ConversionSettings()) as pool:
         for data in files:
             try:
-                markdown = (await pool.convert(ConversionRequest(data))).markdown
-            except Failure:
-                markdown = ""
-            results.append(Result(markdown, meter.lap()))
+                result = await pool.convert(ConversionRequest(data))
+            except Failure as failure:
+                result = Conversion("", warnings=[str(failure)])
+            results.append(Result(result.markdown, meter.lap(), tuple(result.warnings), bool(result.ocr_pages)))
     return results
 
 
@@ -136,19 +138,22 @@ def report(cases: list[Expected], runs: dict[str, list[Result]]) -> None:
         return [f"CPU, {label} ({len(chosen)})", *(f"{each:.2f} s" for each in seconds), ratio]
 
     both_read = [i for i in files if all(run[i].markdown.strip() for run in warm.values())]
+    without_ocr = [i for i in both_read if not warm["natterjack"][i].used_ocr]
     both_right = [i for i in files if all(each[i] for each in right.values())]
     totals = [
         ["right", *(f"{sum(right[name])} of {len(cases)}" for name in runs), "-"],
+        cpu_row("files that both read without OCR", warm, without_ocr),
         cpu_row("files that both read", warm, both_read),
         cpu_row("files that both got right", warm, both_right),
         cpu_row("all files", warm, files),
-        cpu_row("files that both read, from a cold start", runs, both_read),
+        cpu_row("files that both read without OCR, from a cold start", runs, without_ocr),
     ]
     click.echo()
     print_table(["", *runs, "ratio"], totals)
     for case, result in zip(cases, warm["natterjack"], strict=True):
-        for text in missing(case, result.markdown):
-            click.echo(f"Natterjack missed in {case.file}: {text}")
+        if absent := missing(case, result.markdown):
+            click.echo(f"Natterjack missed in {case.file}: {'; '.join(absent)}")
+            click.echo(f"  Its warnings: {' '.join(result.warnings) or 'none'}")
 
 
 def text_pdf(pages: int) -> bytes:

@@ -73,3 +73,14 @@ def test_columns_are_read_one_after_the_other():
         top = 60 + 22 * row
         lines += [Line(f"right{row}", 1, 420, top, 800, top + 20), Line(f"left{row}", 1, 0, top, 380, top + 20)]
     assert lay_out(lines) == "title\n\nleft0\nleft1\nleft2\n\nright0\nright1\nright2"
+
+
+def test_a_caption_between_two_columns_follows_them():
+    lines = [Line("caption", 1, 330, 88, 470, 108)]
+    for row in range(8):
+        top, inset = 22 * row, 80 * (row in (3, 4, 5))
+        lines += [
+            Line(f"l{row}", 1, 0, top, 380 - inset, top + 20),
+            Line(f"r{row}", 1, 420 + inset, top, 800, top + 20),
+        ]
+    assert lay_out(lines).split() == [*(f"{side}{row}" for side in "lr" for row in range(8)), "caption"]

@@ -27,6 +27,7 @@ class Conversion(Struct, omit_defaults=True):
     tables: list[Table] = []
     language: str | None = None
     page_markdown: dict[int, str] = {}  # by page number, from 1; a page with no text is left out
+    ocr_pages: int = 0  # the pages and pictures that OCR was run on
 
     def with_warnings(self) -> str:
         """For a reader who sees nothing but the text."""

@@ -50,14 +50,14 @@ def missing_passages(passages: Sequence[Passage], markdown: str) -> list[Passage
     copies = Counter(worded)
     suspects = [n for n, words in enumerate(worded) if not lacking.keys().isdisjoint(words)]
     # A common word is lacking in every passage that has it, so those that lack most are blamed first.
-    suspects.sort(key=lambda n: -sum(word in lacking for word in worded[n]) / len(worded[n]))
+    suspects.sort(key=lambda n: (-sum(word in lacking for word in worded[n]) / len(worded[n]), -len(worded[n])))
     missing, searches = [], 0
     for n in suspects:
         words, letters = worded[n], "".join(worded[n])
         if not (lost := [word for word in words if lacking[word] > 0]):
             continue
-        if (searches := searches + 1) <= MOST_SEARCHES:
-            may_be_respaced = len(letters) >= LEAST_RESPACED and not any(word[0].isdigit() for word in lost)
+        may_be_respaced = len(letters) >= LEAST_RESPACED and not any(word[0].isdigit() for word in lost)
+        if (may_be_respaced or len(lost) < len(words)) and (searches := searches + 1) <= MOST_SEARCHES:
             found = unspaced.count(letters) if may_be_respaced else spaced.count(f" {'  '.join(words)} ")
             if found >= copies[words]:
                 continue

@@ -27,7 +27,8 @@ _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff\ufeff]")
 
 def convert(task: Task, report: Callable[[Progress], None]) -> Conversion:
     request, limits = task.request, task.limits
-    document = Reading(task, read, report).read(request.data)
+    reading = Reading(task, read, report)
+    document = reading.read(request.data)
     markdown = _CONTROL.sub("", document.markdown)
     if len(markdown) > limits.max_characters:
         raise Failure(Code.TOO_LARGE, f"The file's text is over the limit of {limits.max_characters:,} characters.")
@@ -43,6 +44,7 @@ def convert(task: Task, report: Callable[[Progress], None]) -> Conversion:
         find_tables(document) if request.find_tables else [],
         find_language(markdown) if request.find_language else None,
         _by_page(document) if request.by_page else {},
+        reading.scans,
     )
 
 

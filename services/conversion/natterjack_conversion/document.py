@@ -53,7 +53,7 @@ class Reading:
         self.entries_begun = 0
         self._read = read
         self._report = report
-        self._entries = self._unpacked = self._scans = 0
+        self._entries = self._unpacked = self.scans = 0
 
     def read(self, data: bytes) -> Document:
         """A file of any kind."""
@@ -71,9 +71,9 @@ class Reading:
             raise OverBudget(f"The file's unpacked size is over the limit of {self.limits.unpacked_megabytes} MB.")
 
     def scan(self, pages: int) -> None:
-        if self._scans + pages > self.limits.max_ocr_pages:
+        if self.scans + pages > self.limits.max_ocr_pages:
             raise Failure(Code.TOO_LARGE, f"The file needs OCR on over {self.limits.max_ocr_pages} pages, the limit.")
-        self._scans += pages
+        self.scans += pages
 
 
 def damaged(kind: str = "file") -> Failure:

@@ -5,7 +5,7 @@ import re
 from natterjack_conversion.completeness import Passage, restore_missing
 from natterjack_conversion.document import Document, Section
 from natterjack_conversion.markdown import escape
-from natterjack_conversion.marks import NOTHING, unmark
+from natterjack_conversion.marks import NOTHING, join_runs, unmark
 from natterjack_conversion.symbols import UNKNOWN
 
 HIDDEN_CELLS = "Hidden sheets, rows or columns were left out."
@@ -48,7 +48,7 @@ class Draft:
     def expect(self, text: str, place: str, page: int = 1) -> None:
         """Text that must come out."""
         if text.strip():
-            self.passages.append(Passage(_PLACEHOLDER.sub(" ", text), place, page))
+            self.passages.append(Passage(join_runs(_PLACEHOLDER.sub(" ", text)), place, page))
 
     def resolve(self, markdown: str) -> str:
         if self._inserts:

@@ -73,10 +73,17 @@ def slide_opening(number: int, *, is_hidden: bool) -> str:
     return f"{SLIDE}{number}{SLIDE}{HIDDEN_SLIDE * is_hidden}"
 
 
+def join_runs(text: str) -> str:
+    """Editors split a word into several runs, each of which gets its own marks."""
+    if not text.isascii():
+        text = text.replace(NOTHING, "")
+        for seam in _SEAMS:
+            text = seam.sub(r"\1", text)
+    return text
+
+
 def unmark(markdown: str) -> str:
     if not _MARK.search(markdown):
         return markdown
-    markdown = markdown.replace(NOTHING, "")
-    for seam in _SEAMS:  # editors split a word into several runs
-        markdown = seam.sub(r"\1", markdown)
+    markdown = join_runs(markdown)
     return _MARK.sub(lambda found: _MEANINGS[found[0]], _BOX_ON_WORD.sub(" ", markdown))

@@ -11,6 +11,7 @@ from PIL import Image, ImageChops, ImageStat
 
 from natterjack_conversion.document import name_pages
 from natterjack_conversion.layout import Line, lay_out
+from natterjack_conversion.scripts import MISREAD, read_other_scripts
 
 # Clean print scores over 0.95. Upside-down text and scripts that the model lacks score from 0.5 to 0.85.
 SURE = 0.9
@@ -33,18 +34,21 @@ def recognise(image: Image.Image, threads: int) -> Scan:
     if (inked := _inked_area(image)) is None:
         return Scan("", is_doubtful=False)
     lines = [line for strip in _strips(image.crop(inked), threads) for line in strip]
-    confidence = _confidence(lines)
+    confidence = _confidence([line for line in lines if line.confidence != MISREAD])
     # On a page that is mostly misread, a middling score is luck.
     least = LEGIBLE if confidence >= SURE - 0.05 else 0.95
     kept = [line for line in lines if line.confidence >= least and line.text]
+    is_misread = any(line.confidence == MISREAD or (line.confidence < least and line.length > 4) for line in lines)
     dropped = sum(line.length for line in lines) - sum(line.length for line in kept)
-    is_doubtful = bool(lines) and (confidence < SURE or dropped > MOST_DROPPED * sum(line.length for line in lines))
+    is_doubtful = bool(lines) and (
+        is_misread or confidence < SURE or dropped > MOST_DROPPED * sum(line.length for line in lines)
+    )
     return Scan(lay_out(kept), is_doubtful)
 
 
 def doubt_warnings(doubted: list[int], pages: int) -> list[str]:
     where = f" on {name_pages(doubted)}" if pages > 1 else ""
-    cause = "the print is unclear, or in an unsupported script"
+    cause = "the print is unclear, or in an unsupported script. Tesseract's language packs add scripts"
     return [f"OCR has low confidence{where}, so text is missing or may be wrong: {cause}."] if doubted else []
 
 
@@ -69,7 +73,8 @@ def _strips(image: Image.Image, threads: int) -> Iterator[list[Line]]:
     while top < image.height:
         cuts = range(top + height - 200, top + height, 4)
         bottom = image.height if cuts.stop >= image.height else min(cuts, key=lambda y: _ink(image, y))
-        lines = _read(image.crop((0, top, image.width, bottom)), threads)
+        strip = image.crop((0, top, image.width, bottom))
+        lines = _checked(strip, _read(strip, threads))
         yield [line._replace(top=line.top + top, bottom=line.bottom + top) for line in lines]
         top = bottom
 
@@ -83,20 +88,36 @@ def _read_any_way_up(image: Image.Image, threads: int) -> list[Line]:
     if max(image.size) < COARSE:  # small print is read better enlarged
         image = image.resize((2 * image.width, 2 * image.height), Image.Resampling.LANCZOS)
     lines = _read(image, threads)
+    readings, confidence = [(image, lines)], _confidence(lines)
     upright = sum(line.length for line in lines if line.height > 1.5 * line.width)
     if upright > sum(line.length for line in lines) / 2:
         # The engine turns each such line a quarter to the left, but leaves them in the wrong order.
-        turned = _read(image.rotate(90 if _confidence(lines) >= SURE else 270, expand=True), threads)
-        return turned if _confidence(turned) >= _confidence(lines) - 0.05 else lines
-    if lines and _confidence(lines) < SURE:
-        return max(lines, _read(image.rotate(180), threads), key=_confidence)
-    return lines
+        turned = image.rotate(90 if confidence >= SURE else 270, expand=True)
+        if _confidence(turned_lines := _read(turned, threads)) >= confidence - 0.05 or confidence < SURE:
+            readings = [(turned, turned_lines)]
+    if lines and _confidence(readings[0][1]) < SURE:
+        readings.append((turned := readings[0][0].rotate(180), _read(turned, threads)))
+    # In a script that the engine lacks, its scores don't tell which way is up.
+    readings.sort(key=lambda reading: -_confidence(reading[1]))
+    best = _checked(*readings[0])
+    if len(readings) > 1 and _confidence(best) < SURE and _confidence(other := _checked(*readings[1])) >= SURE - 0.05:
+        return other
+    return best
+
+
+def _checked(image: Image.Image, lines: list[Line]) -> list[Line]:
+    framed = _framed(image)
+    return read_other_scripts(lines, lambda line: framed.crop((line.left - 2, line.top, line.right + 2, line.bottom)))
+
+
+def _framed(image: Image.Image) -> Image.Image:
+    framed = Image.new("RGB", (image.width + 2 * MARGIN, image.height + 2 * MARGIN), _paper(image))
+    framed.paste(image, (MARGIN, MARGIN))
+    return framed
 
 
 def _read(image: Image.Image, threads: int) -> list[Line]:
-    framed = Image.new("RGB", (image.width + 2 * MARGIN, image.height + 2 * MARGIN), _paper(image))
-    framed.paste(image, (MARGIN, MARGIN))
-    encoded = io.BytesIO()
+    framed, encoded = _framed(image), io.BytesIO()
     framed.save(encoded, "BMP")
     lines = _run(_engine(threads, COARSE), encoded.getvalue())
     thickness = median(min(line.width, line.height) for line in lines) if lines else 0

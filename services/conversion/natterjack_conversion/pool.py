@@ -17,7 +17,16 @@ from natterjack_runtime.settings.conversion import ConversionSettings
 
 MAX_FATAL_ENTRIES = 3
 # A parser gets none of the worker's secrets, and no thread pools that would count against its memory.
-INHERITED = ("PATH", "HOME", "TMPDIR", "LD_LIBRARY_PATH", "PYTHONPATH", "PYTHONHOME", "PYTHONUSERBASE")
+INHERITED = (
+    "PATH",
+    "HOME",
+    "TMPDIR",
+    "LD_LIBRARY_PATH",
+    "PYTHONPATH",
+    "PYTHONHOME",
+    "PYTHONUSERBASE",
+    "TESSDATA_PREFIX",
+)
 FIXED = {"MALLOC_ARENA_MAX": "2", "OPENBLAS_NUM_THREADS": "1", "RAYON_NUM_THREADS": "1", "ORT_DISABLE_TELEMETRY": "1"}
 
 OnProgress = Callable[[int, int], None]

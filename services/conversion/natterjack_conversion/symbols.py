@@ -29,6 +29,7 @@ _FONTS = {
     "wingdings3": {0x66: "←→↑↓", 0x70: "▲▼△▽◀▶◁▷", 0x7C: "◂▸"},
     "webdings": {0x33: "◀▶▲▼", 0x3C: "■●", 0x61: "✓", 0x63: "☐", 0x67: "■", 0x6E: "●", 0x72: "✗"},
 }
+_FONTS["opensymbol"] = _FONTS["symbol"] | {0xA7: "▪☐", 0xD8: "➢", 0xFB: "✗✓☒☑"}  # LibreOffice draws both with it
 
 
 @cache

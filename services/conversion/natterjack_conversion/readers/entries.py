@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from natterjack_contracts.errors import Code, Failure
+from natterjack_contracts.file_names import is_named_as_code
 from natterjack_conversion.document import Document, OverBudget, Reading, Section
 from natterjack_conversion.markdown import escape
 
@@ -42,11 +43,13 @@ def _read_entry(entry: Entry, reading: Reading, done: int, total: int) -> Docume
     if reason := reading.fatal_entries.get(reading.entries_begun):
         raise Failure(Code.UNREADABLE, reason)
     outer, reading.entry = reading.entry, reading.entries_begun
+    as_source, reading.as_source = reading.as_source, is_named_as_code(entry.name)
     reading.depth += 1
     reading.progress(done, total)
     try:
         return entry.read()
     finally:
+        reading.as_source = as_source
         reading.depth -= 1
         reading.entry = outer
         reading.progress(done + 1, total)

@@ -2,7 +2,7 @@
 
 import ctypes
 from bisect import bisect
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from statistics import median
 from typing import Any, NamedTuple
@@ -10,9 +10,12 @@ from typing import Any, NamedTuple
 import pypdfium2.raw as raw
 
 from natterjack_conversion.layout import PROSE_LENGTH, Line, rows_of
+from natterjack_conversion.readers.pdf_words import quarter_turns, upright, upright_box
 
 SLACK = 2.5  # points
-MOST_RULES = 3000  # more is a drawing
+MOST_RULES = 6000  # more is a drawing
+
+Point = tuple[float, float]
 
 
 class Rule(NamedTuple):
@@ -27,6 +30,7 @@ class Grid(NamedTuple):
     xs: list[float]
     ys: list[float]  # upwards, as in PDF
     verticals: list[Rule]  # where one is missing, cells are merged
+    horizontals: Sequence[Rule] = ()
 
     def cell_at(self, x: float, y: float) -> tuple[int, int] | None:
         if not (self.xs[0] < x < self.xs[-1] and self.ys[0] < y < self.ys[-1]):
@@ -37,17 +41,29 @@ class Grid(NamedTuple):
         return all(a[0] < b[-1] and b[0] < a[-1] for a, b in ((self.xs, other.xs), (self.ys, other.ys)))
 
     def origin(self, row: int, column: int) -> tuple[int, int]:
-        y = (self.ys[-1 - row] + self.ys[-2 - row]) / 2
-        edges = [rule.at for rule in self.verticals if rule.start <= y <= rule.end]
-        while column and self.verticals and not any(abs(edge - self.xs[column]) <= 2 * SLACK for edge in edges):
-            column -= 1
-        return row, column
+        return row, next(span.start for span in self.spans(row) if column in span)
+
+    def spans(self, row: int) -> list[range]:
+        """The row's cells, as the columns that each covers."""
+        return _spans(self.xs, self.verticals, (self.ys[-1 - row] + self.ys[-2 - row]) / 2)
+
+    def row_spans(self, column: int) -> list[range]:
+        return _spans(self.ys[::-1], self.horizontals, (self.xs[column] + self.xs[column + 1]) / 2)
 
 
-def ruled_grids(paths: list[Any]) -> Iterator[Grid]:
+def _spans(places: list[float], rules: Sequence[Rule], across: float) -> list[range]:
+    edges = [rule.at for rule in rules if rule.start <= across <= rule.end]
+    inner = enumerate(places[1:-1], 1)
+    cuts = [n for n, place in inner if not rules or any(abs(edge - place) <= 2 * SLACK for edge in edges)]
+    return [range(*span) for span in pairwise([0, *cuts, len(places) - 1])]
+
+
+def ruled_grids(paths: list[Any], turns: int = 0) -> Iterator[Grid]:
     across, down = [], []
     for path in paths if len(paths) <= MOST_RULES else ():
-        for (x0, y0), (x1, y1) in _strokes(path):
+        for start, end in _strokes(path):
+            (x0, y0), (x1, y1) = upright(*start, turns), upright(*end, turns)
+            y0, y1 = -y0, -y1
             if abs(y1 - y0) < 1 and abs(x1 - x0) > SLACK:
                 across.append(Rule(y0, min(x0, x1), max(x0, x1)))
             elif abs(x1 - x0) < 1 and abs(y1 - y0) > SLACK:
@@ -66,13 +82,18 @@ def ruled_grids(paths: list[Any]) -> Iterator[Grid]:
         xs = _distinct([*(rule.at for rule in columns), min(r.start for r in rows), max(r.end for r in rows)])
         ys = _distinct([*(rule.at for rule in rows), min(c.start for c in columns), max(c.end for c in columns)])
         if len(xs) > 2 and len(ys) > 2:
-            yield Grid(xs, ys, columns)
+            yield Grid(xs, ys, columns, rows)
 
 
-def aligned_grids(text_page: Any) -> Iterator[Grid]:
+def text_boxes(text_page: Any, turns: int) -> list[Line]:
+    """Where the text is, which PDFium tells much faster than where each letter is."""
+    boxes = (upright_box(text_page.get_rect(index), turns) for index in range(text_page.count_rects()))
+    return [Line("", 1, *box) for box in boxes]
+
+
+def aligned_grids(text_page: Any, boxes: list[Line] | None = None) -> Iterator[Grid]:
     """Three or more rows with the same three or more columns. Fewer could be anything."""
-    boxes = (text_page.get_rect(index) for index in range(text_page.count_rects()))
-    rows = [_runs(row) for row in rows_of([Line("", 1, left, -top, right, -low) for left, low, right, top in boxes])]
+    rows = [joined_boxes(row) for row in rows_of(boxes or text_boxes(text_page, quarter_turns(text_page)))]
     start = 0
     while start < len(rows):
         spans, end = [(run.left, run.right) for run in rows[start]], start + 1
@@ -89,7 +110,7 @@ def aligned_grids(text_page: Any) -> Iterator[Grid]:
             yield Grid(xs, sorted(-edge for edge in edges), [])
 
 
-def _runs(row: list[Line]) -> list[Line]:
+def joined_boxes(row: list[Line]) -> list[Line]:
     """Joins what only a word space parts."""
     runs, space = row[:1], max(line.height for line in row)
     for line in row[1:]:
@@ -100,22 +121,35 @@ def _runs(row: list[Line]) -> list[Line]:
     return runs
 
 
-def _strokes(path: Any) -> Iterator[tuple[tuple[float, float], tuple[float, float]]]:
-    fill, is_stroked, x, y = ctypes.c_int(), ctypes.c_int(), ctypes.c_float(), ctypes.c_float()
+def _strokes(path: Any) -> Iterator[tuple[Point, Point]]:
+    fill, is_stroked = ctypes.c_int(), ctypes.c_int()
     raw.FPDFPath_GetDrawMode(path, fill, is_stroked)
-    if not is_stroked.value:  # word processors draw a border as a thin filled box
-        left, low, right, top = path.get_bounds()
-        if min(right - left, top - low) <= SLACK:
-            yield (left, low), ((right, low) if right - left > top - low else (left, top))
-        return
-    matrix, last = path.get_matrix(), None
-    for index in range(min(raw.FPDFPath_CountSegments(path), MOST_RULES)):
-        segment = raw.FPDFPath_GetPathSegment(path, index)
+    for figure in _figures(path):
+        if is_stroked.value:
+            yield from ((start, end) for (start, _), (end, is_straight) in pairwise(figure) if is_straight)
+            continue
+        # Word processors draw a border as a thin filled box.
+        xs, ys = zip(*(point for point, _ in figure), strict=True)
+        width, height = max(xs) - min(xs), max(ys) - min(ys)
+        if min(width, height) <= SLACK:
+            yield (min(xs), min(ys)), ((max(xs), min(ys)) if width > height else (min(xs), max(ys)))
+
+
+def _figures(path: Any) -> list[list[tuple[Point, bool]]]:
+    """The points of each part of the path on the page, and whether a straight line leads to each."""
+    matrix, form = path.get_matrix(), path.container
+    while form:
+        matrix, form = matrix.multiply(form.get_matrix()), form.container
+    figures: list[list[tuple[Point, bool]]] = []
+    x, y = ctypes.c_float(), ctypes.c_float()
+    for index in range(min(raw.FPDFPath_CountSegments(path), 5 * MOST_RULES)):
+        segment = raw.FPDFPath_GetPathSegment(path.raw, index)
         raw.FPDFPathSegment_GetPoint(segment, x, y)
-        point = matrix.on_point(x.value, y.value)
-        if last and raw.FPDFPathSegment_GetType(segment) == raw.FPDF_SEGMENT_LINETO:
-            yield last, point
-        last = point
+        kind = raw.FPDFPathSegment_GetType(segment)
+        if kind == raw.FPDF_SEGMENT_MOVETO or not figures:
+            figures.append([])
+        figures[-1].append((matrix.on_point(x.value, y.value), kind == raw.FPDF_SEGMENT_LINETO))
+    return figures
 
 
 def _joined(rules: list[Rule]) -> list[Rule]:

@@ -1,108 +1,147 @@
-"""pdf-inspector guesses tables from their text, and may merge rows, neighbours or a line of prose into one.
+"""Fills a PDF table's grid with the page's words. Ruled lines may part only groups of rows or of columns."""
 
-Where the page's own geometry gives other cells, the page is written again around those.
-"""
-
-import ctypes
-import math
 import re
 from collections import defaultdict
-from itertools import pairwise
-from typing import Any
+from functools import cache
+from itertools import groupby, pairwise
 
-import pypdfium2.raw as raw
-
-from natterjack_conversion.markdown import Row, escape, plain, table, tables_in
-from natterjack_conversion.readers.pdf_grids import Grid, aligned_grids, ruled_grids
+from natterjack_conversion.markdown import Row
+from natterjack_conversion.readers.pdf_grids import Grid
+from natterjack_conversion.readers.pdf_words import Word, line_of, rows_of_words, runs_of
 
 LEAST_FILLED = 0.4  # a chart's grid is emptier
-LINE_STEP = 5  # points; a subscript drops less
-_FIGURE = re.compile(r"[-+(]?[$€£]?\d[\d.,]*[%)]?")
+LINE_STEP = 5  # points; lines of two cells that are closer are on one level
+CELL_GAP = 0.9  # font sizes
+MOST_CELL_LINES = 25  # more is a frame around the page's text
+_FIGURE = re.compile(r"[-+−–<>]?[$€£]? ?\d[\d.,]*(?: \d{3})*[%*]*|[-–—]|n/?a", re.IGNORECASE)
+_PREFIX = re.compile(r"\W{1,2}|\(?\w{1,2}[.)]|[A-Z]{3}")  # a currency, a bullet or an item's number
 
-Glyph = tuple[str, float, float]
-
-
-def correct_tables(markdown: str, text_page: Any, paths: list[Any]) -> str:
-    guessed = [_bare([[plain(cell) for cell in row] for row in rows]) for rows in tables_in(markdown)]
-    grids = list(ruled_grids(paths)) or ([] if guessed else list(aligned_grids(text_page)))
-    if not grids or _is_turned(text_page):
-        return markdown
-    glyphs = _glyphs(text_page)
-    tables = [(grid, rows) for grid in grids if (rows := _fill(grid, glyphs))]
-    if all(_bare(rows) in guessed for _, rows in tables):
-        return markdown
-    unruled = [grid for grid in aligned_grids(text_page) if not any(grid.overlaps(other) for other, _ in tables)]
-    tables += [(grid, rows) for grid in unruled if (rows := _fill(grid, glyphs))]
-    headings = {plain(line.lstrip("# ")): line for line in re.findall(r"^#+ .*", markdown, re.MULTILINE)}
-    lines = (line.strip() for line in _around(tables, glyphs).split("\n"))
-    return re.sub(r"\n{3,}", "\n\n", "\n".join(f"\n{headings[n]}\n" if n in headings else n for n in lines)).strip()
+Cells = dict[tuple[int, int], list[Word]]
+Level = dict[int, str]  # the texts on one line of a row, by column
 
 
-def _is_turned(text_page: Any) -> bool:
-    angle = raw.FPDFText_GetCharAngle(text_page, text_page.count_chars() // 2)
-    return angle < 0 or math.cos(angle) < 0.9
-
-
-def _glyphs(text_page: Any) -> list[Glyph]:
-    """Each character and its centre, in the page's own order. White space stays with what it follows."""
-    glyphs, box, x, y = [], raw.FS_RECTF(), 0.0, 0.0
-    for index in range(text_page.count_chars()):
-        letter = chr(raw.FPDFText_GetUnicode(text_page, index))
-        if letter in "\x02\ufffe":  # PDFium's mark for a hyphen at the end of a line
-            continue
-        if not letter.isspace() and raw.FPDFText_GetLooseCharBox(text_page, index, ctypes.byref(box)):
-            x, y = (box.left + box.right) / 2, (box.top + box.bottom) / 2
-        glyphs.append((letter, x, y))
-    return glyphs
-
-
-def _fill(grid: Grid, glyphs: list[Glyph]) -> list[Row]:
+def fill(grid: Grid, words: list[Word]) -> list[Row]:
     """Empty when the grid is no table after all."""
-    origins: dict[tuple[int, int], tuple[int, int]] = {}
-    letters: defaultdict[tuple[int, int], list[Glyph]] = defaultdict(list)
-    for letter, x, y in glyphs:
-        if cell := grid.cell_at(x, y):
-            letters[origins.get(cell) or origins.setdefault(cell, grid.origin(*cell))].append((letter, x, y))
-    used_rows, used_columns = sorted({row for row, _ in letters}), sorted({column for _, column in letters})
-    if min(len(used_rows), len(used_columns)) < 2 or len(letters) < LEAST_FILLED * (len(grid.xs) - 1) * len(used_rows):
+    cells = _cells(grid, words)
+    used_rows = {row for row, _ in cells}
+    if len(used_rows) < 2 or len({column for _, column in cells}) < 2:
         return []
-    bands = [[_lines(letters[row, column]) for column in used_columns] for row in used_rows]
+    if len(cells) < LEAST_FILLED * sum(len(grid.spans(row)) for row in used_rows):
+        return []
+    cells = _part_columns(cells)
+    repeats = _merge_down(grid, cells)
+    columns = sorted({column for _, column in cells})
+    bands = {row: dict[int, list[Word]]() for row, _ in sorted(cells)}
+    for (row, column), inside in cells.items():
+        bands[row][column] = inside
     rows = []
-    for band in bands:
-        counts = {len(lines) for lines in band}
-        has_figures = any(len(lines) > 1 and all(map(_FIGURE.fullmatch, lines)) for lines in band)
-        # Many tables rule off only their header and their groups of rows.
-        if len(counts) == 1 and (has_figures or (min(counts) > 2 and len(bands) < 4)):
-            rows += [list(row) for row in zip(*band, strict=True)]
-        elif min(counts) > 2 and len(bands) < 4:
+    for row, band in bands.items():
+        levels = _levels(band)
+        records = _records(levels, is_likely=len(bands) < 4)
+        is_prose = len(bands) < 4 and all(sum(column in level for level in levels) > 2 for column in columns)
+        if len(records) == 1 and (is_prose or len(levels) > MOST_CELL_LINES):
             return []
-        else:
-            rows.append([" ".join(lines) for lines in band])
+        for record in records:
+            rows.append([record.get(column) or repeats.get((row, column), "") for column in columns])
     return rows
 
 
-def _lines(glyphs: list[Glyph]) -> list[str]:
-    text = "".join(
-        ("\n" if before[2] - y > LINE_STEP else "") + (" " if letter.isspace() else letter)
-        for before, (letter, _, y) in pairwise([*glyphs[:1], *glyphs])
-    )
-    return [" ".join(line.split()) for line in text.split("\n") if line.strip()]
+def _cells(grid: Grid, words: list[Word]) -> Cells:
+    """Columns are numbered in hundreds, which leaves room for those that no line shows."""
+    spans: defaultdict[tuple[int, int, int], list[Word]] = defaultdict(list)
+    spans_of = cache(grid.spans)
+    for word in words:
+        if cell := grid.cell_at(word.centre, -word.middle):
+            span = next(span for span in spans_of(cell[0]) if cell[1] in span)
+            spans[cell[0], span.start, len(span)].append(word)
+    cells: defaultdict[tuple[int, int], list[Word]] = defaultdict(list)
+    for (row, first, width), inside in spans.items():
+        lines = [list(runs_of(line, CELL_GAP)) for line in rows_of_words(inside)] if width > 1 else []
+        if all(len(runs) == 1 for runs in lines):  # one cell, merged across the columns
+            cells[row, 100 * first] = inside
+            continue
+        for run in (run for runs in lines for run in runs):  # a row that is ruled less than the others
+            cell = grid.cell_at((run[0].left + run[-1].right) / 2, -run[0].middle)
+            cells[row, 100 * (cell[1] if cell else first)] += run
+    return dict(cells)
 
 
-def _around(tables: list[tuple[Grid, list[Row]]], glyphs: list[Glyph]) -> str:
-    """Each table stands where its first character did."""
-    unplaced = {
-        index: table([[escape(cell) for cell in row] for row in rows]) for index, (_, rows) in enumerate(tables)
-    }
-    pieces = []
-    for letter, x, y in glyphs:
-        inside = next((index for index, (grid, _) in enumerate(tables) if grid.cell_at(x, y)), None)
-        if inside is None:
-            pieces.append(letter)
-        elif inside in unplaced:
-            pieces.append(f"\n\n{unplaced.pop(inside)}\n\n")
-    return "".join([*pieces, *(f"\n\n{rest}" for rest in unplaced.values())])
+def _part_columns(cells: Cells) -> Cells:
+    """Cuts a column where a gap runs down through most of its lines."""
+    parted: defaultdict[tuple[int, int], list[Word]] = defaultdict(list)
+    for column, keys in groupby(sorted(cells, key=lambda key: key[1]), key=lambda key: key[1]):
+        lines = [(key[0], list(runs_of(line, CELL_GAP))) for key in keys for line in rows_of_words(cells[key])]
+        several = [runs for _, runs in lines if len(runs) > 1]
+        cuts: list[float] = []
+        if len(several) >= max(2, 0.6 * len(lines)):
+            reach = float("-inf")
+            for left, right in sorted((run[0].left, run[-1].right) for runs in several for run in runs):
+                before = [b for runs in several for b, after in pairwise(runs) if b[-1].right <= reach < after[0].left]
+                named = [run for run in before if not _PREFIX.fullmatch(line_of(run).text)]
+                if left - reach > 2 and len(named) >= max(2, len(several) / 2):
+                    cuts.append((reach + left) / 2)
+                reach = max(reach, right)
+        for row, runs in lines:
+            for run in runs:
+                parted[row, column + min(sum(cut < run[0].left for cut in cuts), 99)] += run
+    return dict(parted)
 
 
-def _bare(rows: list[Row]) -> list[Row]:
-    return [["".join(cell.split()) for cell in row] for row in rows]
+def _merge_down(grid: Grid, cells: Cells) -> dict[tuple[int, int], str]:
+    """Moves a cell that spans rows into the first of them, and returns its text for each."""
+    repeats: dict[tuple[int, int], str] = {}
+    for column in {column for _, column in cells}:
+        for span in grid.row_spans(column // 100):
+            filled = [row for row in span if (row, column) in cells]
+            if len(span) < 2 or not filled:
+                continue
+            lines = [line_of(line) for line in rows_of_words([word for row in filled for word in cells[row, column]])]
+            is_one_text = all(below.top - above.bottom < 0.5 * above.height for above, below in pairwise(lines))
+            if is_one_text and (len(filled) < len(span) or any(line.text[0].islower() for line in lines[1:])):
+                if len(filled) > 1 and all(_FIGURE.fullmatch(line.text) for line in lines):
+                    continue
+                cells[span.start, column] = [word for row in filled for word in cells.pop((row, column))]
+                if len(lines) <= 4:
+                    repeats |= {(row, column): " ".join(line.text for line in lines) for row in span}
+    return repeats
+
+
+def _levels(band: dict[int, list[Word]]) -> list[Level]:
+    lines = [
+        (line_of(line), column)
+        for column, words in band.items()
+        for line in ([words] if all(word.is_turned for word in words) else rows_of_words(words))
+    ]
+    levels: list[Level] = []
+    top = float("-inf")
+    for line, column in sorted(lines, key=lambda pair: pair[0].middle):
+        if line.middle - top > min(LINE_STEP, line.height / 2) or column in levels[-1]:
+            levels.append({})
+            top = line.middle
+        levels[-1][column] = line.text
+    return levels
+
+
+def _records(levels: list[Level], *, is_likely: bool) -> list[Level]:
+    """The rows between two ruled lines. A line of text starts one unless it only continues cells that wrap."""
+    figures = [{column for column, text in level.items() if _FIGURE.fullmatch(text)} for level in levels]
+    counted = [n for n, level in enumerate(levels) if figures[n] and len(level) > 1]
+    is_list = any(figures[one] & figures[other] for one, other in pairwise(counted))
+    width = len({column for level in levels for column in level})
+    full = [
+        n
+        for n, level in enumerate(levels)
+        if len(level) >= max(2, 0.6 * width) and not any(text[0].islower() or text[0] == "(" for text in level.values())
+    ]
+    starts = counted if is_list else full if is_likely and len(full) > 2 and 2 * len(full) >= len(levels) else []
+    records: list[Level] = [{}]
+    for n, level in enumerate(levels):
+        text = level[min(level)]
+        goes_on = not starts or text[0].islower() or text[0] == "(" or not is_list
+        # A label may start on a line above its figures, or be the heading of a group.
+        awaits_figures = n in starts and text[0].islower() and n - 1 not in starts and len(records[-1]) == 1
+        if records[-1] and (n in starts or not goes_on) and not awaits_figures:
+            records.append({})
+        for column, text in level.items():
+            records[-1][column] = f"{records[-1].get(column, '')} {text}".strip()
+    return records

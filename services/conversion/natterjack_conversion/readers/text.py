@@ -48,7 +48,8 @@ def read_text(data: bytes, reading: Reading, *, as_source: bool = False) -> Docu
 
         return read_mail(text.lstrip().encode() if b"\0" in data[:8] else data.lstrip(b"\xef\xbb\xbf \r\n"), reading)
     found = None if as_source else _read_markup(text) or _read_json(text) or _read_code(text) or read_delimited(text)
-    document = found or Document.of(text)
+    # Among the other files of an archive, code needs a fence.
+    document = found or Document.of(fenced(text) if as_source and reading.depth else text)
     if lost := text.count("\ufffd"):
         document.warnings.append(f"{lost} of the file's characters could not be decoded. Save it as UTF-8.")
     return document

@@ -1,0 +1,109 @@
+"""Every word and number of a document comes out, in order, or else there is a warning."""
+
+import random
+import re
+import unicodedata
+
+import pytest
+
+from natterjack_conversion.completeness import Passage, missing_passages
+from natterjack_conversion.readers import office, pdf
+from tests.documents import samples, writers
+from tests.documents.samples import PROSE, read
+from tests.documents.writers import Run, Table
+
+CAN_HIDE = ("docx", "odt", "rtf", "html", "epub", "ods", "pdf")
+FORMATS = (*CAN_HIDE, "pptx", "xlsx", "xls", "excel_2003")
+SEEDS = range(12)
+
+
+def random_document(seed, kind):
+    """Its blocks, and what each feature in them must come out as."""
+    chance, phrases = random.Random(seed), []
+
+    def word():
+        return "".join(chance.choice("bdklnprstv") + chance.choice("aeiouöé") for _ in range(chance.randint(2, 4)))
+
+    def feature():
+        a, b, name = str(chance.randint(2, 999)), str(chance.randint(2, 99)), word()
+        choices = [
+            ([Run(name)], name),
+            ([Run(f"{a}.{b}")], f"{a}.{b}"),
+            ([Run(name[:2]), Run(name[2:], "bold")], name),
+            ([Run(a), Run(b, "sup")], f"{a}<sup>{b}</sup>"),
+            ([Run(a), Run(b, "sup"), Run(b, "sup")], f"{a}<sup>{b}{b}</sup>"),
+            ([Run(name), Run(b, "sub")], f"{name}<sub>{b}</sub>"),
+            ([Run(f"{a}\u2011{b}")], f"{a}-{b}"),
+            ([Run(f"{a} "), Run("m", "symbol"), Run("g")], f"{a} µg"),
+            *[([Run(name, "hidden")], f"[hidden: {name}]")] * (kind in CAN_HIDE),
+        ]
+        runs, phrase = chance.choice(choices)
+        phrases.append(phrase)
+        return runs
+
+    def line(most):
+        phrases.append(opening := word().title())
+        runs = [Run(opening)]
+        for _ in range(chance.randint(0, most)):
+            runs += [Run(" and "), *feature()]
+            phrases.insert(-1, "and")
+        return runs
+
+    def table():
+        width = chance.randint(2, 3)
+        return Table([[line(1) for _ in range(width)] for _ in range(chance.randint(2, 4))])
+
+    return [table() if chance.random() < 0.35 else line(12) for _ in range(chance.randint(2, 5))], phrases
+
+
+def shown(markdown):
+    """Without emphasis and the marks of tables. pdf-inspector writes a raised digit as one character."""
+    markdown = re.sub("[⁰¹²³⁴-⁹]+", r"<sup>\g<0></sup>", re.sub("[₀-₉]+", r"<sub>\g<0></sub>", markdown))
+    markdown = re.sub(r"(?m)^(## S|# Toads)$|^#+ |---|\|", " ", markdown.replace("*", "").replace("\u2011", "-"))
+    return unicodedata.normalize("NFKC", markdown).split()
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_a_random_document_comes_out_word_for_word(kind):
+    for seed in SEEDS:
+        blocks, phrases = random_document(seed, kind)
+        result = read(getattr(writers, f"as_{kind}")(blocks))
+        assert (shown(result.markdown), result.warnings) == (shown(" ".join(phrases)), []), f"seed {seed}"
+
+
+@pytest.mark.parametrize(
+    ("source", "markdown", "is_missing"),
+    [
+        ("Take 5-10 a day", "Take 510 a day", True),
+        ("10⁶ cells", "106 cells", True),
+        ("It costs 4,812.50", "It costs 4,812", True),
+        ("No", "Nothing", True),
+        ("a bold word_here", "a **bo**ld word\\_here", False),
+        ("see the site now", "see [the site](https://example.org/x) now", False),
+        ("ﬁne work", "fine work", False),
+        ("frame work", "framework", False),
+    ],
+)
+def test_a_lost_word_or_number_is_told_from_markup(source, markdown, is_missing):
+    assert bool(missing_passages([Passage(source, "")], markdown)) == is_missing
+
+
+def test_one_of_two_equal_cells_is_missed():
+    cells = [Passage("12", "the first"), Passage("12 toads", "the second")]
+    assert missing_passages(cells, "| 12 toads |") == cells[:1]
+
+
+@pytest.mark.parametrize(
+    ("kind", "place"), [("docx", "the body"), ("odt", "the body"), ("rtf", "the body"), ("pptx", "slide 1")]
+)
+def test_what_a_library_drops_is_added_with_a_warning_that_says_where(monkeypatch, kind, place):
+    to_markdown = office.to_markdown
+    monkeypatch.setattr(office, "to_markdown", lambda *arguments: to_markdown(*arguments).replace(PROSE, ""))
+    result = read(getattr(samples, f"report_{kind}")())
+    assert f"> Unplaced text: {PROSE}" in result.markdown
+    assert result.warnings == [f'Some text of {place} could not be put in its place. It is marked "Unplaced text".']
+
+
+def test_a_pdf_page_that_the_library_fails_on_is_laid_out_from_its_text_layer(monkeypatch):
+    monkeypatch.setattr(pdf, "_lay_out", lambda data: {})
+    assert read(samples.report_pdf()).markdown == f"{PROSE}\n\n{samples.TABLE}"
