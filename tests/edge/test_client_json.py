@@ -9,6 +9,9 @@ from hypothesis import strategies as st
 from natterjack_contracts import client_json
 from natterjack_contracts.client_json import MAX_DEPTH, check_json
 from natterjack_contracts.errors import Failure
+from natterjack_contracts.messages import Message, ToolCallPart
+from natterjack_protocols.anthropic.write_blocks import BlockWriter
+from natterjack_protocols.history import with_results_paired
 
 TEXT = st.text('"\\[]{},:ué\n', max_size=8)
 VALUES = st.recursive(
@@ -72,3 +75,11 @@ def test_only_lone_surrogates_are_replaced(pieces):
 def test_replacing_has_its_bounds(raw, reason):
     with pytest.raises(Failure, match=reason):
         check_json(raw, "It")
+
+
+@pytest.mark.parametrize("translate", [BlockWriter(same_dialect=False).conversation, with_results_paired])
+def test_a_conversations_tool_arguments_share_one_limit(translate):
+    call = Message("assistant", [ToolCallPart("call_1", "plot", json.dumps({"points": [0] * 400_000}))])
+    assert list(translate([call] * 2))
+    with pytest.raises(Failure, match="1,000,000 JSON values together"):
+        list(translate([call] * 3))

@@ -6,6 +6,7 @@ for the limits, since only a text long enough to hold too many values is counted
 
 import gc
 import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import msgspec
@@ -46,6 +47,11 @@ def check_json(text: bytes | str, what: str, max_values: int = MAX_VALUES, *, to
     if _is_too_deep(checked.value):
         raise _unreadable(what, RecursionError())
     return checked
+
+
+def have_too_many_values(texts: Sequence[str]) -> bool:
+    """For JSON texts that are kept parsed together, and so share one limit."""
+    return sum(map(len, texts)) > MAX_VALUES and _has_more_values(",".join(texts).encode(), MAX_VALUES, 1)
 
 
 def peek_json(raw: bytes, what: str, shape: type[T]) -> T:

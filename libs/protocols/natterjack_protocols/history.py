@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 from urllib.parse import unquote_to_bytes
 
-from natterjack_contracts.client_json import check_json
+from natterjack_contracts.client_json import MAX_VALUES, check_json, have_too_many_values
 from natterjack_contracts.errors import Failure, invalid
 from natterjack_contracts.messages import FilePart, ImagePart, Message, Part, TextPart, ToolCallPart, ToolResultPart
 
@@ -55,6 +55,13 @@ def fit_call_id(call_id: str, allowed: re.Pattern[str] | None) -> str:
     return base64.b32encode(hashlib.sha256(call_id.encode()).digest())[:9].decode()
 
 
+def limit_arguments(messages: Sequence[Message]) -> None:
+    """Call it before parsing all of a conversation's arguments. To the gateway's limit, each was one string."""
+    calls = [part for message in messages for part in message.parts if isinstance(part, ToolCallPart)]
+    if have_too_many_values([call.arguments for call in calls]):
+        raise invalid("messages", f"the tool calls' arguments have more than {MAX_VALUES:,} JSON values together.")
+
+
 def arguments_of(call: ToolCallPart) -> dict[str, Any]:
     with contextlib.suppress(Failure):
         if isinstance(arguments := check_json(call.arguments.strip() or "{}", "They").value, dict):
@@ -68,6 +75,7 @@ Results = list[tuple[ToolCallPart, ToolResultPart]]
 
 def with_results_paired(messages: Sequence[Message]) -> Iterator[Message | Results]:
     """Each run of tool messages as one list in the order of the calls, for protocols that match by name and place."""
+    limit_arguments(messages)
     calls: dict[str, tuple[int, ToolCallPart]] = {}
     results: Results = []
     for message in messages:

@@ -15,7 +15,7 @@ from natterjack_contracts.messages import (
     ToolCallPart,
     ToolResultPart,
 )
-from natterjack_protocols.history import MARKS, PDF, arguments_of, fit_call_id, inline
+from natterjack_protocols.history import MARKS, PDF, arguments_of, fit_call_id, inline, limit_arguments
 from natterjack_protocols.options import Unsupported, present
 
 Block = dict[str, Any]
@@ -28,6 +28,7 @@ class BlockWriter:
 
     def conversation(self, messages: Sequence[Message]) -> tuple[list[Block], list[Block]]:
         """The system blocks, and turns that alternate. Empty blocks and turns are refused there, so are left out."""
+        limit_arguments(messages)
         system: list[Block] = []
         turns: list[Block] = []
         for message in messages:
