@@ -152,3 +152,8 @@ def test_quirk_36_a_follow_up_goes_to_the_route_that_signed_its_reasoning(gatewa
     switched = there.with_raw_response.create(model="fast", input=follow_up)
     assert "left out" in switched.headers["x-natterjack-warning"]
     assert b"c2ln" not in acme.seen[0].raw
+
+
+def test_a_warning_that_comes_after_the_headers_is_a_comment_in_the_stream(user, acme):
+    body = {"model": "fast", "input": "Hi", "stream": True, "background": True, "tools": [{"type": "image_generation"}]}
+    assert ": warning: This model's provider can't take the hosted tool" in user.post("/v1/responses", json=body).text

@@ -123,7 +123,11 @@ def _add_headers(call: Call, events: list[ChatEvent]) -> None:
         if type(event) is Routed:
             call.add_headers({"X-Natterjack-Route": quote(event.route, safe="/:@")})
         elif type(event) is Notice and (warnings := warnings + 1) <= MAX_WARNING_HEADERS:
-            call.add_headers({"X-Natterjack-Warning": quote(event.text[:250], safe=" /:,.'()")})
+            call.add_headers({"X-Natterjack-Warning": _warning_text(event)})
+
+
+def _warning_text(notice: Notice) -> str:
+    return quote(notice.text[:250], safe=" /:,.'()")
 
 
 def _reply(
@@ -174,7 +178,9 @@ async def _render(
     try:
         while events is not None:
             for event in events:
-                frames += renderer.event(event)
+                frames += (made := renderer.event(event))
+                if type(event) is Notice and not made and events is not first and renderer.media_type == EVENT_STREAM:
+                    yield b": warning: %b\n" % _warning_text(event).encode()  # the headers have left
                 if save:
                     answer.add(event)
             if run.ending is None:  # else the last frames go out in the same write
