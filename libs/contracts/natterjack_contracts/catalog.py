@@ -43,6 +43,7 @@ class ModelInfo(Struct, frozen=True, omit_defaults=True):
     services: tuple[tuple[str, int], ...] = USUAL_SERVICES  # the service tiers that cost more, in percent of `prices`
     short_prompt: tuple[int, Prices] | None = None  # lower prices, for a prompt of up to this many tokens
     picture_tokens: int = 0  # the most that a picture counts for, where that is unusually many
+    unlisted: bool = False  # it answers to its name, but is in no list and is never the default
 
     @property
     def largest_context(self) -> int | None:

@@ -7,15 +7,18 @@ from typing import Any
 import sqlalchemy as sa
 from sqlmodel import Session, col, select
 
-from natterjack_store.owned import RowId, missing, owned, take_turn
+from natterjack_store.owned import RowId, missing, owned, row_number, take_turn
 from natterjack_store.sql import now
 from natterjack_store.tables.chats import Project
 from natterjack_store.tables.files import Attachment, BlobNamespace, StoredFile
+from natterjack_store.tables.vector_stores import StoreEntry, VectorStore
 from natterjack_store.tables.versions import HiddenAttachment
 
 _TOKEN = re.compile(r"[0-9a-f]{32}")
 IS_UNUSED = sa.and_(
     col(StoredFile.project_id).is_(None),
+    col(StoredFile.purpose).is_(None),
+    ~sa.exists().where(col(StoreEntry.file_id) == StoredFile.id),
     ~sa.exists().where(col(Attachment.file_id) == StoredFile.id),
     ~sa.exists().where(col(HiddenAttachment.file_id) == StoredFile.id),
 )
@@ -35,6 +38,16 @@ def public_id(file: StoredFile) -> str:
     return f"file_{file.token}"
 
 
+def api_id(file: StoredFile) -> str:
+    """The Files API's name for a file."""
+    return f"file-{file.token}"
+
+
+def is_api_id(reference: object) -> bool:
+    """A provider's ids have other lengths."""
+    return isinstance(reference, str) and reference[:5] == "file-" and bool(_TOKEN.fullmatch(reference[5:]))
+
+
 def blob_namespace(session: Session) -> str:
     return session.exec(select(BlobNamespace.name)).one()
 
@@ -49,13 +62,13 @@ def add_file(session: Session, file: StoredFile) -> StoredFile:
 
 
 def get_file(session: Session, user_id: int, reference: str | int) -> StoredFile:
-    """By its object name, its public id, or the number of its row."""
+    """By its object name, either of its ids, or the number of its row."""
     if isinstance(reference, int):
         return owned(session, StoredFile, user_id, reference)
-    token = reference.removeprefix("file_")[:32]
+    token = reference.removeprefix("file_").removeprefix("file-")[:32]
     if _TOKEN.fullmatch(token):
         file = session.exec(select(StoredFile).where(StoredFile.token == token, StoredFile.user_id == user_id)).first()
-        if file and reference in (object_name(file), public_id(file)):
+        if file and reference in (object_name(file), public_id(file), api_id(file)):
             return file
     raise missing(StoredFile)
 
@@ -79,7 +92,17 @@ def remove_project_file(session: Session, user_id: int, project_id: RowId, file_
     take_turn(session, user_id)
     file = get_project_file(session, user_id, project_id, file_id)
     file.project_id = None
+    of_project = select(VectorStore.id).where(VectorStore.project_id == row_number(project_id))
+    session.execute(sa.delete(StoreEntry).filter_by(file_id=file.id).where(col(StoreEntry.store_id).in_(of_project)))
     return drop_unused(session, [file.id])
+
+
+def delete_api_file(session: Session, user_id: int, reference: str) -> list[str]:
+    """It leaves every vector store with it. A chat's or a project's file is not the Files API's to delete."""
+    take_turn(session, user_id)
+    if (file := get_file(session, user_id, reference)).purpose is None:
+        raise missing(StoredFile)
+    return _delete(session, StoredFile.id == file.id)
 
 
 def drop_unused(session: Session, file_ids: Collection[int]) -> list[str]:

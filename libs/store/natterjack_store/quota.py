@@ -24,6 +24,7 @@ from natterjack_store.sql import AnyText, is_sqlite, table_of
 from natterjack_store.tables.chats import Chat, Project, ProviderAccount, Suggestion
 from natterjack_store.tables.files import StoredFile
 from natterjack_store.tables.search import Passage
+from natterjack_store.tables.vector_stores import StoreEntry, VectorStore
 
 # On top of its content, so that very many empty ones reach the quota too.
 FILE_BYTES, ROW_BYTES = 4096, 256
@@ -114,12 +115,23 @@ def _weigh(session: Session, limits: _Limits) -> None:
     if _MOVING in session.info:
         return
     files = sum(FILE_BYTES + row.size for row in session.new if isinstance(row, StoredFile))
+    files += sum(map(_index_growth, (*session.new, *session.dirty)))
     chats = sum(_growth(row) for row in (*session.new, *session.dirty))
     if (files or chats > 0) and limits.keep_reserve and not session.info.get(_EXCESS):
         limits.keep_reserve(max(chats, 0))
     for quota, size in ((limits.files, files), (limits.chats, chats)):
         if size > 0:
             quota.charge(session, session.info[_WATCHED], size)
+
+
+def _index_growth(row: Any) -> int:
+    if not isinstance(row, VectorStore | StoreEntry):
+        return 0
+    state: Any = sa.inspect(row)
+    if state.pending:
+        return FILE_BYTES
+    change = state.attrs.size.history if isinstance(row, StoreEntry) else None
+    return max(sum(change.added) - sum(change.deleted), 0) if change else 0
 
 
 def _growth(row: Any) -> int:
@@ -149,8 +161,16 @@ def _content() -> dict[sa.Table, list[sa.Column[Any]]]:
 
 
 def _count_files(session: Session, user_id: int) -> int:
-    files = table_of(StoredFile)
-    return int(session.scalar(sa.select(sa.func.sum(files.c.size + FILE_BYTES)).filter_by(user_id=user_id)) or 0)
+    """With the vector stores made of them."""
+    files, stores, entries = map(table_of, (StoredFile, VectorStore, StoreEntry))
+    sums = (
+        sa.select(sa.func.sum(files.c.size + FILE_BYTES)).where(files.c.user_id == user_id),
+        sa.select(sa.func.count() * FILE_BYTES).where(stores.c.user_id == user_id),
+        sa.select(sa.func.sum(entries.c.size + FILE_BYTES))
+        .join_from(entries, stores)
+        .where(stores.c.user_id == user_id),
+    )
+    return sum(int(session.scalar(query) or 0) for query in sums)
 
 
 def _count_chats(session: Session, user_id: int) -> int:

@@ -9,7 +9,7 @@ from itertools import chain, repeat
 
 from msgspec.structs import replace
 
-from natterjack_chat import word_vectors
+from natterjack_chat import minilm, word_vectors
 from natterjack_chat.attachment_sizes import most_picture_tokens
 from natterjack_chat.defaults import configured_for_chat, providers_from_variables
 from natterjack_chat.providers import KINDS
@@ -18,6 +18,7 @@ from natterjack_chat.providers.http import Network
 from natterjack_chat.providers.local import STARTER, LocalProvider, starter_weights
 from natterjack_contracts.catalog import ModelInfo, Offer
 from natterjack_contracts.errors import Code, Failure
+from natterjack_contracts.retrieval import STARTER_EMBEDDER
 from natterjack_runtime.pricing.routes import tariff_of, unpriced
 from natterjack_runtime.pricing.tariffs import Tariff, dearest, service_percents, short_prompt_prices
 from natterjack_runtime.settings import Settings, StartError
@@ -82,6 +83,11 @@ class Catalog:
         for name, model in built_in.items():
             if name not in self._settings.models:
                 self._configured[name] = await self._build(name, model, [self._built_in])
+        if minilm.is_installed() and STARTER_EMBEDDER not in self._settings.models:
+            # A vector store that began with it needs it, whatever has been configured since.
+            settings = ModelSettings(routes=[f"local/{STARTER_EMBEDDER}"], task="embedding")
+            found = await self._build(STARTER_EMBEDDER, settings, [self._built_in])
+            self._configured[STARTER_EMBEDDER] = Model(replace(found.info, unlisted=True), found.routes)
         self.models = dict(self._configured)
 
     async def aclose(self) -> None:

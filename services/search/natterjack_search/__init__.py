@@ -1,1 +1,1 @@
-"""Web search, page reading and search of stored chats."""
+"""Web search, page reading and search of stored chats and documents."""

@@ -20,6 +20,12 @@ class SearchSettings(Section):
     )
     concurrency: Annotated[int, doc("Jobs that one worker runs at once.", ge=1)] = 64
     searxng_optional: Annotated[bool, doc("`doctor` only warns when SearXNG can't be reached.")] = False
+    embedding_model: (
+        Annotated[str, doc("For new vector stores. Default: the first configured one, or else the built-in MiniLM.")]
+        | None
+    ) = None
+    cache_megabytes: Annotated[int, doc("Memory in which one worker keeps the stores that are searched.", ge=0)] = 512
+    indexing_files: Annotated[int, doc("Files that one gateway has indexed at once.", ge=1, le=64)] = 4
 
     def __post_init__(self) -> None:
         check_networks(self.allowed_networks)

@@ -21,6 +21,7 @@ class StoredFile(Owned, table=True):
         default=None, foreign_key="projects.id", ondelete="SET NULL", index=True, sa_type=BigId
     )
     expires_at: datetime | None = Field(default=None, index=True, sa_type=UtcTime)
+    purpose: str | None = None  # only a file of the Files API has one, and it stays until it is deleted or expires
 
 
 class Attachment(SQLModel, table=True):

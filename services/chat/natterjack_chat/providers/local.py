@@ -11,7 +11,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from natterjack_chat import word_vectors
+from natterjack_chat import minilm, word_vectors
 from natterjack_chat.answer import Answer
 from natterjack_chat.providers.base import Provider, Vectors
 from natterjack_chat.providers.http import Network
@@ -19,6 +19,7 @@ from natterjack_chat.tokens import as_texts
 from natterjack_contracts.chat import ChatRequest, EmbeddingRequest
 from natterjack_contracts.errors import Code
 from natterjack_contracts.messages import ToolChoice, ToolResultPart
+from natterjack_contracts.retrieval import STARTER_EMBEDDER
 from natterjack_protocols.history import attachments, text_of
 from natterjack_protocols.openai.chat.profiles import LLAMA_CPP
 from natterjack_protocols.openai.chat.read_reply import CompletionReader
@@ -67,8 +68,10 @@ class LocalProvider(Provider):
         self._processes: list[asyncio.subprocess.Process] = []
 
     def check(self, model: str, task: str) -> str | None:
+        if task == "embedding" and model == STARTER_EMBEDDER:
+            return None if minilm.is_installed() else f"`{model}` needs the `local` extra and the starter weights"
         if task == "embedding" and model != word_vectors.NAME:
-            return f"the only local embedding model is `{word_vectors.NAME}`"
+            return f"the only local embedding models are `{word_vectors.NAME}` and `{STARTER_EMBEDDER}`"
         if importlib.util.find_spec("xllamacpp" if task == "chat" else "wordllama") is None:
             return "a local model needs Natterjack's `local` extra"
         if model == STARTER and not starter_weights():
@@ -88,6 +91,8 @@ class LocalProvider(Provider):
 
     async def embed(self, request: EmbeddingRequest, model: str) -> Vectors:
         known_extras(request.extra)
+        if model == STARTER_EMBEDDER:
+            return Vectors(*await minilm.embed(await as_texts(request.inputs)))
         if (dimensions := request.dimensions or word_vectors.DIMENSIONS) > word_vectors.DIMENSIONS:
             raise Unsupported("dimensions", f"it has at most {word_vectors.DIMENSIONS}")
         return Vectors(*await word_vectors.embed(await as_texts(request.inputs), dimensions))

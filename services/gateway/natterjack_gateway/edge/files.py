@@ -2,7 +2,8 @@
 
 import contextlib
 import re
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
+from functools import partial
 from urllib.parse import quote, unquote
 
 from litestar.types import ASGIApp, Receive, Scope, Send
@@ -18,6 +19,7 @@ from natterjack_store.tables.files import StoredFile
 
 ANY_FILE = ("*/*",)
 FORM_ALLOWANCE = 1 << 20
+MAX_FIELD_BYTES = 4096
 # What a browser shows without running it. Anything else, HTML and SVG above all, is a download.
 _INERT = re.compile(r"image/(png|jpeg|gif|webp|avif|bmp)|(audio|video)/[\w.-]+|text/plain|application/pdf")
 # A page could load these with a script tag, whatever their disposition.
@@ -30,18 +32,45 @@ class FileForm(Struct):
     file: Upload
 
 
-async def receive_file(call: Call, project_id: int | None = None) -> StoredFile:
-    """Stores the form's `file` as it arrives. A form that is cut short stores nothing."""
+async def receive_file(
+    call: Call,
+    project_id: int | None = None,
+    describe: Callable[[dict[str, list[str]], StoredFile], None] | None = None,
+) -> StoredFile:
+    """Stores the form's `file` as it arrives. A form that is cut short stores nothing.
+
+    `describe` is given the form's other fields, which may come after the file, and the row before it is saved.
+    """
     megabytes = call.gateway.settings.files.max_megabytes
     limit = (megabytes << 20) + FORM_ALLOWANCE
     if int(call.header(b"content-length") or 0) > limit:
         raise Failure(Code.TOO_LARGE, f"The file is larger than {megabytes} MB.", param="file")
     events = multipart_events(call.header(b"content-type") or "", call.chunks(limit))
+    fields: dict[str, list[str]] = {}
+    if describe:
+        events = _noting_fields(events, fields)
     async for event in events:
         if isinstance(event, MultipartSegment) and (name := _file_name(event)):
             media_type = event.content_type or ""
-            return await store_file(call.pipeline, name, media_type, _content(events), project_id=project_id)
+            before_saving = partial(describe, fields) if describe else None
+            return await store_file(
+                call.pipeline, name, media_type, _content(events), project_id=project_id, before_saving=before_saving
+            )
     raise invalid("file", "it is required, as a form field with a file name.")
+
+
+async def _noting_fields(
+    events: AsyncIterator[MultipartSegment | bytes | None], fields: dict[str, list[str]]
+) -> AsyncIterator[MultipartSegment | bytes | None]:
+    name, value = None, b""
+    async for event in events:
+        if isinstance(event, MultipartSegment):
+            name, value = None if _file_name(event) else event.name, b""
+        elif name and event is None:
+            fields[name] = [value.decode(errors="replace")]
+        elif name and event and len(value := value + event) > MAX_FIELD_BYTES:
+            raise invalid(name, f"it is longer than {MAX_FIELD_BYTES:,} bytes. A file needs a file name.")
+        yield event
 
 
 def _file_name(part: MultipartSegment) -> str | None:

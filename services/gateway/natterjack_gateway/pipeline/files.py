@@ -6,7 +6,7 @@ import mimetypes
 import re
 import secrets
 import time
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable
 from datetime import timedelta
 from pathlib import PurePosixPath
 
@@ -42,10 +42,12 @@ async def store_file(
     project_id: int | None = None,
     keep_seconds: float | None = None,
     paid_for: bool = False,
+    before_saving: Callable[[StoredFile], None] | None = None,
 ) -> StoredFile:
     """With `keep_seconds`, the file is deleted after that time, unless a message has it by then.
 
     One that is `paid_for` may pass the user's quota: see `quota.require_room_for_files`.
+    `before_saving` is called once the content has arrived, and may change the row or refuse it.
     """
     if len(name) > MAX_NAME_LENGTH:
         raise invalid("file", f"its name is longer than {MAX_NAME_LENGTH} characters.")
@@ -68,6 +70,8 @@ async def store_file(
         return files.add_file(session, file)
 
     try:
+        if before_saving:
+            before_saving(file)
         return await gateway.database.write(add)
     except Failure as failure:
         if failure.problem.status != 503:  # after a timeout the row may yet commit, so the sweep decides

@@ -34,14 +34,16 @@ class Pipeline:
         return [
             model
             for model in self.gateway.jobs.fleet.models.values()
-            if (not tasks or model.task in tasks) and (allowed is None or model.name in allowed)
+            if (not tasks or model.task in tasks) and (allowed is None or model.name in allowed) and not model.unlisted
         ]
 
     def model(self, task: str, name: str | None = None) -> ModelInfo:
         """By name or alias, or the default."""
         fleet = self.gateway.jobs.fleet
         self.gateway.jobs.require_worker(WORKER_FOR_TASK[task])
-        if not any(model.task == task for model in fleet.models.values()):
+        if name not in fleet.models and not any(
+            model.task == task and not model.unlisted for model in fleet.models.values()
+        ):
             reports = (r for beat in fleet.available() if beat.kind == WORKER_FOR_TASK[task] for r in beat.providers)
             if faults := sorted({f"The provider '{r.name}' has a problem: {r.detail}." for r in reports if r.detail}):
                 raise Failure(Code.UNAVAILABLE, f"No {task} model is available. {' '.join(faults)}")

@@ -1,0 +1,160 @@
+"""Scores and times document search through the API, beside BM25 alone and vectors alone."""
+
+import contextlib
+import gzip
+import itertools
+import json
+import math
+import statistics
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+import httpx
+import numpy as np
+import sqlalchemy as sa
+from sqlmodel import Session
+
+from benchmarks.processes import ADMIN_KEY, Server, natterjack_up
+from benchmarks.store import Language
+from natterjack_runtime.settings import Settings
+from natterjack_search.documents.terms import pack_terms
+from natterjack_store.migrate import open_database
+from natterjack_store.sql import table_of
+from natterjack_store.tables.access import ADMIN_USER_ID
+from natterjack_store.tables.files import StoredFile
+from natterjack_store.tables.vector_stores import Chunk, ChunkVector, StoreEntry
+from natterjack_store.vector_stores.chunks import signs_of
+from natterjack_store.vector_stores.stores import get_store
+
+WEIGHTS = {"hybrid": (1, 1), "BM25 alone": (1, 0), "vectors alone": (0, 1)}
+CHUNKS_A_FILE = 1000
+
+
+def read_lines(folder: Path, name: str) -> list[Any]:
+    packed = folder / f"{name}.jsonl.gz"
+    text = gzip.decompress(packed.read_bytes()) if packed.exists() else (folder / f"{name}.jsonl").read_bytes()
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def ndcg_at_10(ranked: list[str], relevant: dict[str, int]) -> float:
+    def gain(grades: list[int]) -> float:
+        return sum(grade / math.log2(rank + 2) for rank, grade in enumerate(grades[:10]))
+
+    return gain([relevant.get(name, 0) for name in ranked]) / (gain(sorted(relevant.values(), reverse=True)) or 1)
+
+
+class Api:
+    def __init__(self, server: Server) -> None:
+        self.server = server
+        headers = {"Authorization": f"Bearer {ADMIN_KEY}"}
+        self.http = httpx.Client(base_url=f"{server.url}/v1", headers=headers, timeout=600, trust_env=False)
+        self.store = self.call("POST", "/vector_stores", json={})["id"]
+
+    def call(self, method: str, path: str, **options: Any) -> Any:
+        return self.http.request(method, path, **options).raise_for_status().json()
+
+    def cpu(self) -> float:
+        return sum(self.server.cpu_by_process().values())
+
+    def index(self, documents: list[Any]) -> None:
+        began, cpu, path = time.monotonic(), self.cpu(), f"/vector_stores/{self.store}"
+        for start in range(0, len(documents), 500):
+            files = []
+            for document in documents[start : start + 500]:
+                text = f"{document.get('title', '')} {document['text']}".strip()
+                uploaded = self.call("POST", "/files", files={"file": ("document.txt", text.encode())})
+                files.append({"file_id": uploaded["id"], "attributes": {"id": str(document["id"])}})
+            self.call("POST", f"{path}/file_batches", json={"files": files})
+        while (state := self.call("GET", path))["status"] == "in_progress":
+            time.sleep(1)
+        seconds, counts = time.monotonic() - began, state["file_counts"]
+        print(f"Indexed {counts['completed']:,} of {counts['total']:,} files with {state['embedding_model']}")
+        print(f"in {seconds:.0f} s ({counts['total'] / seconds:.1f} a second) and {self.cpu() - cpu:.0f} CPU-seconds.")
+
+    def search(self, text: str, weights: tuple[int, int], results: int) -> tuple[list[str], float]:
+        ranking = {"hybrid_search": {"text_weight": weights[0], "embedding_weight": weights[1]}}
+        body, began = {"query": text, "max_num_results": results, "ranking_options": ranking}, time.monotonic()
+        hits = self.call("POST", f"/vector_stores/{self.store}/search", json=body)["data"]
+        return list(dict.fromkeys(hit["attributes"].get("id") for hit in hits)), 1000 * (time.monotonic() - began)
+
+    def report(self, queries: list[Any]) -> None:
+        print(f"The first search, which loads the store, took {self.search(queries[0]['text'], (1, 1), 10)[1]:.0f} ms.")
+        print(f"{'':14}{'nDCG@10':>9}{'median ms':>11}{'p95 ms':>8}{'CPU ms':>8}")
+        is_labelled = "relevant" in queries[0]
+        for name, weights in WEIGHTS.items():
+            cpu = self.cpu()
+            # Several chunks may be of one document, so it takes more than ten to rank ten documents.
+            ranked, times = zip(
+                *(self.search(q["text"], weights, 30 if is_labelled else 10) for q in queries), strict=True
+            )
+            scores = [ndcg_at_10(r, q["relevant"]) for r, q in zip(ranked, queries, strict=True) if is_labelled]
+            quality, slow = f"{statistics.mean(scores):.4f}" if scores else "", sorted(times)[len(times) * 95 // 100]
+            each = 1000 * (self.cpu() - cpu) / len(queries)
+            print(f"{name:14}{quality:>9}{statistics.median(times):11.1f}{slow:8.1f}{each:8.1f}", flush=True)
+        (worker,) = (process for process in self.server.family() if "search" in process.cmdline())
+        print(f"The search worker holds {worker.memory_info().rss >> 20} MB. CPU ms leaves out a PostgreSQL server.")
+
+
+def made_up_chunks(language: Language) -> Iterator[tuple[str, bytes, bytes]]:
+    """Texts, terms and vectors. The texts repeat after a while, which costs a search nothing less."""
+    chance = np.random.default_rng(1)
+    for text, terms in itertools.cycle([(text := language.text(250), pack_terms(text)) for _ in range(5000)]):
+        yield text[:200], terms, chance.standard_normal(384, np.float32).tobytes()
+
+
+def add_made_up_file(session: Session, public_id: str, chunks: list[tuple[str, bytes, bytes]]) -> None:
+    store = get_store(session, ADMIN_USER_ID, public_id)
+    first, store.next_place = store.next_place, store.next_place + len(chunks)
+    file = StoredFile(user_id=ADMIN_USER_ID, token=f"{first:032x}", name="made-up.txt", media_type="text/plain", size=0)
+    session.add(file)
+    session.flush()
+    entry = StoreEntry(store_id=store.id, file_id=file.id, chunk_tokens=600, overlap_tokens=0, status="completed")
+    entry.first_place, entry.chunks = first, len(chunks)
+    session.add(entry)
+    session.flush()
+    rows = [
+        {"store_id": store.id, "entry_id": entry.id, "place": place, "generation": 0, "signs": signs_of(vector)}
+        | {"text": text, "terms": terms, "vector": vector}
+        for place, (text, terms, vector) in enumerate(chunks, first)
+    ]
+    for table in (Chunk, ChunkVector):
+        session.execute(sa.insert(table_of(table)), rows)
+
+
+def fill(url: str, store: str, language: Language, chunks: int) -> None:
+    with contextlib.closing(open_database(Settings(database_url=url))) as database:
+        source = made_up_chunks(language)
+        for _ in range(chunks // CHUNKS_A_FILE):
+            database.write_now(add_made_up_file, store, list(itertools.islice(source, CHUNKS_A_FILE)))
+        if not database.is_sqlite:  # as autovacuum soon would
+            with database.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
+                connection.exec_driver_sql("VACUUM ANALYZE")
+
+
+@click.command(help=__doc__)
+@click.argument("folder", type=click.Path(exists=True, file_okay=False, path_type=Path), required=False)
+@click.option("--chunks", type=click.IntRange(CHUNKS_A_FILE), help="Time this many made-up chunks instead of FOLDER.")
+@click.option("--database-url", help="An empty PostgreSQL database. Default: a temporary SQLite file.")
+@click.option("--config", type=click.Path(exists=True, path_type=Path), help="Settings, such as an embedding model.")
+def main(folder: Path | None, chunks: int | None, database_url: str | None, config: Path | None) -> None:
+    if (folder is None) == (chunks is None):
+        raise click.UsageError("Give either a folder with corpus.jsonl and queries.jsonl, or --chunks.")
+    with tempfile.TemporaryDirectory() as temporary:
+        url = database_url or f"sqlite:///{temporary}/retrieval.db"
+        settings, env = config.read_text() if config else "", {"NATTERJACK_DATABASE_URL": url}
+        with natterjack_up(Path(temporary), settings, "chat,ledger,search", env) as server:
+            api = Api(server)
+            if folder:
+                api.index(read_lines(folder, "corpus"))
+                api.report(read_lines(folder, "queries"))
+            elif chunks:
+                fill(url, api.store, language := Language(), chunks)
+                api.report([{"text": language.text(10)} for _ in range(40)])
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Vector stores: `stores` and `entries` serve their owner, `indexing` the background work, and `chunks` a search."""

@@ -1,0 +1,73 @@
+"""Searches vector stores for a caller."""
+
+from datetime import timedelta
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from natterjack_contracts.errors import invalid
+from natterjack_contracts.retrieval import SEARCH_STORE, Filter, Hit, StoreQuery
+from natterjack_gateway.pipeline.jobs import Pipeline
+from natterjack_gateway.pipeline.retrieval.embedding import embed
+from natterjack_store.sql import now
+from natterjack_store.tables.vector_stores import VectorStore
+from natterjack_store.vector_stores import stores
+
+MAX_FILTERS = 100
+ACTIVITY_STEP = timedelta(minutes=10)  # so that not every search is a write
+
+Weight = Annotated[float, Meta(ge=0, le=1e6)]
+ResultCount = Annotated[int, Meta(ge=1, le=50)]
+
+
+class HybridWeights(Struct):
+    embedding_weight: Weight = 1
+    text_weight: Weight = 1
+
+
+class RankingOptions(Struct):
+    ranker: str | None = None
+    score_threshold: Annotated[float, Meta(ge=0, le=1)] | None = None
+    hybrid_search: HybridWeights | None = None
+
+
+class SearchOptions(Struct, kw_only=True):
+    """What the search route and the `file_search` tool both take."""
+
+    max_num_results: ResultCount | None = None
+    filters: Filter | None = None
+    ranking_options: RankingOptions | None = None
+
+    def check(self) -> None:
+        parts = [self.filters] if self.filters else []
+        for part in parts:
+            if part.type in ("and", "or"):
+                if part.filters is None:
+                    raise invalid("filters", f"'{part.type}' needs a list of `filters`.")
+                parts += part.filters
+            elif part.key is None or part.value is None:
+                raise invalid("filters", f"'{part.type}' needs a `key` and a `value`.")
+            elif isinstance(part.value, list) != (part.type in ("in", "nin")):
+                raise invalid("filters", "'in' and 'nin' take a list as their value, and the others a single value.")
+            if len(parts) > MAX_FILTERS:
+                raise invalid("filters", f"there may be {MAX_FILTERS} at most.")
+        if not (self.weights.text_weight or self.weights.embedding_weight):
+            raise invalid("ranking_options.hybrid_search", "one weight must be above 0.")
+
+    @property
+    def weights(self) -> HybridWeights:
+        return (self.ranking_options and self.ranking_options.hybrid_search) or HybridWeights()
+
+
+async def search_store(pipeline: Pipeline, store: VectorStore, text: str, options: SearchOptions) -> list[Hit]:
+    stores.refuse_expired(store)
+    pipeline.gateway.jobs.require_worker(SEARCH_STORE.worker)
+    ranking, weights = options.ranking_options or RankingOptions(), options.weights
+    share = weights.text_weight / (weights.text_weight + weights.embedding_weight)
+    query = StoreQuery(store.id, text, options.max_num_results or 10, None, store.generation, share, options.filters)
+    if store.model and weights.embedding_weight:
+        (query.vector,) = await embed(pipeline, store.model, [text])
+    hits = await pipeline.run(SEARCH_STORE, query)
+    if now() - store.last_active_at > ACTIVITY_STEP:
+        await pipeline.gateway.database.write(stores.update_store, store.user_id, store.public_id, {})
+    return [hit for hit in hits if hit.score >= (ranking.score_threshold or 0)]
