@@ -5,15 +5,20 @@ import tempfile
 from pathlib import Path
 
 from tests.chaos import infrastructure, scenarios
+from tests.chaos.mixed_spending import mixed_spending
 from tests.chaos.rig import WITHOUT_SEQUENCE_CHECKS, Rig
 from tests.chaos.soak import soak
+from tests.chaos.till import Shop
 
-SCENARIOS = ("budget", "rolling", "faults", "outage", *infrastructure.SCENARIOS, "sabotage", "soak")
+SCENARIOS = ("budget", "spending", "rolling", "faults", "outage", *infrastructure.SCENARIOS, "sabotage", "soak")
 
 
 def run(name, folder, options):
     if name == "soak":
         return soak(folder, options.requests)
+    if name == "spending":
+        with Shop(folder) as shop:
+            return mixed_spending(shop, options.seed)
     if name in infrastructure.SCENARIOS:
         make_rig, scenario = infrastructure.SCENARIOS[name]
         with make_rig(folder) as rig:

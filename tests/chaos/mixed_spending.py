@@ -35,7 +35,7 @@ def order(chance, key):
     text, plan = "".join(chance.choices(WORDS, k=chance.randint(8, 40))).strip(), chance.choice(PLANS)
     kind = chance.choice(["chat"] * 4 + ["embedding", "image", "speech", "transcription"])
     if kind == "chat":
-        body = {"messages": [{"role": "user", "content": text}], "stream": chance.random() < 0.5}
+        body = {"model": kind, "messages": [{"role": "user", "content": text}], "stream": chance.random() < 0.5}
         body |= chance.choice([{}, {"max_tokens": 20}, {"max_tokens": 500}])
         body |= chance.choice([{}, {}, {"service_tier": "priority"}])
         most = (len(text) + 100) * till.READ + body.get("max_tokens", 1) * till.WRITE

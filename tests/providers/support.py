@@ -113,6 +113,8 @@ class Streamed:
         for piece in self.chunks:
             if piece != "[DONE]":
                 self.error, self.usage = piece.get("error"), piece.get("usage") or self.usage
+                if self.usage:
+                    self.usage.pop("cost_eur", None)  # only a stream has it, and tests/money checks it
                 for choice in piece.get("choices", ()):
                     self.finish_reason = choice["finish_reason"]
                     self._add(choice["delta"])

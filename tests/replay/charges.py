@@ -112,7 +112,9 @@ def _list_price(provider, reader, body, case):
     counts = vars(usage) | _tool_calls(body, name or "")
     if cached := given.get("num_cached_tokens"):
         counts["cache_read_tokens"] = cached
-    if flavour == "chat":  # some count reasoning only in the total
+    if seconds := given.get("prompt_audio_seconds"):
+        counts |= {"audio_seconds": seconds, "input_audio_seconds": seconds, "input_audio_tokens": 0}
+    elif flavour == "chat":  # some count reasoning only in the total
         counts["output_tokens"] = max(usage.output_tokens, given.get("total_tokens", 0) - usage.input_tokens)
     names = (name or "", case.protocol.model(case.recording))
     found = (provider.find_model(name.removeprefix("models/"), all_providers=snapshot.providers) for name in names)

@@ -49,7 +49,8 @@ class Passthrough(Protocol):
     def compare_value(self, place, recorded, replayed, model):
         for difference in differences(place, recorded, replayed):
             is_our_name = difference.place.endswith(".model") and difference.replayed == model
-            if not is_our_name and not self.allows(difference):
+            is_our_cost = difference.place.endswith(".usage.cost_eur")
+            if not (is_our_name or is_our_cost) and not self.allows(difference):
                 yield difference
 
     def allows(self, difference):

@@ -1,4 +1,4 @@
-"""What in a request costs money beyond its tokens, or names a model, in any protocol's words."""
+"""What in a request costs money beyond its tokens or names a model, in any protocol."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from natterjack_contracts.chat import ChatRequest
+from natterjack_contracts.chat import ChatRequest, ChatResult
 
 USUAL_TOOL_CALLS = 3  # assumed for a hosted tool that the request does not limit
 # Tools that the provider runs, and whose results the model reads at the caller's expense.
@@ -45,6 +45,7 @@ def costly_in(request: ChatRequest) -> Costly:
     hosted = [tool for tool, kind in zip(tools, kinds, strict=True) if kind.startswith(_HOSTED_TOOLS)]
     calls = sum(_positive(tool.get("max_uses")) or USUAL_TOOL_CALLS for tool in hosted)
     calls += any(options.get(name) not in (None, []) for name in _HOSTED_OPTIONS)
+    calls += USUAL_TOOL_CALLS * bool(options.get("mcp_servers") and not any("mcp" in kind for kind in kinds))
     compacts = b'"compact' in msgspec.json.encode(options.get("context_management"))
     cached = request.original.body if request.original else msgspec.json.encode(_extras(request))
     return Costly(
@@ -57,6 +58,11 @@ def costly_in(request: ChatRequest) -> Costly:
         len(msgspec.json.encode(options["prediction"])) if options.get("prediction") else 0,
         named_models(options),
     )
+
+
+def cost_field(result: ChatResult) -> dict[str, float]:
+    """For the last usage of a stream, whose headers left before its cost was known."""
+    return {"cost_eur": result.cost / 1e9}
 
 
 def service_tier(request: ChatRequest) -> str:

@@ -79,6 +79,7 @@ class ProviderFailure(Failure):
     transient = False
     provider_status: int | None = None
     known_cause: Cause | None = None
+    report: dict[str, Any] | None = None  # of the usage, from a provider that bills for this failure
     particulars = ""  # never the provider's own words, which may quote a prompt
 
     @property
@@ -179,7 +180,21 @@ async def refusal(response: aiohttp.ClientResponse, provider: str, secrets: Iter
     error["message"] = error.get("message") or response.reason
     failure = _failure(f"Provider '{provider}' answered {status}", status, error, secrets)
     failure.problem.retry_after = _retry_after(response.headers.get("Retry-After"))
+    failure.report = usage_report(body)
     return failure
+
+
+class _UsageReport(msgspec.Struct, omit_defaults=True):
+    usage: Any = None
+    gemini: Any = msgspec.field(default=None, name="usageMetadata")
+
+
+def usage_report(body: bytes) -> dict[str, Any] | None:
+    """Only that part of a reply."""
+    try:
+        return msgspec.to_builtins(msgspec.json.decode(body, type=_UsageReport)) or None
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return None
 
 
 def error_in_reply(body: bytes, provider: str, secrets: Iterable[str | None]) -> ProviderFailure:

@@ -24,6 +24,7 @@ from natterjack_protocols.answer import Answer
 from natterjack_protocols.anthropic.errors import error_body
 from natterjack_protocols.anthropic.shapes import CALL_SIGNATURE, AnthropicReply, AnthropicUsage
 from natterjack_protocols.call_order import CallOrder, CallSignature, OrderedEvent, parse_arguments
+from natterjack_protocols.costly import cost_field
 from natterjack_protocols.framing import named_sse, sse
 from natterjack_protocols.relay import decode_entry
 from natterjack_protocols.rendering import Renderer
@@ -137,14 +138,15 @@ class MessageEvents(Renderer):
         frames = self._start_message()
         if result.closing:
             last = decode_entry(result.closing)
-            last["usage"] = usage_of(result, last.get("usage"))
+            last["usage"] = usage_of(result, last.get("usage")) | cost_field(result)
             return [*frames, sse(last, "message_delta"), _frame("message_stop")]
         frames += [frame for ordered in self.order.finish() for frame in self._frames(ordered)]
         frames += self._close()
         if self.has_broken_call:
             _fail_unless_cut(result)
         delta = {"stop_reason": _stop_reason(result, refused=self.refused), "stop_sequence": result.stop_sequence}
-        return [*frames, _frame("message_delta", delta=delta, usage=usage_of(result)), _frame("message_stop")]
+        usage = usage_of(result) | cost_field(result)
+        return [*frames, _frame("message_delta", delta=delta, usage=usage), _frame("message_stop")]
 
     def fail(self, problem: Problem) -> list[bytes]:
         return [sse(error_body(problem), "error")]

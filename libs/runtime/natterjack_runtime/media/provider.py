@@ -12,7 +12,7 @@ import msgspec
 from natterjack_contracts.errors import Code
 from natterjack_runtime.media.till import note_usage
 from natterjack_runtime.settings.models import ProviderSettings
-from natterjack_runtime.upstream import NETWORK_ERRORS, broken, read_body, refusal, unreachable
+from natterjack_runtime.upstream import NETWORK_ERRORS, broken, read_body, refusal, unreachable, usage_report
 
 T = TypeVar("T")
 
@@ -56,13 +56,15 @@ class Provider:
                 ) as response,
             ):
                 if not 200 <= response.status < 300:
-                    raise await refusal(response, self.name, self.settings.secrets)
+                    failure = await refusal(response, self.name, self.settings.secrets)
+                    note_usage(failure.report)
+                    raise failure
                 reply = Reply(await read_body(response, self.name), response.headers.get("Content-Type", ""))
         except NETWORK_ERRORS as error:
             if patience.expired():
                 raise broken(self.name, f"did not answer in {self.seconds:g} s", Code.TIMEOUT) from None
             raise unreachable(self.name, error) from None
-        note_usage(reply.body)
+        note_usage(usage_report(reply.body))
         return reply
 
     async def ask(

@@ -7,19 +7,12 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
-import msgspec
-
 
 @dataclass
 class Till:
     answered: float = 0  # in the task's units
     unanswered: float = 0  # given, when the caller left
     reports: list[dict[str, Any]] = field(default_factory=list)
-
-
-class _Report(msgspec.Struct, omit_defaults=True):
-    usage: Any = None
-    gemini: Any = msgspec.field(default=None, name="usageMetadata")
 
 
 _TILL: ContextVar[Till] = ContextVar("till")
@@ -46,8 +39,7 @@ def giving(units: float) -> Iterator[None]:
     till.answered += units
 
 
-def note_usage(reply: bytes) -> None:
+def note_usage(report: dict[str, Any] | None) -> None:
     """Also of a reply that turns out to be of no use."""
-    with contextlib.suppress(msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-        if report := msgspec.to_builtins(msgspec.json.decode(reply, type=_Report)):
-            _TILL.get(Till()).reports.append(report)
+    if report:
+        _TILL.get(Till()).reports.append(report)

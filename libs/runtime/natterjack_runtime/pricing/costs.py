@@ -33,4 +33,7 @@ def cost_of_line(tariff: Tariff, line: Line) -> Nanos:
     price_list = (line.price_list if tariff.base.output else "") or tariff.price_list
     if price_list and line.model and (answering := list_price(price_list, "", line.model, tariff.eur_per_usd)):
         tariff = answering
-    return tariff.at(line.usage.input_tokens, line.service).of_parts(line.parts()) * line.percent // 100
+    prices, parts = tariff.at(line.usage.input_tokens, line.service), line.parts()
+    if parts.get("second") and prices.of_million("second"):  # Mistral reports audio both ways, and bills its length
+        parts.pop("audio_input", None)
+    return prices.of_parts(parts) * line.percent // 100

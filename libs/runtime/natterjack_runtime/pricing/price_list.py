@@ -24,7 +24,7 @@ _PARTS: dict[str, tuple[str, int | Decimal]] = {
     "second": ("audio_hours", Decimal(1_000_000) / 3600),
     "character": ("input_mchars", 1),
 }
-# In dollars a call. They are OpenAI's, and stand in where the list names no fee for a tool that a reply reports.
+# In dollars a call. They are OpenAI's, for its models that lack them in the list, and for models that are not in it.
 _USUAL_FEES = {"web_search": Decimal("0.01"), "file_search": Decimal("0.0025"), "container": Decimal("0.03")}
 
 
@@ -43,36 +43,37 @@ def list_price(price_list: str, url: str, model: str, eur_per_usd: Decimal) -> T
     for provider_id, address in ways:
         with contextlib.suppress(LookupError):
             provider, found = get_snapshot().find_provider_model(model, None, provider_id, address)
+            fees = usual_fees(eur_per_usd) if provider.id in ("openai", "azure") else {}
             # The list gives no price both to what is free and to what it does not know, so only the name can tell.
-            tariff = FREE if found.id.endswith(":free") else _through_the_day(found, eur_per_usd)
+            tariff = FREE if found.id.endswith(":free") else _through_the_day(found, eur_per_usd, fees)
             return tariff and replace(tariff, price_list=provider.id)
     return None
 
 
-def _through_the_day(model: Any, eur_per_usd: Decimal) -> Tariff | None:
+def _through_the_day(model: Any, eur_per_usd: Decimal, fees: dict[str, Nanos]) -> Tariff | None:
     now = datetime.now(UTC)
     conditions = model.prices if isinstance(model.prices, list) else []
     if not any(hasattr(condition.constraint, "start_time") for condition in conditions):
-        return _with_services(model, now, eur_per_usd)
+        return _with_services(model, now, eur_per_usd, fees)
     midnight = now.replace(hour=0, minute=0)
     moments = (midnight + timedelta(days=number / HALF_HOURS) for number in range(HALF_HOURS))
-    found = [tariff for moment in moments if (tariff := _with_services(model, moment, eur_per_usd))]
+    found = [tariff for moment in moments if (tariff := _with_services(model, moment, eur_per_usd, fees))]
     if len(found) < HALF_HOURS:
         return None
     return replace(max(found, key=lambda tariff: tariff.base.output), half_hours=tuple(found))
 
 
-def _with_services(model: Any, moment: datetime, eur_per_usd: Decimal) -> Tariff | None:
-    standard = _tariff(model.get_prices(moment), eur_per_usd)
+def _with_services(model: Any, moment: datetime, eur_per_usd: Decimal, fees: dict[str, Nanos]) -> Tariff | None:
+    standard = _tariff(model.get_prices(moment), eur_per_usd, fees)
     services = {}
     for variant in model.price_variants or ():
         service = variant.when.get("service_tier") or variant.when.get("speed")
-        if service and (tariff := _tariff(model.get_prices(moment, variant.when), eur_per_usd)):
+        if service and (tariff := _tariff(model.get_prices(moment, variant.when), eur_per_usd, fees)):
             services[service] = tariff
     return standard and replace(standard, services=services)
 
 
-def _tariff(listed: Any, eur_per_usd: Decimal) -> Tariff | None:
+def _tariff(listed: Any, eur_per_usd: Decimal, fees: dict[str, Nanos]) -> Tariff | None:
     amounts = {name: amount for name, amount in vars(listed).items() if amount is not None}
     if not amounts.keys() & {"input_mtok", "audio_hours", "input_mchars"}:
         return None
@@ -86,7 +87,7 @@ def _tariff(listed: Any, eur_per_usd: Decimal) -> Tariff | None:
     def prices_at(input_tokens: int) -> Prices:
         prompt, output, cached, written = (in_euros(name, input_tokens) for name in _OWN_FIELDS)
         found = {part: in_euros(name, input_tokens, times) for part, (name, times) in _PARTS.items()}
-        parts = usual_fees(eur_per_usd) if output else {}
+        parts = dict(fees) if output else {}
         parts |= {part: price for part, price in found.items() if price is not None}
         return Prices(prompt or 0, output or 0, cached, written, parts=tuple(parts.items()))
 

@@ -12,6 +12,7 @@ from natterjack_chat.answer import Answer
 from natterjack_chat.pace import Pace
 from natterjack_chat.watchdog import Watchdog
 from natterjack_contracts.errors import Code
+from natterjack_protocols.draft import Report
 from natterjack_protocols.framing import EventTooLong, JsonLineSplitter
 from natterjack_protocols.reading import ErrorInReply, ReplyReader
 from natterjack_runtime.settings.chat import ChatSettings
@@ -71,7 +72,7 @@ class Http:
         try:
             try:
                 async with watchdog, await self._send(url, headers, _encode(body)) as response:
-                    await self._check(response, headers)
+                    await self._check(response, headers, answer)
                     await self._read(response, reader, watchdog, stream)
             except NETWORK_ERRORS as error:
                 if not reader.whole:
@@ -107,9 +108,14 @@ class Http:
             # The provider had closed this idle connection, and so perhaps every one in the pool.
             return await self._network.fresh.request(method, url, **options)
 
-    async def _check(self, response: aiohttp.ClientResponse, headers: dict[str, str]) -> None:
+    async def _check(
+        self, response: aiohttp.ClientResponse, headers: dict[str, str], answer: Answer | None = None
+    ) -> None:
         if response.status != 200:
-            raise await refusal(response, self._provider, self._secrets_with(headers))
+            failure = await refusal(response, self._provider, self._secrets_with(headers))
+            if answer and failure.report:
+                answer.report = Report(answer.protocol, failure.report)
+            raise failure
 
     async def _read(
         self, response: aiohttp.ClientResponse, reader: ReplyReader, watchdog: Watchdog, stream: bool

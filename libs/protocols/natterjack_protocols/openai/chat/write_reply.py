@@ -20,6 +20,7 @@ from natterjack_contracts.chat import (
 from natterjack_contracts.errors import Problem
 from natterjack_contracts.messages import ReasoningPart, ToolCallPart
 from natterjack_protocols.answer import Answer
+from natterjack_protocols.costly import cost_field
 from natterjack_protocols.framing import encode_json, sse
 from natterjack_protocols.openai.chat.shapes import (
     DONE,
@@ -124,7 +125,7 @@ class CompletionChunks(Renderer):
     def finish(self, result: ChatResult) -> list[bytes]:
         choice = {"index": 0, "delta": {}, "finish_reason": result.finish_reason}
         last: dict[str, Any] = decode_entry(result.closing) if result.closing else {"choices": [choice]}
-        usage = usage_of(result, last.pop("usage", None))
+        usage = usage_of(result, last.pop("usage", None)) | cost_field(result)
         is_unasked = last.pop(USAGE_UNASKED, False) and not self.include_usage
         frames = [self.chunk(last)] if not is_unasked else []
         self.head = self.head.removesuffix(b',"usage":null')

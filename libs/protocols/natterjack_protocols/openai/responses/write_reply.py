@@ -25,6 +25,7 @@ from natterjack_contracts.messages import ReasoningPart, TextPart
 from natterjack_contracts.usage import Usage
 from natterjack_protocols.answer import Answer
 from natterjack_protocols.call_order import CallOrder, CallSignature, OrderedEvent
+from natterjack_protocols.costly import cost_field
 from natterjack_protocols.framing import encode_json, named_sse, sse
 from natterjack_protocols.openai.errors import error_body
 from natterjack_protocols.openai.responses.seal import Thought, seal
@@ -120,6 +121,7 @@ class ResponseEvents(Renderer):
 
     def finish(self, result: ChatResult) -> list[bytes]:
         steps = self._opening() + self.end(result)
+        self.ending["usage"] |= cost_field(result)
         name = "incomplete" if self.ending["status"] == "incomplete" else "completed"
         return self._frames([*steps, (name, {"response": self.response()})])
 
