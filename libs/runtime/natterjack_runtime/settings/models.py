@@ -6,13 +6,31 @@ from msgspec import field
 
 from natterjack_contracts.money import MAX_EUR, Prices, to_nanos
 from natterjack_runtime.proxies import DIRECT, as_proxy_url
-from natterjack_runtime.settings.presets import KIND_URLS, PRESET_URLS, PresetName, is_private, preset_at
+from natterjack_runtime.settings.presets import (
+    KIND_URLS,
+    PRESET_URLS,
+    SELF_HOSTED_PRESETS,
+    PresetName,
+    bedrock_url,
+    is_private,
+    preset_at,
+    vertex_url,
+)
+from natterjack_runtime.settings.routes import RouteSettings, overlaid
 from natterjack_runtime.settings.section import Section, check_amounts, doc
+
+_PLACE = r"^[a-z0-9-]{2,40}$"  # it becomes part of a host name
+# The settings that only one kind or preset takes.
+_ONLY_FOR = {
+    "bedrock": ("region", "profile", "access_key_id", "secret_access_key", "session_token"),
+    "vertex": ("project", "location", "credentials"),
+    "azure": ("api_version", "entra_id", "tenant_id", "client_id", "client_secret"),
+}
 
 
 class ProviderSettings(Section):
     kind: Annotated[
-        Literal["openai", "anthropic", "gemini", "ollama", "local", "fal", "sdapi"],
+        Literal["openai", "anthropic", "gemini", "ollama", "local", "fal", "sdapi", "bedrock", "vertex"],
         doc("Its protocol. `openai` is any compatible server."),
     ] = "openai"
     preset: Annotated[PresetName, doc("A known `openai` provider: its address and its quirks.")] | None = None
@@ -50,6 +68,22 @@ class ProviderSettings(Section):
     shared_ids: Annotated[
         list[str], doc("Patterns such as `vs_*` for ids of things stored at this provider that every user may name.")
     ] = field(default_factory=list)
+    region: Annotated[str, doc("Bedrock: the AWS region.", pattern=_PLACE)] | None = None
+    profile: Annotated[str, doc("Bedrock: a profile in AWS's own settings files.")] | None = None
+    access_key_id: Annotated[str, doc("Bedrock: an access key. Default: AWS's credential chain.")] | None = None
+    secret_access_key: Annotated[str, doc("Bedrock: the access key's secret.")] | None = None
+    session_token: Annotated[str, doc("Bedrock: a temporary access key's token.")] | None = None
+    project: Annotated[str, doc("Vertex: the Google Cloud project. Default: that of the credentials.")] | None = None
+    location: Annotated[str, doc("Vertex: the region. Default: `global`.", pattern=_PLACE)] | None = None
+    credentials: (
+        Annotated[str, doc("Vertex: a credentials file's path, or its JSON. Default: Application Default Credentials.")]
+        | None
+    ) = None
+    api_version: Annotated[str, doc("Azure: a dated API version. Default: its `v1` API.")] | None = None
+    entra_id: Annotated[bool, doc("Azure: sign in with Entra ID, in place of an `api_key`.")] = False
+    tenant_id: Annotated[str, doc("Azure: the tenant of a service principal.")] | None = None
+    client_id: Annotated[str, doc("Azure: a service principal or a managed identity.")] | None = None
+    client_secret: Annotated[str, doc("Azure: the service principal's secret. It implies `entra_id`.")] | None = None
 
     def __post_init__(self) -> None:
         if self.proxy and self.proxy != DIRECT and as_proxy_url(self.proxy) != self.proxy:
@@ -64,6 +98,7 @@ class ProviderSettings(Section):
             if self.base_url is None:
                 raise ValueError(f"`base_url` is needed, or a `preset` among {', '.join(PRESET_URLS)}")
             self.preset = self.preset or preset_at(self.base_url)
+        self._settle_cloud()
         if not all(text.isprintable() for text in (self.api_key or "", *self.headers, *self.headers.values())):
             raise ValueError("`api_key` and `headers` can't hold line breaks or control characters")
         address = urlsplit(self.base_url or "")
@@ -72,11 +107,35 @@ class ProviderSettings(Section):
         if address.username and self.api_key:
             raise ValueError("`api_key` can't be used with a user name in `base_url`")
 
+    def _settle_cloud(self) -> None:
+        if self.kind == "openai" and not self.preset and (self.api_version or self.entra_id or self.client_secret):
+            self.preset = "azure"  # behind a gateway or a private endpoint, its address does not tell
+        for owner, names in _ONLY_FOR.items():
+            if owner not in (self.kind, self.preset) and (given := [name for name in names if getattr(self, name)]):
+                raise ValueError(f"`{given[0]}`: only a provider of the kind or preset `{owner}` takes it")
+        if bool(self.access_key_id) != bool(self.secret_access_key):
+            raise ValueError("`access_key_id` and `secret_access_key` go together")
+        if self.client_secret and not (self.tenant_id and self.client_id):
+            raise ValueError("`client_secret` needs `tenant_id` and `client_id`")
+        self.entra_id = self.entra_id or bool(self.client_secret)
+        if self.api_key and (self.entra_id or self.access_key_id or self.profile or self.credentials):
+            raise ValueError("`api_key` takes the place of the cloud's credentials, so give only one of them")
+        if self.kind == "vertex":
+            self.base_url = self.base_url or vertex_url(self.location or "global")
+        if self.kind == "bedrock" and not self.base_url:
+            if not self.region:
+                raise ValueError('`region` is needed, such as "eu-central-1" or "env:AWS_REGION"')
+            self.base_url = bedrock_url(self.region)
+
+    @property
+    def uses_cloud_credentials(self) -> bool:
+        return self.entra_id or (self.kind in ("bedrock", "vertex") and not self.api_key)
+
     @property
     def is_self_hosted(self) -> bool:
         if self.self_hosted is not None:
             return self.self_hosted
-        if self.kind in ("local", "sdapi") or self.preset == "vllm":
+        if self.kind in ("local", "sdapi") or self.preset in SELF_HOSTED_PRESETS:
             return True
         return self.kind in ("openai", "ollama") and not self.preset and is_private(self.base_url or "")
 
@@ -84,10 +143,11 @@ class ProviderSettings(Section):
     def secrets(self) -> list[str]:
         """What must never show in an error."""
         words = [word for value in self.headers.values() for word in value.split() if len(word) >= 8]
-        return [secret for secret in (self.api_key, urlsplit(self.base_url or "").password, *words) if secret]
+        clouds = (self.secret_access_key, self.session_token, self.client_secret)
+        return [secret for secret in (self.api_key, urlsplit(self.base_url or "").password, *words, *clouds) if secret]
 
 
-class ModelSettings(Section):
+class ModelSettings(RouteSettings):
     routes: Annotated[list[str], doc("`provider/its model name`; later ones are fallbacks.", min_length=1)]
     weights: Annotated[
         list[int], doc("Each route's share of the requests. A route with 0, or past the list's end, is a fallback.")
@@ -111,8 +171,15 @@ class ModelSettings(Section):
         dict[str, Decimal], doc("EUR for an image of a quality, a size, or both, such as `high 1024x1024`.")
     ] = field(default_factory=dict)
     use_stated_cost: Annotated[bool, doc("Charge the cost that a reply states, in place of any other price.")] = True
+    per_route: Annotated[
+        dict[str, RouteSettings], doc("By route: its own `defaults`, `drop`, time limits and `max_concurrent`.")
+    ] = field(default_factory=dict)
+    sticky: Annotated[bool, doc("Keep a conversation on one of the weighted routes, for its prompt cache.")] = True
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        if strays := self.per_route.keys() - self.routes:
+            raise ValueError(f"`per_route`: '{min(strays)}' is not one of its routes")
         check_amounts(self, *(name for name in self.__struct_fields__ if name.endswith("_price")))
         if len(self.weights) > len(self.routes) or not all(0 <= weight <= 1_000_000 for weight in self.weights):
             raise ValueError("`weights`: give at most one for each route, from 0 to 1000000")
@@ -126,6 +193,9 @@ class ModelSettings(Section):
             raise ValueError("`image_prices`: also give `image_price`, for the pictures that it does not name")
         if not all(price.is_finite() and 0 <= price <= MAX_EUR for price in self.image_prices.values()):
             raise ValueError(f"`image_prices`: an amount must be between 0 and {MAX_EUR} EUR")
+
+    def of_route(self, route: str) -> RouteSettings:
+        return overlaid(self, self.per_route.get(route) or RouteSettings())
 
     def list_model(self, route: str) -> str | None:
         return self.priced_as.get(route) if isinstance(self.priced_as, dict) else self.priced_as

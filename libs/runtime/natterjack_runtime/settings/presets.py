@@ -4,7 +4,11 @@ import ipaddress
 from typing import Literal, TypeAlias
 from urllib.parse import urlsplit
 
-PresetName: TypeAlias = Literal["openai", "azure", "deepseek", "groq", "mistral", "openrouter", "xai", "vllm"]
+PresetName: TypeAlias = Literal[
+    "openai", "azure", "deepseek", "groq", "mistral", "openrouter", "xai", "vllm", "cerebras", "together", "fireworks",
+    "perplexity", "cohere", "huggingface", "moonshot", "zai", "lmstudio", "llamacpp",
+]  # fmt: skip
+SELF_HOSTED_PRESETS = ("vllm", "lmstudio", "llamacpp")
 
 PRESET_URLS: dict[PresetName, str] = {
     "openai": "https://api.openai.com/v1",
@@ -13,6 +17,15 @@ PRESET_URLS: dict[PresetName, str] = {
     "mistral": "https://api.mistral.ai/v1",
     "openrouter": "https://openrouter.ai/api/v1",
     "xai": "https://api.x.ai/v1",
+    "cerebras": "https://api.cerebras.ai/v1",
+    "together": "https://api.together.xyz/v1",
+    "fireworks": "https://api.fireworks.ai/inference/v1",
+    "perplexity": "https://api.perplexity.ai",
+    "cohere": "https://api.cohere.ai/compatibility/v1",
+    "huggingface": "https://router.huggingface.co/v1",
+    "moonshot": "https://api.moonshot.ai/v1",
+    "zai": "https://api.z.ai/api/paas/v4",
+    "lmstudio": "http://127.0.0.1:1234/v1",  # llama.cpp has none here, as its usual port is Natterjack's own
 }
 KIND_URLS = {
     "anthropic": "https://api.anthropic.com",
@@ -33,6 +46,18 @@ def is_private(url: str) -> bool:
 
 def preset_at(url: str) -> PresetName | None:
     host = urlsplit(url).hostname or ""
-    if host.endswith(".openai.azure.com"):
+    if host.endswith((".openai.azure.com", ".cognitiveservices.azure.com", ".services.ai.azure.com")):
         return "azure"
+    if is_private(url):
+        return None
     return next((name for name, known in PRESET_URLS.items() if urlsplit(known).hostname == host), None)
+
+
+def bedrock_url(region: str) -> str:
+    return f"https://bedrock-runtime.{region}.amazonaws.com{'.cn' if region.startswith('cn-') else ''}"
+
+
+def vertex_url(location: str) -> str:
+    if location in ("us", "eu"):
+        return f"https://aiplatform.{location}.rep.googleapis.com"
+    return f"https://{'' if location == 'global' else f'{location}-'}aiplatform.googleapis.com"

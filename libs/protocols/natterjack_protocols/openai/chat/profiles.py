@@ -102,6 +102,32 @@ PROFILES: dict[str | None, Profile] = {
         replay="reasoning",
         prefill_body={"continue_final_message": True, "add_generation_prompt": False},
     ),
+    "cerebras": Profile(
+        price_list="cerebras",
+        max_tokens_field="max_completion_tokens",
+        takes_either_limit=True,
+        lacks=("top_k",),
+        refuses_hints=True,
+        takes_hints=("user", "service_tier", "prompt_cache_key"),
+        replay="reasoning",
+        refuses_other_replay=True,
+    ),
+    "together": Profile(price_list="together", replay="reasoning"),
+    "fireworks": Profile(
+        price_list="fireworks", refuses_hints=True, takes_hints=("user", "metadata", "prompt_cache_key")
+    ),
+    "perplexity": Profile(price_list="perplexity", lists_models=False, replay=None),
+    "cohere": Profile(
+        price_list="cohere", lacks=("top_k",), refuses_hints=True, takes_developer_role=True, replay=None
+    ),
+    # Its price depends on the company that it hands a request to, which only an address such as /together/v1 tells.
+    "huggingface": Profile(),
+    "moonshot": Profile(
+        price_list="moonshotai", thinking="thinking", replay_always=True, prefill_message={"partial": True}
+    ),
+    "zai": Profile(price_list="zai", lists_models=False, thinking="thinking"),
+    "lmstudio": Profile(price_list=None),
+    "llamacpp": replace(LLAMA_CPP, price_list=None),
 }
 # What a model demands wherever it is served.
 FAMILIES: dict[str, dict[str, Any]] = {
