@@ -9,12 +9,16 @@ from alembic.config import Config
 
 from natterjack_store.backup.rows import copied_tables, schema_revision
 from natterjack_store.database import Database
-from natterjack_store.keys import KeyCreate, create_key
+from natterjack_store.keys import hash_secret, principal_for_key
 from natterjack_store.migrate import MIGRATIONS
 from natterjack_store.versions import open_tree
 from tests.deploy.installs import Install
 
 RELEASED_SCHEMAS = ["0006", "0007"]
+A_KEY = (
+    "INSERT INTO api_keys (id, user_id, name, secret_hash, created_at, budget, budget_period, rpm)"
+    f" VALUES ('key', 1, 'kept', '{hash_secret('nj-kept')}', '2026-01-02 03:04:05', 7, 'monthly', 5)"
+)
 A_BILL = (
     "INSERT INTO usage_records (job_id, attempt, at, user_id, key_id, operation, outcome, model, route, estimated,"
     " requests, input_tokens, output_tokens, cost, cached_tokens, reasoning_tokens, units)"
@@ -37,8 +41,7 @@ def test_a_released_database_and_its_backup_keep_every_row(tmp_path, database_ur
         config = Config(attributes={"connection": session.connection()})
         config.set_main_option("script_location", str(MIGRATIONS))
         command.upgrade(config, revision)
-        create_key(session, KeyCreate(name="kept", rpm=5))
-        for statement in (A_BILL, *A_CHAT):
+        for statement in (A_KEY, A_BILL, *A_CHAT):
             session.execute(sa.text(statement))
         schema = sa.inspect(session.connection())
         for table in copied_tables():
@@ -58,6 +61,8 @@ def test_a_released_database_and_its_backup_keep_every_row(tmp_path, database_ur
     for install in (old, restored):
         chat, [node] = install.write(open_tree, 1, 1)
         assert (chat.title, node.message.parts[0]["text"], node.versions) == ("Kept", "Hi", [1])
+        [limits] = install.write(principal_for_key, "nj-kept").allowances
+        assert (limits.budget, limits.budget_period, limits.rpm) == (7, "monthly", 5)
         assert install.write(schema_revision) > revision
         assert install.write(released_columns) == before
         assert not any(rows for name, rows in install.rows().items() if name not in before)

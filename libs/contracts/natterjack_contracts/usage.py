@@ -9,11 +9,14 @@ from natterjack_contracts.money import Nanos
 Outcome: TypeAlias = Literal["ok", "cancelled", "failed", "lost"]
 
 
-class Caller(Struct, frozen=True, array_like=True):
+class Caller(Struct, frozen=True, array_like=True, omit_defaults=True):
     """Who pays. Work that Natterjack does for itself has user 0."""
 
     user_id: int = 0
     key_id: str = ""
+    team_id: str = ""
+    end_user: str = ""  # as the client names the person whom it serves
+    tags: tuple[str, ...] = ()
 
 
 class Usage(Struct, omit_defaults=True):
@@ -67,3 +70,11 @@ class UsageRecord(Struct, omit_defaults=True):
     outcome: Outcome
     charge: Charge
     running_on: str = ""  # set on a job's start: it counts only if this worker loses the job and no bill comes
+
+
+class Try(Struct, frozen=True):
+    """One call to a provider."""
+
+    route: str
+    status: int | None = None  # the provider's, when it sent one
+    cause: str | None = None  # the kind of its failure

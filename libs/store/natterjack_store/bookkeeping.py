@@ -6,16 +6,19 @@ Every request passes through here, so rows are tuples and the statements are bui
 import time
 from collections import defaultdict
 from datetime import UTC, datetime
-from typing import NamedTuple
+from itertools import product
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 from sqlmodel import Session
 
 from natterjack_contracts.usage import UsageRecord
 from natterjack_store import open_jobs
-from natterjack_store.access import key_account, user_account
+from natterjack_store.access import SERVER_ACCOUNT, end_user_account, key_account, team_account, user_account
+from natterjack_store.labels import OTHERS, Label, over_the_limit
 from natterjack_store.sql import UtcTime, is_sqlite, lock, table_of, upsert
-from natterjack_store.tables.usage import AbsorbedCost, Hold, UsageDay, UsageRow, UsageTotal
+from natterjack_store.tables.access import ApiKey, ServerLimits
+from natterjack_store.tables.usage import AbsorbedCost, Hold, UsageDay, UsageRow, UsageSplit, UsageTotal
 from natterjack_store.usage import AMOUNTS
 
 SLICE = 5000  # below either database's limit on parameters
@@ -41,6 +44,9 @@ class Bill(NamedTuple):
     cached_tokens: int
     reasoning_tokens: int
     units: int
+    team_id: str | None = None
+    end_user: str | None = None
+    tags: str | None = None
 
 
 class Overrun(NamedTuple):
@@ -66,6 +72,8 @@ _FIND = sa.select(*(_rows.c[name] for name in Bill._fields)).where(_rows.c.job_i
 _REMOVE = sa.delete(_rows).where(_rows.c.job_id.in_(_JOBS))
 _INSERT = f"INSERT INTO {_rows.name} ({', '.join(Bill._fields)}) VALUES ({', '.join('?' * len(Bill._fields))})"
 _ADD_TO_DAYS = _adding(table_of(UsageDay))
+_ADD_TO_SPLITS = _adding(table_of(UsageSplit))
+_HAS_SERVER_LIMITS = sa.select(table_of(ServerLimits).c.id)
 _ADD_TO_TOTALS = _adding(table_of(UsageTotal)).bindparams(sa.bindparam("last_used", type_=UtcTime))
 
 
@@ -105,7 +113,7 @@ def _record_slice(session: Session, records: list[UsageRecord]) -> list[Overrun]
         connection.execute(_REMOVE, {"jobs": [old.job_id for old in replaced]})
     if added := [_bill(record) for record in latest.values()]:
         connection.exec_driver_sql(_INSERT if is_sqlite(session) else _INSERT.replace("?", "%s"), added)
-        _move_totals(connection, added, replaced)
+        _move_totals(session, added, replaced)
     _note_absorbed(session, records, replaced, booked)
     reserved = {job_id: held for job_id, held in connection.execute(_RELEASE, {"jobs": list(billed)}) if held}
     return [Overrun(billed[job].model, billed[job].cost - n) for job, n in reserved.items() if billed[job].cost > n]
@@ -147,6 +155,7 @@ def _bill(record: UsageRecord) -> Bill:
     if min(amounts) < 0 or max(amounts) > MOST:
         # A provider's nonsense must neither refund money nor overflow a column and block every later bill.
         amounts = [min(max(amount, 0), MOST) for amount in amounts]
+    input_tokens, output_tokens, cost, cached_tokens, reasoning_tokens, units = amounts
     return Bill(
         record.job_id,
         record.attempt,
@@ -159,27 +168,85 @@ def _bill(record: UsageRecord) -> Bill:
         charge.route.replace("\0", ""),
         usage.estimated,
         int(record.outcome == "ok" or any(amounts)),
-        *amounts,
+        input_tokens,
+        output_tokens,
+        cost,
+        cached_tokens,
+        reasoning_tokens,
+        units,
+        record.caller.team_id or None,
+        record.caller.end_user or None,
+        ",".join(record.caller.tags) or None,
     )
 
 
-def _move_totals(connection: sa.Connection, added: list[Bill], removed: list[Bill]) -> None:
-    groups: defaultdict[tuple[int, int, str, str, int], list[Bill]] = defaultdict(list)
+class _Group(NamedTuple):
+    """Bills that go to the same sums."""
+
+    day: str
+    user_id: int
+    key_id: str
+    model: str
+    team_id: str
+    end_user: str
+    tags: str
+    sign: int
+
+    @property
+    def labels(self) -> list[Label]:
+        named = [("end_user", self.end_user), *(("tag", tag) for tag in self.tags.split(","))]
+        return [Label(self.day, self.user_id, kind, name) for kind, name in named if name]
+
+
+def _move_totals(session: Session, added: list[Bill], removed: list[Bill]) -> None:
+    by_key: defaultdict[tuple[Any, ...], list[Bill]] = defaultdict(list)
     for sign, bills in ((-1, removed), (1, added)):
-        for bill in bills:
-            if bill.requests:
-                groups[int(bill.at // 86_400), bill.user_id, bill.key_id, bill.model, sign].append(bill)
-    days, totals = [], []
-    for (day_number, user_id, key_id, model, sign), bills in groups.items():
-        day = _day(day_number * 86_400)
-        sums = {name: sign * sum(getattr(bill, name) for bill in bills) for name in AMOUNTS}
-        days.append({"day": day, "user_id": user_id, "key_id": key_id, "model": model, **sums})
+        for b in bills:
+            if b.requests:
+                by_key[b.at // 86_400, b.user_id, b.key_id, b.model, b.team_id, b.end_user, b.tags, sign].append(b)
+    if not by_key:
+        return
+    groups = {
+        _Group._make((_day(day * 86_400), user_id, *(text or "" for text in texts), sign)): bills
+        for (day, user_id, *texts, sign), bills in by_key.items()
+    }
+    connection = session.connection()
+    has_server_limits = connection.scalar(_HAS_SERVER_LIMITS) is not None
+    unlisted = over_the_limit(session, [label for group in groups for label in group.labels])
+    days, splits = [], []
+    totals: dict[tuple[str, str], dict[str, Any]] = {}
+    for group, bills in groups.items():
+        sums = {name: group.sign * sum(getattr(bill, name) for bill in bills) for name in AMOUNTS}
+        row = group._asdict() | sums
+        days.append(row)
+        shown = [(label.kind, OTHERS if label in unlisted else label.name) for label in group.labels]
+        end_user = dict(shown).get("end_user", "")
+        if shown or group.team_id:
+            tags = {"", *(name for kind, name in shown if kind == "tag")}
+            splits += [row | {"end_user": end_user, "tag": tag} for tag in tags]
+        # A budget must hold for every end user, also for one whom the reports no longer list by name.
+        counts_end_user = (
+            group.key_id and end_user and (end_user != OTHERS or _budgets_end_users(session, group.key_id))
+        )
+        accounts = (
+            user_account(group.user_id),
+            group.key_id and key_account(group.key_id),
+            group.team_id and team_account(group.team_id),
+            end_user_account(group.key_id, group.end_user) if counts_end_user else "",
+            SERVER_ACCOUNT if has_server_limits else "",
+        )
         last_used = datetime.fromtimestamp(max(bill.at for bill in bills), UTC)
-        totals += [
-            {"account": account, "period": period, "last_used": last_used, **sums}
-            for account in (user_account(user_id), *([key_account(key_id)] if key_id else []))
-            for period in ("total", day[:7])
-        ]
-    if groups:
-        connection.execute(_ADD_TO_DAYS, days)
-        connection.execute(_ADD_TO_TOTALS, totals)
+        for account, period in product(filter(None, accounts), ("total", group.day[:7], group.day)):
+            total = totals.setdefault((account, period), {"account": account, "period": period, "last_used": last_used})
+            total |= {name: total.get(name, 0) + sums[name] for name in AMOUNTS}
+            total["last_used"] = max(total["last_used"], last_used)
+    connection.execute(_ADD_TO_DAYS, days)
+    if splits:
+        connection.execute(_ADD_TO_SPLITS, splits)
+    # Ledgers share the rows of teams and of the server. In one order, they can't deadlock over them.
+    connection.execute(_ADD_TO_TOTALS, [totals[place] for place in sorted(totals)])
+
+
+def _budgets_end_users(session: Session, key_id: str) -> bool:
+    key = session.get(ApiKey, key_id)
+    return key is not None and key.end_user_budget is not None

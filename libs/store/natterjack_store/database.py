@@ -19,7 +19,7 @@ import sqlalchemy as sa
 from sqlmodel import Session
 
 from natterjack_contracts.errors import Code, Failure
-from natterjack_runtime.logs import caller, log
+from natterjack_runtime.logs import caller, log, request_id
 from natterjack_runtime.process import spawn
 from natterjack_runtime.settings import Settings
 from natterjack_store.engines import OPENED, database_url, postgres_engine, sqlite_engine
@@ -27,6 +27,7 @@ from natterjack_store.engines import OPENED, database_url, postgres_engine, sqli
 P = ParamSpec("P")
 T = TypeVar("T")
 
+ORIGIN = "origin"  # in a session's `info`: the caller and the request id, for the audit log
 CONNECTIONS = 8
 FOR_USERS = 6  # the others are kept for credentials and budgets
 FOR_WAITING = 2  # more, for users and again for the rest
@@ -73,7 +74,13 @@ class Database:
 
     async def write(self, query: Callable[Concatenate[Session, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """Commits when the query returns, and rolls back when it raises."""
-        return await self._in_turn(lambda session: query(session, *args, **kwargs), writes=True)
+        origin = caller.get(), request_id.get()
+
+        def with_origin(session: Session) -> T:
+            session.info[ORIGIN] = origin
+            return query(session, *args, **kwargs)
+
+        return await self._in_turn(with_origin, writes=True)
 
     def write_now(self, query: Callable[Concatenate[Session, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """`write`, for commands that have no event loop. It waits for locks, and calls the query only once."""

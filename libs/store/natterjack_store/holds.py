@@ -21,7 +21,7 @@ from natterjack_store.sql import is_sqlite, lock, locked_by_others, table_of
 from natterjack_store.standings import RATE_UNITS, WINDOW_SECONDS, Grant, Refusal, Standing
 from natterjack_store.standings import Quote as Quote
 from natterjack_store.tables.usage import Hold, UsageTotal
-from natterjack_store.usage import period_of
+from natterjack_store.usage import spans_of
 
 holds = table_of(Hold)
 totals = table_of(UsageTotal)
@@ -158,13 +158,17 @@ def _judge(reservation: Reservation, levels: list[Standing], rows: dict[_Place, 
     try:
         for level in levels:
             level.check_rates(quote)
-        verdict = Grant(min(level.affordable_tokens(quote) for level in levels))
+        affordable = []
+        for level in levels:
+            affordable.append(level.affordable_tokens(quote))
+        verdict = Grant(min(affordable))
     except Refusal as refusal:
-        verdict = refusal
+        verdict, refusal.allowance = refusal, level.allowance
     else:
         cost = quote.cost(verdict)
         if short := [level for level in levels if level.makes_wait(cost, reservation.since)]:
             verdict = short[0].money_held(cost)
+            verdict.allowance = short[0].allowance
             for level in short if reservation.waits_until > time.time() else ():
                 level.longest_wait = min(level.longest_wait, reservation.since)
                 put(level, 0, reservation.waits_until, reservation.since)
@@ -207,10 +211,12 @@ _LINE = sa.select(holds.c.job_id, holds.c.account, holds.c.waiting_since).where(
 def _read_standings(session: Session, standings: dict[str, Standing]) -> bool:
     """Fills them in, and says whether any request waits."""
     accounts, has_line = list(standings), False
-    asked = {"accounts": accounts, "holders": accounts, "periods": ["total", period_of(True)], "now": time.time()}
+    spans = {period: spans_of(period) for period in {s.allowance.budget_period for s in standings.values()}}
+    periods = list({span for listed in spans.values() for span in listed})
+    asked = {"accounts": accounts, "holders": accounts, "periods": periods, "now": time.time()}
     for account, period, spent, held, running, waiting in session.connection().execute(_STANDINGS, asked):
         standing = standings[account]
-        if period in ("held", period_of(standing.allowance.monthly)):
+        if period == "held" or period in spans[standing.allowance.budget_period]:
             standing.spent += int(spent)
             standing.held += int(held)
             standing.running += int(running)

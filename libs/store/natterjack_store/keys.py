@@ -3,60 +3,73 @@
 import hashlib
 import re
 import secrets
+import time
+from dataclasses import replace as with_fields
 from datetime import datetime
 from decimal import Decimal
-from typing import Annotated, Literal
+from typing import Annotated
 
+import sqlalchemy as sa
 from msgspec import UNSET, Meta, Struct, UnsetType
 from msgspec.structs import replace
 from sqlmodel import Session, col, func, select, tuple_
 
 from natterjack_contracts.errors import Code, Failure, invalid, not_found
-from natterjack_contracts.money import to_eur, to_nanos
+from natterjack_contracts.money import to_eur
+from natterjack_store import audit
 from natterjack_store.access import Principal, access_changed, key_account, principal_of
+from natterjack_store.limits import LimitsUpdate as LimitsUpdate
+from natterjack_store.limits import ModelNames as ModelNames
+from natterjack_store.limits import Name as Name
+from natterjack_store.limits import Rate as Rate
+from natterjack_store.limits import amount_of, describe_limits, recount_week
+from natterjack_store.membership import find_team, is_member, join
 from natterjack_store.owned import take_turn
 from natterjack_store.paging import WHOLE, Page, lost_place
 from natterjack_store.sql import now
-from natterjack_store.tables.access import ApiKey, Limited, User
-from natterjack_store.usage import period_of, totals_of_accounts
+from natterjack_store.tables.access import ApiKey, RetiredSecret, User
+from natterjack_store.usage import Period, spent_in, totals_of_accounts
 
 KEY_PREFIX = "nj-"
 MAX_OWN_KEYS = 50
 LISTED_OWN_KEYS = 1000
-Rate = Annotated[int, Meta(ge=1, le=2_000_000_000)]
-Name = Annotated[str, Meta(min_length=1, max_length=200)]
-ModelNames = Annotated[list[Name], Meta(max_length=1000)]
+MAX_GRACE_SECONDS = 90 * 86_400
+Moment = Annotated[datetime, Meta(tz=True)]
 
 
-class LimitsUpdate(Struct, kw_only=True, forbid_unknown_fields=True):
-    """A field that is left out stays as it is; null lifts the limit. A misspelt limit is refused, not ignored."""
+class KeyLimits(LimitsUpdate, kw_only=True):
+    expires_at: Moment | UnsetType | None = UNSET
+    end_user_budget_eur: Decimal | UnsetType | None = UNSET
+    end_user_budget_period: Period | UnsetType = UNSET
 
-    budget_eur: Decimal | UnsetType | None = UNSET
-    budget_period: Literal["total", "monthly"] | UnsetType = UNSET
-    rpm: Rate | UnsetType | None = UNSET
-    tpm: Rate | UnsetType | None = UNSET
-    concurrency: Rate | UnsetType | None = UNSET
-
-    def apply(self, row: Limited) -> None:
-        if self.budget_eur is not UNSET:
-            try:
-                row.budget = None if self.budget_eur is None else to_nanos(self.budget_eur)
-            except ValueError as error:
-                raise invalid("budget_eur", f"{error}.") from None
-        for name in ("budget_period", "rpm", "tpm", "concurrency"):
-            if (value := getattr(self, name)) is not UNSET:
-                setattr(row, name, value)
+    def apply_to(self, row: ApiKey) -> None:
+        self.apply(row)
+        if isinstance(self.expires_at, datetime) and not 1970 < self.expires_at.year < 9999:
+            raise invalid("expires_at", "its year must be from 1971 to 9998. Send null for a key that never expires.")
+        self.copy(row, "name", "models", "expires_at", "end_user_budget_period")
+        if self.end_user_budget_eur is not UNSET:
+            row.end_user_budget = amount_of("end_user_budget_eur", self.end_user_budget_eur)
 
 
-class KeyCreate(LimitsUpdate, kw_only=True):
+class TeamKeyCreate(KeyLimits, kw_only=True):
     name: Name
     models: ModelNames | None = None
+
+
+class KeyCreate(TeamKeyCreate, kw_only=True):
     user_id: Annotated[int, Meta(ge=1, le=2**63 - 1)] | None = None
+    team_id: Name | None = None
 
 
-class KeyUpdate(LimitsUpdate, kw_only=True):
+class KeyUpdate(KeyLimits, kw_only=True):
     name: Name | UnsetType = UNSET
     models: ModelNames | UnsetType | None = UNSET
+    team_id: Name | UnsetType | None = UNSET
+
+
+class Rotation(Struct, forbid_unknown_fields=True):
+    grace_seconds: Annotated[float, Meta(ge=0, le=MAX_GRACE_SECONDS)] = 0
+    expires_at: Moment | UnsetType | None = UNSET
 
 
 class Key(Struct):
@@ -75,7 +88,12 @@ class Key(Struct):
     created_at: datetime
     last_used: datetime | None
     revoked: bool
-    key: str | UnsetType = UNSET  # only in the reply that creates it
+    key: str | UnsetType = UNSET  # only in the reply that creates or rotates it
+    team_id: str | None = None
+    expires_at: datetime | None = None
+    expired: bool = False
+    end_user_budget_eur: Decimal | None = None
+    end_user_budget_period: str = "total"
 
 
 def hash_secret(secret: str) -> str:
@@ -92,32 +110,35 @@ def create_key(session: Session, wanted: KeyCreate, secret: str | None = None) -
         owner = found
     else:
         raise invalid("user_id", "there is no such user.")
-    secret = secret or KEY_PREFIX + secrets.token_hex(20)
+    secret = secret or _new_secret()
     row = ApiKey(
         id=f"key_{secrets.token_hex(8)}",
         user_id=owner.id,
         name=wanted.name,
         secret_hash=hash_secret(secret),
-        models=wanted.models,
     )
-    wanted.apply(row)
+    wanted.apply_to(row)
+    _move_to_team(session, row, wanted.team_id)
     session.add(row)
-    key = _describe(session, [row])[0]
-    key.key = secret
-    return key
+    audit.record(session, "key.create", row.id, after=audit.fields_of(row))
+    return replace(_describe(session, [row])[0], key=secret)
 
 
 def ensure_key(session: Session, name: str, secret: str) -> bool:
-    """Creates the key unless it exists. False when it has been revoked."""
+    """Creates the key unless it exists. False when it has been revoked or rotated."""
+    if session.get(RetiredSecret, hash_secret(secret)):
+        return False
     row = session.exec(select(ApiKey).where(ApiKey.secret_hash == hash_secret(secret))).first()
     if row is None:
         create_key(session, KeyCreate(name=name), secret)
     return row is None or row.revoked_at is None
 
 
-def list_keys(session: Session, page: Page = WHOLE) -> list[Key]:
+def list_keys(session: Session, page: Page = WHOLE, team_id: str | None = None) -> list[Key]:
     order = col(ApiKey.created_at), col(ApiKey.id)
     query = select(ApiKey).order_by(*order).limit(page.limit)
+    if team_id is not None:
+        query = query.where(ApiKey.team_id == find_team(session, team_id).id)
     if page.after is not None:
         if not page.after.isprintable() or (last := session.get(ApiKey, page.after)) is None:
             raise lost_place("key")
@@ -131,20 +152,43 @@ def get_key(session: Session, key_id: str) -> Key:
 
 def update_key(session: Session, key_id: str, update: KeyUpdate) -> Key:
     row = _row(session, key_id)
-    update.apply(row)
-    if update.name is not UNSET:
-        row.name = update.name
-    if update.models is not UNSET:
-        row.models = update.models
+    before = audit.fields_of(row)
+    recount_week(session, update, key_account(row.id), "key_id", row.id)
+    update.apply_to(row)
+    if update.team_id is not UNSET and update.team_id != row.team_id:
+        _move_to_team(session, row, update.team_id)
+    audit.record(session, "key.update", row.id, before, audit.fields_of(row))
     access_changed(session, row.user_id)
     return _describe(session, [row])[0]
 
 
 def revoke_key(session: Session, key_id: str) -> Key:
     row = _row(session, key_id)
-    row.revoked_at = row.revoked_at or now()
+    if row.revoked_at is None:
+        row.revoked_at = now()
+        audit.record(session, "key.revoke", row.id)
     access_changed(session, row.user_id)
     return _describe(session, [row])[0]
+
+
+def rotate_key(session: Session, key_id: str, rotation: Rotation) -> Key:
+    """The same key with a new secret. No earlier secret works for longer than `grace_seconds`."""
+    session.refresh(row := _row(session, key_id), with_for_update=True)
+    if row.revoked_at:
+        raise Failure(Code.CONFLICT, "A revoked key can't be rotated. Create a new one.")
+    before, secret = audit.fields_of(row), _new_secret()
+    # Without an overlap it is 0, so that a gateway whose clock is behind gives none either.
+    until = time.time() + rotation.grace_seconds if rotation.grace_seconds else 0
+    longer = col(RetiredSecret.key_id) == row.id, col(RetiredSecret.works_until) > until
+    session.execute(sa.update(RetiredSecret).where(*longer).values(works_until=until))
+    session.add(RetiredSecret(secret_hash=row.secret_hash, key_id=row.id, works_until=until))
+    row.secret_hash = hash_secret(secret)
+    KeyUpdate(expires_at=rotation.expires_at).apply_to(row)
+    audit.record(
+        session, "key.rotate", row.id, before, audit.fields_of(row) | {"grace_seconds": rotation.grace_seconds}
+    )
+    access_changed(session, row.user_id)
+    return replace(_describe(session, [row])[0], key=secret)
 
 
 def list_own_keys(session: Session, user_id: int) -> list[Key]:
@@ -160,6 +204,8 @@ def create_own_key(session: Session, user_id: int, wanted: KeyCreate) -> Key:
     in_use = select(func.count()).where(ApiKey.user_id == user_id, col(ApiKey.revoked_at).is_(None))
     if session.exec(in_use).one() >= MAX_OWN_KEYS:
         raise Failure(Code.CONFLICT, f"A user may have {MAX_OWN_KEYS} keys. Revoke one first.")
+    if wanted.team_id is not None and not is_member(session, wanted.team_id, user_id):
+        raise invalid("team_id", "you are not a member of such a team.")
     return create_key(session, replace(wanted, user_id=user_id))
 
 
@@ -169,11 +215,38 @@ def revoke_own_key(session: Session, user_id: int, key_id: str) -> Key:
     return revoke_key(session, key_id)
 
 
+def rotate_own_key(session: Session, user_id: int, key_id: str, grace_seconds: float) -> Key:
+    """Its expiry stays, as an admin may have set it."""
+    if _row(session, key_id).user_id != user_id:
+        raise not_found("Key")
+    return rotate_key(session, key_id, Rotation(grace_seconds))
+
+
 def principal_for_key(session: Session, secret: str) -> Principal | None:
-    found = session.exec(select(ApiKey, User).join(User).where(ApiKey.secret_hash == hash_secret(secret))).first()
+    with_owner, hashed = select(ApiKey, User).join(User), hash_secret(secret)
+    found = session.exec(with_owner.where(ApiKey.secret_hash == hashed)).first()
+    if retired := None if found else session.get(RetiredSecret, hashed):
+        found = session.exec(with_owner.where(ApiKey.id == retired.key_id)).first()
     if found is None or found[0].revoked_at or found[1].disabled:
         return None
-    return principal_of(found[1], found[0])
+    principal = principal_of(found[1], found[0])
+    if retired:
+        principal = with_fields(principal, expires=min(principal.expires, retired.works_until))
+    return principal if principal.expires > time.time() else None
+
+
+def _new_secret() -> str:
+    return KEY_PREFIX + secrets.token_hex(20)
+
+
+def _move_to_team(session: Session, row: ApiKey, team_id: str | None) -> None:
+    """The owner of a team's key is always a member of that team."""
+    if team_id is not None:
+        try:
+            join(session, team_id, row.user_id)
+        except Failure:
+            raise invalid("team_id", "there is no such team.") from None
+    row.team_id = team_id
 
 
 def _row(session: Session, key_id: str) -> ApiKey:
@@ -183,7 +256,7 @@ def _row(session: Session, key_id: str) -> ApiKey:
 
 
 def _describe(session: Session, rows: list[ApiKey]) -> list[Key]:
-    totals = totals_of_accounts(session, [key_account(row.id) for row in rows])
+    totals = totals_of_accounts(session, [key_account(row.id) for row in rows], days=True)
 
     def describe(row: ApiKey) -> Key:
         ever = totals[key_account(row.id), "total"]
@@ -191,18 +264,18 @@ def _describe(session: Session, rows: list[ApiKey]) -> list[Key]:
             id=row.id,
             name=row.name,
             user_id=row.user_id,
-            budget_eur=None if row.budget is None else to_eur(row.budget),
-            budget_period=row.budget_period,
-            rpm=row.rpm,
-            tpm=row.tpm,
-            concurrency=row.concurrency,
+            **describe_limits(row, spent_in(totals, key_account(row.id), row.budget_period)),
             models=row.models,
-            spent_eur=to_eur(totals[key_account(row.id), period_of(row.budget_period == "monthly")].cost),
             requests=ever.requests,
             tokens=ever.input_tokens + ever.output_tokens,
             created_at=row.created_at,
             last_used=ever.last_used,
             revoked=row.revoked_at is not None,
+            team_id=row.team_id,
+            expires_at=row.expires_at,
+            expired=row.expires_at is not None and row.expires_at <= now(),
+            end_user_budget_eur=None if row.end_user_budget is None else to_eur(row.end_user_budget),
+            end_user_budget_period=row.end_user_budget_period or "total",
         )
 
     return [describe(row) for row in rows]

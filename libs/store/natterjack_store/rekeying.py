@@ -9,7 +9,7 @@ from natterjack_runtime.secrets import derive_key
 from natterjack_store.access import access_changed
 from natterjack_store.accounts import seal, unseal
 from natterjack_store.keys import KEY_PREFIX, KeyCreate, create_key, hash_secret
-from natterjack_store.tables.access import ApiKey, Limited
+from natterjack_store.tables.access import ApiKey
 from natterjack_store.tables.chats import ProviderAccount
 
 
@@ -50,7 +50,7 @@ def _succeed_first_key(session: Session, old: str, new: str) -> str | None:
         return None
     if first_key_of(new) is None:
         made = create_key(session, KeyCreate(name=before.name, user_id=before.user_id), first_api_key(new))
-        kept = {name: getattr(before, name) for name in (*Limited.model_fields, "models", "revoked_at")}
+        kept = before.model_dump(exclude={"id", "secret_hash", "created_at"})
         session.get_one(ApiKey, made.id).sqlmodel_update(kept)
         access_changed(session)
     return None if before.revoked_at else before.id

@@ -45,6 +45,7 @@ class Grant(int):
 
 class Refusal(Failure):
     rates: tuple[Rate, ...] = ()
+    allowance: Allowance | None = None  # the level that refused
 
 
 class TooBig(Refusal):
@@ -131,7 +132,7 @@ class Standing:
 
     @property
     def _whose(self) -> str:
-        return f"This {self.allowance.account.partition(':')[0]}"
+        return f"This {self.allowance.level.replace('_', ' ')}"
 
     def _rate(self, limit: str) -> Rate:
         most = getattr(self.allowance, limit)

@@ -48,4 +48,5 @@ def redeem_ticket(session: Session, purpose: Purpose, secret: str) -> Principal 
     if not ticket.key_id:
         return principal_of(user)
     key = session.get(ApiKey, ticket.key_id)
-    return principal_of(user, key) if key and not key.revoked_at else None
+    principal = principal_of(user, key) if key and not key.revoked_at else None
+    return principal if principal and principal.expires > time.time() else None

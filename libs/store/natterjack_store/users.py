@@ -12,14 +12,15 @@ from sqlmodel import Session, col, select
 
 from natterjack_contracts.errors import Code, Failure, invalid, not_found
 from natterjack_contracts.money import MAX_EUR, Nanos, to_eur, to_nanos
+from natterjack_store import audit
 from natterjack_store.access import Principal, access_changed, principal_of, user_account
 from natterjack_store.emails import fold_email
-from natterjack_store.keys import LimitsUpdate
+from natterjack_store.limits import LimitsUpdate, describe_limits, recount_week
 from natterjack_store.login_limit import lift_lock
 from natterjack_store.passwords import NewPassword
 from natterjack_store.sql import lock
 from natterjack_store.tables.access import ADMIN_USER_ID, Login, Ticket, User
-from natterjack_store.usage import period_of, totals_of_accounts
+from natterjack_store.usage import spent_in, totals_of_accounts
 
 Role = Literal["user", "admin"]
 Email = Annotated[str, Meta(min_length=1, max_length=254)]
@@ -77,6 +78,7 @@ def create_user(session: Session, wanted: UserCreate, password_hash: str) -> Use
     wanted.apply(user)
     session.add(user)
     session.flush()
+    audit.record(session, "user.create", user.id, after=audit.fields_of(user))
     return user
 
 
@@ -105,14 +107,21 @@ def principal_for_outsider(
     session: Session, issuer: str, subject: str, email: str | None, budget: Nanos | None
 ) -> Principal | None:
     """Their account is made at first sight. An email never links two accounts, as neither side has to verify it."""
-    outside_id = hashlib.sha256(repr((issuer, subject)).encode()).hexdigest()
-    lock(session, [f"outsider:{outside_id}"])
-    user = session.exec(select(User).where(User.outside_id == outside_id)).first()
-    user = user or User(outside_id=outside_id, budget=budget)
+    outside_id, known = find_outsider(session, issuer, subject)
+    user = known or User(outside_id=outside_id, budget=budget)
     user.outside_email = email
     session.add(user)
     session.flush()
+    if known is None:
+        audit.record(session, "user.create", user.id, after=audit.fields_of(user))
     return None if user.disabled else principal_of(user)
+
+
+def find_outsider(session: Session, issuer: str, subject: str) -> tuple[str, User | None]:
+    """Their `outside_id`, which stays locked, and their account if they have one."""
+    outside_id = hashlib.sha256(repr((issuer, subject)).encode()).hexdigest()
+    lock(session, [f"outsider:{outside_id}"])
+    return outside_id, session.exec(select(User).where(User.outside_id == outside_id)).first()
 
 
 def list_users(session: Session, wanted: UserFilter) -> list[UserState]:
@@ -131,12 +140,13 @@ def get_user(session: Session, reference: str | int) -> UserState:
 
 def update_user(session: Session, reference: str, update: UserUpdate) -> UserState:
     user = _changeable(session, reference)
+    before = audit.fields_of(user)
+    recount_week(session, update, user_account(user.id), "user_id", user.id)
     update.apply(user)
-    for name in ("name", "role", "disabled"):
-        if (value := getattr(update, name)) is not UNSET:
-            setattr(user, name, value)
+    update.copy(user, "name", "role", "disabled")
+    audit.record(session, "user.update", user.id, before, audit.fields_of(user))
     if user.disabled:
-        sign_out_everywhere(session, user.id)
+        end_all_logins(session, user.id)
     access_changed(session, user.id)
     return _describe(session, [user])[0]
 
@@ -144,13 +154,14 @@ def update_user(session: Session, reference: str, update: UserUpdate) -> UserSta
 def grant_credits(session: Session, reference: str, amount_eur: Decimal) -> UserState:
     """Raises the budget. An account that had no cap now has this much left."""
     user = _changeable(session, reference)
-    state = _describe(session, [user])[0]
+    state, before = _describe(session, [user])[0], audit.fields_of(user)
     try:
         user.budget = to_nanos(amount_eur) + (to_nanos(state.spent_eur) if user.budget is None else user.budget)
     except ValueError as error:
         raise invalid("amount_eur", f"{error}.") from None
     if user.budget > to_nanos(MAX_EUR):
         raise invalid("amount_eur", f"the budget would pass {MAX_EUR} EUR.")
+    audit.record(session, "user.grant_credits", user.id, before, audit.fields_of(user))
     access_changed(session, user.id)
     return _describe(session, [user])[0]
 
@@ -162,21 +173,29 @@ def set_password(session: Session, reference: str | int, password_hash: str, kee
         raise Failure(Code.CONFLICT, "This user has no password: it stands behind a key or an outside issuer.")
     user.password_hash = password_hash
     lift_lock(session, user.email)
-    return sign_out_everywhere(session, user.id, keep_login)
+    audit.record(session, "user.set_password", user.id)
+    end_all_logins(session, user.id, keep_login)
+    return _describe(session, [user])[0]
 
 
 def sign_out_everywhere(session: Session, reference: str | int, keep_login: str = "") -> UserState:
     user = find_user(session, reference)
-    session.execute(sa.delete(Login).where(col(Login.user_id) == user.id, col(Login.id) != keep_login))
-    session.execute(sa.delete(Ticket).where(col(Ticket.user_id) == user.id))
-    access_changed(session, user.id)
+    audit.record(session, "user.sign_out", user.id)
+    end_all_logins(session, user.id, keep_login)
     return _describe(session, [user])[0]
+
+
+def end_all_logins(session: Session, user_id: int, keep_login: str = "") -> None:
+    session.execute(sa.delete(Login).where(col(Login.user_id) == user_id, col(Login.id) != keep_login))
+    session.execute(sa.delete(Ticket).where(col(Ticket.user_id) == user_id))
+    access_changed(session, user_id)
 
 
 def delete_user(session: Session, reference: str) -> UserState:
     """Their rows go by cascade. Their usage stays on the books, under an id that no longer names anyone."""
     user = _changeable(session, reference)
     state = _describe(session, [user])[0]
+    audit.record(session, "user.delete", user.id)
     session.delete(user)
     session.flush()
     access_changed(session, user.id)
@@ -193,11 +212,11 @@ def _changeable(session: Session, reference: str | int) -> User:
 
 
 def _describe(session: Session, users: list[User]) -> list[UserState]:
-    totals = totals_of_accounts(session, [user_account(user.id) for user in users])
+    totals = totals_of_accounts(session, [user_account(user.id) for user in users], days=True)
 
     def describe(user: User) -> UserState:
         ever = totals[user_account(user.id), "total"]
-        spent = totals[user_account(user.id), period_of(user.budget_period == "monthly")].cost
+        spent = spent_in(totals, user_account(user.id), user.budget_period)
         return UserState(
             id=user.id,
             email=user.email or user.outside_email,
@@ -205,12 +224,7 @@ def _describe(session: Session, users: list[User]) -> list[UserState]:
             role=user.role,
             signs_in_by="password" if user.email else "issuer" if user.outside_id else "key",
             disabled=user.disabled,
-            budget_eur=None if user.budget is None else to_eur(user.budget),
-            budget_period=user.budget_period,
-            rpm=user.rpm,
-            tpm=user.tpm,
-            concurrency=user.concurrency,
-            spent_eur=to_eur(spent),
+            **describe_limits(user, spent),
             credits_eur=None if user.budget is None else to_eur(max(user.budget - spent, 0)),
             requests=ever.requests,
             tokens=ever.input_tokens + ever.output_tokens,

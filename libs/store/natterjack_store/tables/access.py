@@ -43,6 +43,50 @@ class ApiKey(Limited, table=True):
     models: list[str] | None = Field(default=None, sa_type=JSON)
     created_at: datetime = Field(default_factory=now, sa_type=UtcTime)
     revoked_at: datetime | None = Field(default=None, sa_type=UtcTime)
+    team_id: str | None = Field(default=None, index=True)  # it stays when the team is deleted, and the key revoked
+    expires_at: datetime | None = Field(default=None, sa_type=UtcTime, index=True)
+    end_user_budget: int | None = Field(default=None, sa_type=BigInteger)
+    end_user_budget_period: str | None = None
+    made_by: int | None = Field(default=None, sa_type=BigInteger)  # the team admin who was given its secret
+
+
+class RetiredSecret(SQLModel, table=True):
+    """A secret that a rotation replaced. It is kept after its end, so that it can't come back as a new key."""
+
+    __tablename__ = "retired_secrets"
+
+    secret_hash: str = Field(primary_key=True)
+    key_id: str = Field(foreign_key="api_keys.id", ondelete="CASCADE", index=True)
+    works_until: float = Field(sa_type=Double)
+
+
+class Team(Limited, table=True):
+    __tablename__ = "teams"
+
+    id: str = Field(primary_key=True)
+    name: str = Field(sa_type=AnyText)
+    models: list[str] | None = Field(default=None, sa_type=JSON)
+    groups: list[str] = Field(default_factory=list, sa_type=JSON)  # the identity provider's, whose people are members
+    admin_groups: list[str] = Field(default_factory=list, sa_type=JSON)
+    created_at: datetime = Field(default_factory=now, sa_type=UtcTime)
+
+
+class TeamMember(SQLModel, table=True):
+    __tablename__ = "team_members"
+
+    team_id: str = Field(primary_key=True, foreign_key="teams.id", ondelete="CASCADE")
+    user_id: int = Field(primary_key=True, foreign_key="users.id", ondelete="CASCADE", index=True, sa_type=BigId)
+    role: str = "member"
+    by_group: bool = False  # sign-in made it, and may end it
+    joined_at: datetime = Field(default_factory=now, sa_type=UtcTime)
+
+
+class ServerLimits(Limited, table=True):
+    """The limits of all callers together. Its one row is made when they are first set."""
+
+    __tablename__ = "server_limits"
+
+    id: str = Field(default="server", primary_key=True)
 
 
 class Login(SQLModel, table=True):

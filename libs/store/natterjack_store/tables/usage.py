@@ -33,6 +33,9 @@ class UsageRow(Amounts, table=True):
     reasoning_tokens: int = Field(sa_type=BigInteger)
     units: int = Field(sa_type=BigInteger)
     estimated: bool
+    team_id: str | None = None
+    end_user: str | None = None
+    tags: str | None = None  # with commas between them
 
 
 class OpenJob(SQLModel, table=True):
@@ -51,8 +54,8 @@ class OpenJob(SQLModel, table=True):
 class UsageTotal(Amounts, table=True):
     __tablename__ = "usage_totals"
 
-    account: str = Field(primary_key=True)  # user:ID or key:ID
-    period: str = Field(primary_key=True)  # total, or a month such as 2026-12
+    account: str = Field(primary_key=True)  # see access.py
+    period: str = Field(primary_key=True)  # total, a month such as 2026-12, or a day such as 2026-12-20
     last_used: datetime | None = Field(default=None, sa_type=UtcTime)
 
 
@@ -63,6 +66,20 @@ class UsageDay(Amounts, table=True):
     user_id: int = Field(primary_key=True, sa_type=BigInteger)
     key_id: str = Field(primary_key=True)
     model: str = Field(primary_key=True)
+
+
+class UsageSplit(Amounts, table=True):
+    """`UsageDay` for the jobs that have a team, an end user or tags: once with no tag, and again under each tag."""
+
+    __tablename__ = "usage_splits"
+
+    day: str = Field(primary_key=True)
+    user_id: int = Field(primary_key=True, sa_type=BigInteger)
+    key_id: str = Field(primary_key=True)
+    model: str = Field(primary_key=True)
+    team_id: str = Field(primary_key=True)
+    end_user: str = Field(primary_key=True)
+    tag: str = Field(primary_key=True)
 
 
 class Hold(SQLModel, table=True):
