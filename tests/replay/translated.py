@@ -48,6 +48,7 @@ def chat_meaning(documents):
         for place, call in enumerate(piece.get("tool_calls") or ()):
             calls.setdefault(call.get("index", place), []).append(call)
     usage = next((document["usage"] for document in reversed(documents) if document.get("usage")), {})
+    usage = {} if usage.get("estimated") else usage  # which is right only where the provider gave none
     return stated(
         text="".join(piece.get("content") or "" for piece in pieces),
         reasoning="".join(piece.get("reasoning_content") or "" for piece in pieces),
