@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 import urllib.request
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -41,9 +41,10 @@ class Server:
                 seconds[name] = seconds.get(name, 0) + sum(process.cpu_times()[:2])
         return seconds
 
-    def megabytes(self) -> float:
+    def megabytes(self, *roles: str) -> float:
         """Resident memory, so that pages which our processes share count against us each time."""
-        return float(sum(process.memory_info().rss for process in self.family())) / 2**20
+        counted = (process for process in self.family() if not roles or _role(process) in roles)
+        return float(sum(process.memory_info().rss for process in counted)) / 2**20
 
     def call(self, path: str, body: object = None) -> Any:
         data = None if body is None else json.dumps(body).encode()
@@ -62,17 +63,26 @@ def _role(process: psutil.Process) -> str:
 
 @contextlib.contextmanager
 def serve(
-    command: Sequence[object], port: int, ready_path: str, log: Path, env: Mapping[str, str] | None = None
+    command: Sequence[object],
+    port: int | Callable[[], int | None],
+    ready_path: str | None,
+    log: Path,
+    env: Mapping[str, str] | None = None,
 ) -> Iterator[Server]:
+    """`port` is a function for a server that chooses its own. It gives None until that is known."""
     kept = {name: os.environ[name] for name in ("PATH", "HOME", "LANG") if name in os.environ}
     with log.open("wb") as output:
         child = subprocess.Popen(
             [str(part) for part in command], env=kept | dict(env or {}), stdout=output, stderr=output, cwd=log.parent
         )
-    server = Server(psutil.Process(child.pid), f"http://127.0.0.1:{port}")
+    server = Server(psutil.Process(child.pid), "")
     try:
         give_up = time.monotonic() + 300
-        while not _answers(server.url + ready_path):
+        while True:
+            if known := port() if callable(port) else port:
+                server.url = f"http://127.0.0.1:{known}"
+                if ready_path is None or _answers(server.url + ready_path):
+                    break
             if child.poll() is not None or time.monotonic() > give_up:
                 raise RuntimeError(f"{command[0]} did not start:\n{log.read_text()[-3000:]}")
             time.sleep(0.05)

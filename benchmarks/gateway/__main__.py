@@ -9,6 +9,8 @@ from natterjack_runtime.process import raise_file_limit
 
 CONTENDERS = {
     "Natterjack": (contenders.natterjack, 1.0),
+    "Natterjack, open key": (contenders.natterjack_open, 1.0),
+    "TensorZero": (contenders.tensorzero, 1.0),
     "LiteLLM": (contenders.litellm, 0.2),
     "Portkey": (contenders.portkey, 1.0),
 }
@@ -22,7 +24,11 @@ def print_table(rows: list[list[str]]) -> None:
 
 
 def print_shares(figures: Figures) -> None:
-    for unit, run in (("request", figures.whole), ("token", figures.streams)):
+    for unit, run in (
+        ("request", figures.whole),
+        ("turn", figures.agent_turns.get("chat")),
+        ("token", figures.staggered),
+    ):
         if run:
             count = run.load.requests * (run.load.tokens if unit == "token" else 1)
             shares = ", ".join(f"{name} {seconds / count * 1e6:.0f}" for name, seconds in run.cpu.items())
@@ -30,7 +36,7 @@ def print_shares(figures: Figures) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser("just bench", description="Measures Natterjack beside LiteLLM and Portkey.")
+    parser = argparse.ArgumentParser("just bench", description="Measures Natterjack beside other gateways.")
     parser.add_argument("--alone", action="store_true", help="leave the other gateways out")
     parser.add_argument("--brief", action="store_true", help="leave out Natterjack's further figures")
     parser.add_argument("--chart", type=Path, metavar="FILE", help="also write the comparison as an SVG file")
@@ -39,7 +45,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name, contenders.scripted_provider(folder := Path(name)) as provider:
         floor = compare(Target(provider, {}), 0.4)
         results: dict[str, Figures] = {}
-        for title, (start, share) in list(CONTENDERS.items())[: 1 if options.alone else None]:
+        for title, (start, share) in list(CONTENDERS.items())[: 2 if options.alone else None]:
             print(f"Measuring {title} ...", flush=True)
             try:
                 with start(folder, provider) as target:
@@ -50,9 +56,11 @@ def main() -> None:
         ours, *_ = results.values()
         print_shares(ours)
         for title, theirs in list(results.items())[1:]:
-            print(f"{title} over Natterjack:", ", ".join(f"{k} {v:.1f}x" for k, v in ratios(ours, theirs).items()))
+            print(f"{title} over Natterjack:", ", ".join(f"{k} {v:.2f}x" for k, v in ratios(ours, theirs).items()))
         if options.chart:
-            options.chart.write_text(chart.draw(results))
+            options.chart.write_text(
+                chart.draw({name: each for name, each in results.items() if "open key" not in name})
+            )
         if not options.brief:
             rows = [row for detail in details.ALL for row in detail(folder / detail.__name__, provider)]
             print_table([["", "Natterjack"], *rows])

@@ -1,6 +1,6 @@
 """The figures that every gateway is measured by."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import aiohttp
 
@@ -11,6 +11,7 @@ STREAMS = Load(requests=500, clients=100, tokens=100, pause_ms=20, stream=True)
 STAGGERED = replace(STREAMS, ramp_seconds=2)  # requests no longer arrive together, so each wakes every process
 ALONE = Load(requests=1000, clients=1)
 FIRST_TOKEN = Load(requests=500, clients=1, tokens=2, pause_ms=2, stream=True)
+AGENT_TURN = Load(requests=1000, clients=16, tokens=100, stream=True, prompt_bytes=None)  # tokens come with no pause
 
 
 @dataclass
@@ -21,6 +22,7 @@ class Figures:
     staggered: Measured | None
     first_token: Measured | None
     megabytes: float
+    agent_turns: dict[str, Measured] = field(default_factory=dict)  # by API
 
 
 def scaled(load: Load, share: float) -> Load:
@@ -39,7 +41,14 @@ def compare(target: Target, share: float) -> Figures:
     except (WrongAnswer, aiohttp.ClientError) as error:
         print(f"  streaming failed: {error}")
         return Figures(whole, alone, None, None, None, target.server.megabytes())
-    return Figures(whole, alone, streams, staggered, first_token, target.server.megabytes())
+    figures = Figures(whole, alone, streams, staggered, first_token, target.server.megabytes())
+    for api in target.models:
+        try:
+            measure(target, scaled(replace(AGENT_TURN, api=api), share / 10))
+            figures.agent_turns[api] = measure(target, scaled(replace(AGENT_TURN, api=api), share))
+        except (WrongAnswer, aiohttp.ClientError) as error:
+            print(f"  the agent turn on {api} failed: {error}")
+    return figures
 
 
 def table(results: dict[str, Figures], floor: Figures) -> list[list[str]]:
@@ -51,6 +60,8 @@ def table(results: dict[str, Figures], floor: Figures) -> list[list[str]]:
         return [
             name,
             f"{figures.whole.cpu_ms_a_request:.2f} ms",
+            " / ".join(f"{run.cpu_ms_a_request:.1f}" for run in figures.agent_turns.values())
+            + " ms" * bool(figures.agent_turns),
             *(f"{run.cpu_us_a_token:.0f} µs" if run else "failed" for run in (figures.streams, figures.staggered)),
             f"{figures.alone.latency_ms(50):.2f} ms",
             added,
@@ -61,6 +72,7 @@ def table(results: dict[str, Figures], floor: Figures) -> list[list[str]]:
     headings = [
         "",
         "CPU a request",
+        "CPU an agent turn, chat / Responses / Messages",
         "CPU a token",
         "the same, staggered",
         "median latency",
@@ -76,6 +88,9 @@ def ratios(ours: Figures, theirs: Figures) -> dict[str, float]:
         "median latency": theirs.alone.latency_ms(50) / ours.alone.latency_ms(50),
         "memory": theirs.megabytes / ours.megabytes,
     }
+    for api, run in ours.agent_turns.items():
+        if api in theirs.agent_turns:
+            found[f"agent turn, {api}"] = theirs.agent_turns[api].cpu_ms_a_request / run.cpu_ms_a_request
     if ours.streams and theirs.streams:
         found["CPU a token"] = theirs.streams.cpu_us_a_token / ours.streams.cpu_us_a_token
     if ours.staggered and theirs.staggered:

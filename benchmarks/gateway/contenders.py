@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import yaml
 
@@ -14,6 +15,19 @@ from benchmarks.processes import RIVALS, Server, free_port, natterjack_up, serve
 
 LITELLM = "1.108.22"
 PORTKEY = "1.15.2"
+TENSORZERO = "2026.6.0"
+MODELS = {"chat": "bench", "responses": "bench-responses", "messages": "bench-messages"}
+LIMITS = {"budget_eur": 1_000_000, "rpm": 1_000_000}  # too high to refuse anything
+
+# Its wheel holds its gateway, which takes a free port on loopback.
+_START_TENSORZERO = """
+import pathlib, threading, tensorzero
+gateway = tensorzero._start_http_gateway(
+    config_file="tensorzero.toml", clickhouse_url=None, postgres_url=None, valkey_url=None, async_setup=False
+)
+pathlib.Path("tensorzero.url").write_text(gateway.base_url)
+threading.Event().wait()
+"""
 
 # Portkey has no option for its address, and would listen on all of them.
 _LOOPBACK_ONLY = """
@@ -38,28 +52,73 @@ def scripted_provider(folder: Path) -> Iterator[Server]:
 
 
 def natterjack_config(provider: Server, more: str = "") -> str:
-    return f"""
-[providers.scripted]
+    """A model for each API, on a provider of that protocol."""
+    protocols = {"chat": "", "responses": 'protocol = "responses"', "messages": 'kind = "anthropic"'}
+    sections = (
+        f"""
+[providers.{api}]
+{protocol}
 base_url = "{provider.url}/v1"
 api_key = "provider-key"
 
-[models.bench]
-routes = ["scripted/scripted"]
+[models.{MODELS[api]}]
+routes = ["{api}/scripted"]
 input_price = 0.5
 output_price = 1.5
-{more}
 """
+        for api, protocol in protocols.items()
+    )
+    return "".join(sections) + more
 
 
 def with_new_key(server: Server, **limits: object) -> Target:
     key = server.call("/admin/keys", {"name": "bench", **limits})["key"]
-    return Target(server, {"Authorization": f"Bearer {key}"})
+    return Target(server, {"Authorization": f"Bearer {key}"}, models=MODELS)
 
 
 @contextmanager
 def natterjack(folder: Path, provider: Server) -> Iterator[Target]:
+    """With a key that has a budget and a rate limit."""
     with natterjack_up(folder / "natterjack", natterjack_config(provider)) as server:
+        yield with_new_key(server, **LIMITS)
+
+
+@contextmanager
+def natterjack_open(folder: Path, provider: Server) -> Iterator[Target]:
+    """With a key that has no limits."""
+    with natterjack_up(folder / "natterjack-open", natterjack_config(provider)) as server:
         yield with_new_key(server)
+
+
+@contextmanager
+def tensorzero(folder: Path, provider: Server) -> Iterator[Target]:
+    """It has no keys, no metering and no database here, and serves only chat completions of these APIs."""
+    home = RIVALS / f"tensorzero-{TENSORZERO}"
+    if not any(home.glob("lib/*/site-packages/tensorzero")):
+        _install(["uv", "venv", "-q", "--clear", "--python", sys.executable, home])
+        _install(["uv", "pip", "install", "-q", "-p", home, f"tensorzero=={TENSORZERO}"])
+    (folder / "tensorzero.toml").write_text(f"""
+[gateway]
+disable_pseudonymous_usage_analytics = true
+observability.enabled = false
+
+[models.bench]
+routing = ["scripted"]
+
+[models.bench.providers.scripted]
+type = "openai"
+model_name = "scripted"
+api_base = "{provider.url}/v1/"
+api_key_location = "none"
+""")
+    address = folder / "tensorzero.url"
+
+    def port() -> int | None:
+        return urlsplit(address.read_text()).port if address.exists() else None
+
+    command = [home / "bin" / "python", "-c", _START_TENSORZERO]
+    with serve(command, port, None, folder / "tensorzero.log", {"RUST_LOG": "error"}) as server:
+        yield Target(server, {}, root="/openai/v1", models={"chat": "tensorzero::model_name::bench"})
 
 
 @contextmanager
@@ -70,9 +129,14 @@ def litellm(folder: Path, provider: Server) -> Iterator[Target]:
         _install(["uv", "venv", "-q", "--clear", "--python", sys.executable, home])
         _install(["uv", "pip", "install", "-q", "--compile-bytecode", "-p", home, f"litellm[proxy]=={LITELLM}"])
     route = {"model": "openai/scripted", "api_base": f"{provider.url}/v1", "api_key": "provider-key"}
+    routes = {
+        "chat": route,
+        "responses": route,
+        "messages": route | {"model": "anthropic/scripted", "api_base": provider.url},
+    }
     prices = {"input_cost_per_token": 0.0000005, "output_cost_per_token": 0.0000015}
     config = {
-        "model_list": [{"model_name": "bench", "litellm_params": route | prices}],
+        "model_list": [{"model_name": MODELS[api], "litellm_params": each | prices} for api, each in routes.items()],
         "general_settings": {"master_key": "sk-bench-0123456789abcdef0123456789abcdef"},
         "litellm_settings": {"set_verbose": False, "json_logs": True, "telemetry": False, "request_timeout": 600},
         "router_settings": {"routing_strategy": "simple-shuffle"},
@@ -82,7 +146,7 @@ def litellm(folder: Path, provider: Server) -> Iterator[Target]:
     port = free_port()
     command = [home / "bin" / "litellm", "--config", "litellm.yaml", "--host", "127.0.0.1", "--port", port]
     with serve([*command, "--num_workers", 1], port, "/health/liveliness", folder / "litellm.log", env) as server:
-        yield Target(server, {"Authorization": "Bearer sk-bench-0123456789abcdef0123456789abcdef"})
+        yield Target(server, {"Authorization": "Bearer sk-bench-0123456789abcdef0123456789abcdef"}, models=MODELS)
 
 
 def _offline_switches(home: Path) -> set[str]:

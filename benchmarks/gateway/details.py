@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.gateway.comparison import STREAMS, WHOLE
-from benchmarks.gateway.contenders import natterjack_config, with_new_key
-from benchmarks.gateway.load import Load, Target, measure
+from benchmarks.gateway.comparison import STREAMS
+from benchmarks.gateway.contenders import LIMITS, natterjack_config, with_new_key
+from benchmarks.gateway.load import Load, measure
 from benchmarks.processes import Server, natterjack, natterjack_up
 
 Rows = Iterator[list[str]]
@@ -16,15 +16,11 @@ Rows = Iterator[list[str]]
 
 def features(folder: Path, provider: Server) -> Rows:
     with natterjack_up(folder, natterjack_config(provider)) as server:
-        plain = with_new_key(server)
+        plain = with_new_key(server, **LIMITS)
         for name, size, requests in (("1 KB", 2**10, 4000), ("100 KB", 100 * 2**10, 1500), ("1 MB", 2**20, 300)):
             cost = measure(plain, Load(requests, clients=16, prompt_bytes=size)).cpu_ms_a_request
             yield [f"CPU a request, prompt of {name}", f"{cost:.2f} ms"]
-        budgeted = with_new_key(server, budget_eur=1000)
-        cost = measure(budgeted, replace(WHOLE, requests=4000)).cpu_ms_a_request
-        latency = measure(budgeted, Load(300, clients=1)).latency_ms(50)
-        yield ["a key with a budget", f"{cost:.2f} ms of CPU a request; median latency {latency:.2f} ms"]
-        resumable = Target(server, plain.headers | {"X-Resumable": "true"})
+        resumable = replace(plain, headers=plain.headers | {"X-Resumable": "true"})
         yield ["a resumable stream", f"{measure(resumable, STREAMS).cpu_us_a_token:.0f} µs of CPU a token"]
 
 
@@ -71,6 +67,8 @@ def idle(folder: Path, provider: Server) -> Rows:
         time.sleep(30)
         share = (sum(server.cpu_by_process().values()) - before) / 30
         yield ["idle, with every worker", f"{share:.1%} of a core, {server.megabytes():.0f} MB"]
+        core = server.megabytes("gateway", "chat", "ledger", "nats-server")
+        yield ["of that, the gateway, the chat worker, the ledger and NATS", f"{core:.0f} MB"]
 
 
 ALL = (features, open_streams, worker_scaling, idle)

@@ -11,6 +11,7 @@ import msgspec
 import uvloop
 
 from benchmarks.gateway.provider import answer_tokens
+from benchmarks.gateway.workloads import APIS, ORDER, Api, body_of
 from benchmarks.processes import Server
 
 _tags = (f"t{number}" for number in itertools.count())
@@ -21,6 +22,8 @@ class Target:
     server: Server
     headers: dict[str, str]
     settle_seconds: float = 0.6  # for work that follows the answers, such as the ledger's
+    root: str = "/v1"
+    models: dict[str, str] = field(default_factory=lambda: {"chat": "bench"})  # for each API that it serves
 
 
 @dataclass(frozen=True)
@@ -30,8 +33,9 @@ class Load:
     tokens: int = 20
     pause_ms: int = 0
     stream: bool = False
-    prompt_bytes: int = 200
+    prompt_bytes: int | None = 200  # None for a coding agent's turn
     ramp_seconds: float = 0  # over which the clients start
+    api: str = "chat"
 
 
 @dataclass
@@ -69,9 +73,12 @@ def measure(target: Target, load: Load) -> Measured:
 
 
 async def _drive(target: Target, measured: Measured) -> None:
-    load, url = measured.load, f"{target.server.url}/v1/chat/completions"
+    load, api = measured.load, APIS[measured.load.api]
+    url = f"{target.server.url}{target.root}{api.path}"
     turns = iter(range(load.requests))
-    filler = ("The quick brown fox jumps over the lazy dog. " * (load.prompt_bytes // 45 + 1))[: load.prompt_bytes]
+    before, _, after = body_of(load.api, target.models[load.api], load.prompt_bytes, stream=load.stream).partition(
+        ORDER
+    )
     now_open = 0
 
     async def client(session: aiohttp.ClientSession, number: int) -> None:
@@ -79,15 +86,14 @@ async def _drive(target: Target, measured: Measured) -> None:
         await asyncio.sleep(load.ramp_seconds * number / load.clients)
         for _ in turns:
             tag = next(_tags)
-            message = {"role": "user", "content": f"{tag} {load.tokens} {load.pause_ms} {filler}"}
-            body = msgspec.json.encode({"model": "bench", "messages": [message], "stream": load.stream})
+            body = b"%b@@ %b %d %d%b" % (before, tag.encode(), load.tokens, load.pause_ms, after)
             began = time.perf_counter()
             async with session.post(url, data=body) as response:
                 if response.status != 200:
                     raise WrongAnswer(f"status {response.status}: {(await response.text())[:200]}")
                 now_open += 1
                 measured.most_open = max(measured.most_open, now_open)
-                text, arrived = await (_read_stream(response) if load.stream else _read_whole(response))
+                text, arrived = await (_read_stream(response, api) if load.stream else _read_whole(response))
                 now_open -= 1
             if text != "".join(answer_tokens(tag, load.tokens)):
                 raise WrongAnswer(f"wrong text: {text[:100]!r}")
@@ -110,14 +116,13 @@ async def _read_whole(response: aiohttp.ClientResponse) -> tuple[str, float]:
     return msgspec.json.decode(body)["choices"][0]["message"]["content"], arrived
 
 
-async def _read_stream(response: aiohttp.ClientResponse) -> tuple[str, float]:
+async def _read_stream(response: aiohttp.ClientResponse, api: Api) -> tuple[str, float]:
     body, first_token = bytearray(), 0.0
     async for piece in response.content.iter_any():
         body += piece
         if not first_token and b".0 " in body:
             first_token = time.perf_counter()
-    *events, done = (line[6:] for line in body.splitlines() if line.startswith(b"data: "))
-    if done != b"[DONE]":
+    events = [line[6:] for line in body.splitlines() if line.startswith(b"data: ")]
+    if not any(api.end in event for event in events[-2:]):
         raise WrongAnswer("the stream had no end")
-    choices = (choice for event in events for choice in msgspec.json.decode(event)["choices"])
-    return "".join(choice["delta"].get("content") or "" for choice in choices), first_token
+    return "".join(api.text_of(msgspec.json.decode(event)) for event in events if event != b"[DONE]"), first_token
