@@ -313,3 +313,18 @@ def test_a_project_gives_its_chats_instructions_and_files_and_search_finds_them(
     submit(page, "Delete")
     expect(page.get_by_role("link", name="Breeding")).to_have_count(0)
     assert account.client.get("/api/chats").json() == []
+
+
+def test_a_large_project_is_searched_and_a_source_opens_its_passage(site, user, account):
+    page = user.open("chat")
+    press(page, "New project")
+    submit(page, "Create", {"Name": "Dunes"})
+    expect(page.get_by_role("heading", name="Dunes")).to_be_visible()
+    drop(page, "survey.txt", b"." * 110_000 + b"\n\nThe spawn is in the <b>north</b> pond.", "text/plain")
+    expect(page.get_by_role("link", name="survey.txt")).to_be_visible()
+    press(page, "New chat")
+    ask(page, "Where is the spawn?")
+    answered(page, "Hello there!")
+    assert b"north" in site.model.seen[0].raw and len(site.model.seen[0].raw) < 30_000
+    page.get_by_role("group", name="Sources").get_by_role("button", name="survey.txt").first.click()
+    expect(page.get_by_role("dialog")).to_contain_text("The spawn is in the")

@@ -10,6 +10,7 @@ WORKER_KINDS = ("chat", "ledger", "conversion", "transcription", "speech", "imag
 WORKER_FOR_TASK = {
     "chat": "chat",
     "embedding": "chat",
+    "rerank": "chat",
     "transcription": "transcription",
     "speech": "speech",
     "image": "image",
@@ -44,6 +45,7 @@ class ModelInfo(Struct, frozen=True, omit_defaults=True):
     short_prompt: tuple[int, Prices] | None = None  # lower prices, for a prompt of up to this many tokens
     picture_tokens: int = 0  # the most that a picture counts for, where that is unusually many
     unlisted: bool = False  # it answers to its name, but is in no list and is never the default
+    searches_in: str = ""  # the protocol in which its first provider has a web search of its own
 
     @property
     def largest_context(self) -> int | None:

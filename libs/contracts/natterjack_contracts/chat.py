@@ -6,6 +6,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from natterjack_contracts.catalog import ModelInfo
+from natterjack_contracts.hosted import Finding, Hosted
 from natterjack_contracts.jobs import Operation
 from natterjack_contracts.messages import Message, OutputFormat, Tool, ToolChoice
 from natterjack_contracts.money import Nanos
@@ -51,6 +52,7 @@ class ChatRequest(Struct, omit_defaults=True):
     choices: int = 1  # answers that are asked for at once
     truncate: bool = False  # the oldest turns may be left out when the context overflows
     original: Original | None = None
+    hosted: Hosted | None = None
 
 
 class Event(Struct, tag=True, array_like=True, gc=False):
@@ -130,6 +132,25 @@ class Relayed(Event):
     text: str | None = None  # what it adds to the answer's text; None when no other worker could go on from here
 
 
+class Searching(Event):
+    """Natterjack has begun a search that the model asked for. The next `Searched` ends it."""
+
+    is_web: bool  # else it is of files
+    query: str
+
+
+class Searched(Event):
+    findings: list[Finding]
+    error: str | None = None
+
+
+class Cited(Event):
+    """The text so far ends in a mark of `length` characters, such as [1], that stands for these."""
+
+    findings: list[Finding]
+    length: int
+
+
 ChatEvent: TypeAlias = (
     Routed
     | Text
@@ -143,6 +164,9 @@ ChatEvent: TypeAlias = (
     | Notice
     | Grounding
     | Relayed
+    | Searching
+    | Searched
+    | Cited
 )
 FinishReason: TypeAlias = Literal["stop", "length", "tool_calls", "content_filter"]
 
@@ -156,6 +180,7 @@ class ChatResult(Struct, omit_defaults=True):
     closing: bytes | None = None  # for a relayed answer: the JSON of its last event, or of all of it when not streamed
     given_ids: tuple[str, ...] = ()  # of what the provider has stored for this user, such as a container
     route: str = ""
+    web_searches: int = 0  # that Natterjack ran
 
 
 class ChatProgress:
@@ -187,7 +212,7 @@ class ChatProgress:
         if not self._has_output:
             # The client may already know the route from a header.
             return replace(request, route=self._routed.route) if self._routed else request
-        if self._routed is None or not self._texts or self._is_more_than_text:
+        if self._routed is None or not self._texts or self._is_more_than_text or request.hosted:
             return None
         return replace(request, route=self._routed.route, answered="".join(self._texts))
 

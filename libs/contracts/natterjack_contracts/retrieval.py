@@ -9,6 +9,7 @@ from natterjack_contracts.usage import Usage
 
 STARTER_EMBEDDER = "all-minilm-l6-v2"
 MAX_QUERY_CHARACTERS = 4096
+RERANKED_HITS, RERANKED_BYTES = 30, 4000  # how many a search gives to a reranker, and how much of each
 
 Attribute: TypeAlias = Annotated[str, Meta(max_length=512)] | bool | int | float
 Attributes: TypeAlias = Annotated[dict[Annotated[str, Meta(max_length=64)], Attribute], Meta(max_length=16)]
@@ -37,6 +38,23 @@ class StoreQuery(Struct, omit_defaults=True):
     generation: int = 0  # of the vectors that `vector` can be compared with
     text_weight: float = 0.5  # the rest is the vectors'
     filter: Filter | None = None
+
+
+class SearchPlan(Struct):
+    """A search that the caller is allowed, and that lacks only its text."""
+
+    stores: list[tuple[StoreQuery, str | None]]  # each with the model that embeds the text for it
+    limit: int
+    threshold: float
+    reranker: str | None
+
+    @property
+    def embedding_models(self) -> set[str]:
+        return {model for _, model in self.stores if model}
+
+    @property
+    def candidates(self) -> int:
+        return max(self.limit, RERANKED_HITS) if self.reranker else self.limit
 
 
 class Hit(Struct, omit_defaults=True):

@@ -16,6 +16,8 @@ class WebQuery(Struct, omit_defaults=True):
     time_range: str | None = None
     safe_search: int = 0
     excerpt_characters: int = 0  # above 0, each result's page is read for its passages nearest to the query
+    allowed_domains: list[str] = []  # each with its subdomains, as is the next
+    blocked_domains: list[str] = []
 
 
 class WebResult(Struct, omit_defaults=True):

@@ -13,6 +13,7 @@ from natterjack_contracts.chat import (
     ReasoningEnd,
     Refusal,
     Routed,
+    Searching,
     Source,
     Text,
     ToolArguments,
@@ -49,6 +50,8 @@ class Answer:
         self.notices: list[str] = []
         self.sources: list[Source] = []
         self.extras: dict[str, dict[str, Any]] = {}
+        self.events: list[ChatEvent] = []
+        self.has_searched = False  # then only `events` tells all of it
         self._blocks: list[tuple[Block, list[str]]] = []
         self._calls: dict[int, tuple[ToolCallPart, list[str]]] = {}
         self._open: type[Block] | None = None
@@ -63,6 +66,7 @@ class Answer:
         return self
 
     def add(self, event: ChatEvent) -> None:
+        self.events.append(event)
         match event:
             case Text():
                 self._pieces(TextPart).append(event.text)
@@ -91,6 +95,8 @@ class Answer:
                 _merge(self.extras.setdefault(event.level, {}), event.fields)
             case Notice():
                 self.notices.append(event.text)
+            case Searching():
+                self.has_searched, self._open = True, None
             case Grounding():
                 self.sources += event.sources
 

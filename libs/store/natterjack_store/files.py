@@ -14,6 +14,7 @@ from natterjack_store.tables.files import Attachment, BlobNamespace, StoredFile
 from natterjack_store.tables.vector_stores import StoreEntry, VectorStore
 from natterjack_store.tables.versions import HiddenAttachment
 
+API_PREFIX = "file-nj_"  # tells ours from the files that a provider keeps
 _TOKEN = re.compile(r"[0-9a-f]{32}")
 IS_UNUSED = sa.and_(
     col(StoredFile.project_id).is_(None),
@@ -40,12 +41,11 @@ def public_id(file: StoredFile) -> str:
 
 def api_id(file: StoredFile) -> str:
     """The Files API's name for a file."""
-    return f"file-{file.token}"
+    return API_PREFIX + file.token
 
 
 def is_api_id(reference: object) -> bool:
-    """A provider's ids have other lengths."""
-    return isinstance(reference, str) and reference[:5] == "file-" and bool(_TOKEN.fullmatch(reference[5:]))
+    return isinstance(reference, str) and reference.startswith(API_PREFIX)
 
 
 def blob_namespace(session: Session) -> str:
@@ -65,7 +65,7 @@ def get_file(session: Session, user_id: int, reference: str | int) -> StoredFile
     """By its object name, either of its ids, or the number of its row."""
     if isinstance(reference, int):
         return owned(session, StoredFile, user_id, reference)
-    token = reference.removeprefix("file_").removeprefix("file-")[:32]
+    token = reference.removeprefix("file_").removeprefix(API_PREFIX)[:32]
     if _TOKEN.fullmatch(token):
         file = session.exec(select(StoredFile).where(StoredFile.token == token, StoredFile.user_id == user_id)).first()
         if file and reference in (object_name(file), public_id(file), api_id(file)):

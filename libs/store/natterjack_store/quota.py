@@ -162,7 +162,7 @@ def _content() -> dict[sa.Table, list[sa.Column[Any]]]:
 
 def _count_files(session: Session, user_id: int) -> int:
     """With the vector stores made of them."""
-    files, stores, entries = map(table_of, (StoredFile, VectorStore, StoreEntry))
+    files, stores, entries = table_of(StoredFile), table_of(VectorStore), table_of(StoreEntry)
     sums = (
         sa.select(sa.func.sum(files.c.size + FILE_BYTES)).where(files.c.user_id == user_id),
         sa.select(sa.func.count() * FILE_BYTES).where(stores.c.user_id == user_id),

@@ -17,14 +17,16 @@ from natterjack_chat.providers.base import Listed, Provider
 from natterjack_chat.providers.http import Network
 from natterjack_chat.providers.local import STARTER, LocalProvider, starter_weights
 from natterjack_contracts.catalog import ModelInfo, Offer
+from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.errors import Code, Failure
+from natterjack_contracts.original import MESSAGES, RESPONSES, Original
 from natterjack_contracts.retrieval import STARTER_EMBEDDER
 from natterjack_runtime.pricing.routes import tariff_of, unpriced
 from natterjack_runtime.pricing.tariffs import Tariff, dearest, service_percents, short_prompt_prices
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
 
-TASKS = ("chat", "embedding")
+TASKS = ("chat", "embedding", "rerank")
 MAX_LISTED = 2000  # of all providers together, as the announcement is one NATS message
 _DATE = re.compile(r"-\d{8}$")  # Anthropic lists a model only under its dated name
 
@@ -144,6 +146,8 @@ class Catalog:
     def _provider_for(self, route: str, model_name: str, task: str) -> Provider:
         name, _, model = route.partition("/")
         provider = self.providers.get(name)
+        if task == "rerank" and provider and provider.settings.kind == "openai":
+            return provider  # the job itself knows the one request that such servers take
         fault = provider.check(model, task) if provider else f"provider '{name}' serves no {task} models"
         if fault or provider is None:
             raise StartError(f"Wrong setting models.{model_name}.routes: {fault}.")
@@ -186,9 +190,18 @@ class Catalog:
             routes=() if settings.routes == [name] else tuple(settings.routes),
             services=service_percents(tariffs),
             short_prompt=short_prompt_prices(tariffs),
+            searches_in=_searches_in(routes[0]) if settings.task == "chat" else "",
             picture_tokens=most_picture_tokens(route.priced_as for route in routes),
         )
         return Model(info, routes)
+
+
+def _searches_in(route: Route) -> str:
+    settings = route.provider.settings
+    if settings.self_hosted or settings.kind not in ("openai", "anthropic") or settings.preset in ("vllm", "ollama"):
+        return ""
+    protocol = route.provider.protocols_for(ChatRequest("", [], original=Original(RESPONSES, b"{}")), route.model)[0]
+    return protocol if protocol in (RESPONSES, MESSAGES) else ""
 
 
 def _smallest(limits: Iterable[int | None]) -> int | None:

@@ -1,4 +1,4 @@
-"""The child process behind a local model: MODEL CONTEXT_TOKENS.
+"""The child process behind a local model: MODEL CONTEXT_TOKENS [rerank].
 
 Reads its API key from standard input, prints its address or why it failed, and ends when standard input closes.
 """
@@ -49,6 +49,9 @@ def main() -> None:
         params = xllamacpp.CommonParams()
         params.model.path = find_weights(sys.argv[1])
         params.n_ctx = int(sys.argv[2])
+        if "rerank" in sys.argv[3:]:
+            params.embedding, params.pooling_type = True, xllamacpp.llama_pooling_type.LLAMA_POOLING_TYPE_RANK
+            params.n_batch = params.n_ubatch = params.n_ctx  # such a model reads a query and a document in one pass
         if (cores := os.cpu_count() or 1) <= 4:
             # Its threads spin while they wait for each other, so sharing a core with the gateway stalls them all.
             params.cpuparams.n_threads = params.cpuparams_batch.n_threads = max(cores - 1, 1)

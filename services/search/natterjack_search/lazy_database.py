@@ -18,7 +18,8 @@ class LazyDatabase:
 
     async def open(self) -> "Database":
         async with self._opening:
-            self._database = self._database or await asyncio.to_thread(self._open)
+            if self._database is None:
+                self._database = await asyncio.to_thread(self._open)
         return self._database
 
     def close(self) -> None:

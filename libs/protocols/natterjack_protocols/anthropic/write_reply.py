@@ -8,11 +8,14 @@ from msgspec import field, to_builtins
 from natterjack_contracts.chat import (
     ChatEvent,
     ChatResult,
+    Cited,
     Reasoning,
     ReasoningEnd,
     Refusal,
     Relayed,
     Routed,
+    Searched,
+    Searching,
     Text,
     ToolArguments,
     ToolCall,
@@ -21,11 +24,12 @@ from natterjack_contracts.errors import Code, Failure, Problem
 from natterjack_contracts.messages import ReasoningPart, TextPart
 from natterjack_contracts.usage import Usage
 from natterjack_protocols.answer import Answer
+from natterjack_protocols.anthropic import searches
 from natterjack_protocols.anthropic.errors import error_body
 from natterjack_protocols.anthropic.shapes import CALL_SIGNATURE, AnthropicReply, AnthropicUsage
 from natterjack_protocols.call_order import CallOrder, CallSignature, OrderedEvent, parse_arguments
 from natterjack_protocols.costly import cost_field
-from natterjack_protocols.framing import named_sse, sse
+from natterjack_protocols.framing import encode_json, named_sse, sse
 from natterjack_protocols.relay import decode_entry
 from natterjack_protocols.rendering import Renderer
 
@@ -41,7 +45,7 @@ def reply_of(answer: Answer) -> dict[str, Any]:
 
 def usage_of(result: ChatResult, reported: dict[str, Any] | None = None) -> dict[str, Any]:
     usage: dict[str, Any] = reported if reported and not result.usage.estimated else to_builtins(_usage(result.usage))
-    return usage
+    return usage | {"server_tool_use": searches.usage(result.web_searches)} if result.web_searches else usage
 
 
 def whole_message(answer: Answer) -> AnthropicReply:
@@ -49,7 +53,7 @@ def whole_message(answer: Answer) -> AnthropicReply:
     return AnthropicReply(
         id=f"msg_{answer.job_id}",
         model=answer.model,
-        content=list(_content(answer)),
+        content=list(_content_with_searches(answer) if answer.has_searched else _content(answer)),
         stop_reason=_stop_reason(result, refused=bool(answer.refusal)),
         stop_sequence=result.stop_sequence,
         usage=_usage(result.usage),
@@ -73,6 +77,24 @@ def _content(answer: Answer) -> Iterator[dict[str, Any]]:
             yield {"type": "tool_use", "id": block.id, "name": block.name, "input": arguments or {}}
     if answer.refusal:
         yield {"type": "text", "text": answer.refusal}
+
+
+def _content_with_searches(answer: Answer) -> Iterator[dict[str, Any]]:
+    """Each search and each citation ends a stretch of ordinary blocks."""
+    stretch, count = Answer("", "", 0), 0
+    for event in (*answer.events, None):
+        if event is not None and not isinstance(event, Searching | Searched | Cited):
+            stretch.add(event)
+            continue
+        stretch.result = answer.result
+        blocks, stretch = list(_content(stretch)), Answer("", "", 0)
+        if isinstance(event, Searching):
+            blocks.append(searches.call_block(event, searches.call_id(answer.job_id, count := count + 1)))
+        elif isinstance(event, Searched):
+            blocks.append(searches.result_block(event, searches.call_id(answer.job_id, count)))
+        elif event and blocks:
+            blocks[-1]["citations"] = searches.citations(event)
+        yield from blocks
 
 
 def _redacted(data: str) -> dict[str, Any]:
@@ -125,6 +147,7 @@ class MessageEvents(Renderer):
     has_broken_call: bool = False
     refused: bool = False
     input_tokens: int = 0
+    search_count: int = 0
 
     def event(self, event: ChatEvent) -> list[bytes]:
         if type(event) is Relayed:
@@ -192,6 +215,18 @@ class MessageEvents(Renderer):
             case ToolArguments() if self.arguments or event.text.strip():  # the SDK can't parse blanks alone
                 self.arguments.append(event.text)
                 return [self._delta("input_json_delta", partial_json=event.text)]
+            case Searching():
+                self.search_count += 1
+                call = searches.call_block(event, searches.call_id(self.job_id, self.search_count))
+                opening, query = self._open(call | {"input": {}}), encode_json(call["input"]).decode()
+                return [*opening, self._delta("input_json_delta", partial_json=query), *self._close()]
+            case Searched():
+                own_id = searches.call_id(self.job_id, self.search_count)
+                return self._open(searches.result_block(event, own_id)) + self._close()
+            case Cited() if self.open_block == "text":  # a citation is about its whole block
+                return [
+                    self._delta("citations_delta", citation=one) for one in searches.citations(event)
+                ] + self._close()
         return []
 
     def _think(self) -> list[bytes]:
@@ -206,7 +241,7 @@ class MessageEvents(Renderer):
         self.open_block = block["type"]
         return [*frames, _frame("content_block_start", index=self.index, content_block=block)]
 
-    def _delta(self, kind: str, **fields: str) -> bytes:
+    def _delta(self, kind: str, **fields: object) -> bytes:
         return _frame("content_block_delta", index=self.index, delta={"type": kind, **fields})
 
     def _close(self) -> list[bytes]:

@@ -26,6 +26,10 @@ class SearchSettings(Section):
     ) = None
     cache_megabytes: Annotated[int, doc("Memory in which one worker keeps the stores that are searched.", ge=0)] = 512
     indexing_files: Annotated[int, doc("Files that one gateway has indexed at once.", ge=1, le=64)] = 4
+    most_searches: Annotated[int, doc("Searches of the web or of files that one answer may make.", ge=1, le=20)] = 4
+    providers_without_search: Annotated[
+        list[str], doc("Providers that speak Responses or Messages but have no web search, so Natterjack runs it.")
+    ] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         check_networks(self.allowed_networks)

@@ -70,11 +70,11 @@ def nearest_by_signs(
 
 def hits_at(session: Session, store_id: int, scores: Mapping[int, float]) -> list[Hit]:
     """In the order of `scores`, which is by place."""
-    query = select(Chunk, StoreEntry.attributes, StoredFile).select_from(Chunk).join(StoreEntry).join(StoredFile)
+    query = select(Chunk, StoreEntry, StoredFile).select_from(Chunk).join(StoreEntry).join(StoredFile)
     found = {
-        chunk.place: Hit(api_id(file), file.name, chunk.text, scores[chunk.place], chunk.place, chunk.page, attributes)
-        for chunk, attributes, file in session.exec(
-            query.where(Chunk.store_id == store_id, col(Chunk.place).in_(scores))
+        chunk.place: Hit(
+            api_id(file), file.name, chunk.text, scores[chunk.place], chunk.place, chunk.page, entry.attributes
         )
+        for chunk, entry, file in session.exec(query.where(Chunk.store_id == store_id, col(Chunk.place).in_(scores)))
     }
     return [found[place] for place in scores if place in found]

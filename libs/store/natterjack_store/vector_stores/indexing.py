@@ -89,7 +89,7 @@ def add_chunks(session: Session, lease: Lease, place: int, chunks: Sequence[tupl
     entry = renew(session, lease)
     if place < entry.first_place:  # a worker that was given up for lost is still at it
         raise Failure(Code.CONFLICT, "Another attempt is splitting the file.")
-    shared = {"store_id": entry.store_id, "entry_id": entry.id}
+    shared: dict[str, object] = {"store_id": entry.store_id, "entry_id": entry.id}
     rows = [
         shared | {"place": at, "page": page, "text": text, "terms": terms}
         for at, (page, text, terms) in enumerate(chunks, place)

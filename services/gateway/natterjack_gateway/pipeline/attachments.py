@@ -86,7 +86,7 @@ async def _convert_all(
     if len(slots) > settings.max_attachments:
         raise invalid("messages", f"{len(slots)} attachments need converting; the limit is {settings.max_attachments}.")
     # One at a time, so that a key which may run one job at once can still attach several files.
-    conversions = [await _convert(pipeline, slot.file) for slot in slots]
+    conversions = [await text_of_file(pipeline, slot.file) for slot in slots]
     for slot, conversion in zip(slots, conversions, strict=True):
         slot.parts[slot.place] = _as_text(slot.file, conversion, _CUT)  # all but the text, to be measured
     room = free_tokens(request, model)
@@ -103,7 +103,7 @@ async def _convert_all(
     return notices
 
 
-async def _convert(pipeline: Pipeline, file: FilePart) -> Conversion:
+async def text_of_file(pipeline: Pipeline, file: FilePart) -> Conversion:
     as_source = is_source(file.name, file.data)
     if as_source and (text := utf8_text(file.data)):
         return Conversion(text)

@@ -67,7 +67,10 @@ class PreparedChat:
         return await ChatQuoter(self.pipeline, self.request, model, costly).first()
 
     def _cap(self, max_tokens: int) -> None:
-        if self.request.max_tokens is None and self.pipeline.has_budget and self.pipeline.prices(self.model).output:
+        if self.request.max_tokens is not None or not self.pipeline.has_budget:
+            return
+        prices = self.pipeline.prices(self.model)
+        if prices.output or (self.request.hosted and prices.input):  # a later round reads what was written
             self.request.max_tokens, self.request.capped = max_tokens, True
 
 

@@ -9,6 +9,7 @@ import msgspec
 from natterjack_contracts.catalog import US_ONLY_PERCENT, ModelInfo
 from natterjack_contracts.chat import ChatRequest, EmbeddingRequest
 from natterjack_contracts.errors import Failure
+from natterjack_contracts.hosted import QUERY_CHARACTERS, FileSearch, Hosted
 from natterjack_contracts.messages import (
     FilePart,
     ImagePart,
@@ -20,6 +21,7 @@ from natterjack_contracts.messages import (
 )
 from natterjack_contracts.money import MILLION, Nanos, Prices
 from natterjack_contracts.prompt_size import IMAGE_TOKENS, PAGE_TOKENS, SIZE_PROMPT, PromptSize
+from natterjack_contracts.retrieval import RERANKED_BYTES
 from natterjack_gateway.pipeline.admission import Recount
 from natterjack_gateway.pipeline.jobs import FREE, Pipeline
 from natterjack_gateway.pipeline.named_models import with_named
@@ -29,6 +31,7 @@ from natterjack_store.holds import Quote
 # What a reservation allows for the tokens that a provider adds.
 TEMPLATE_TOKENS = 32
 TOOL_PROMPT_TOKENS = 600
+ROUND_TOKENS = 200  # around a search and its result
 SPECIAL_TOKENS = 4  # around each input of an embedding
 # And for what can't be bounded. docs/budgets.md states these.
 TOOL_RESULT_TOKENS = 10_000
@@ -82,6 +85,13 @@ class ChatQuoter:
             + costly.predicted_bytes * writing
             + prices.of_million("request")
         )
+        if hosted := request.hosted:
+            # Each search adds a round, which reads the prompt again with every result and all that was written.
+            rounds = hosted.most_searches
+            results = rounds * (rounds + 1) // 2 * (hosted.result_bytes + ROUND_TOKENS)
+            millionths += rounds * (prompt + prices.of_million("request") + _dearest_search(self.pipeline, hosted))
+            millionths += results * reading
+            writing += rounds * reading
         asked = request.max_tokens and min(request.max_tokens, _longest_answer(model) or request.max_tokens)
         default = model.max_output_tokens or self.pipeline.gateway.settings.limits.budget_max_tokens
         return Quote(
@@ -94,7 +104,12 @@ class ChatQuoter:
 
     def _prices_for(self, tokens: int) -> Prices:
         short = self.model.short_prompt
-        if short and self.model.prices and tokens + self.costly.tool_calls * TOOL_RESULT_TOKENS <= short[0]:
+        if (
+            short
+            and not self.request.hosted
+            and self.model.prices
+            and tokens + self.costly.tool_calls * TOOL_RESULT_TOKENS <= short[0]
+        ):
             return short[1]
         return self.pipeline.prices(self.model)
 
@@ -118,6 +133,22 @@ def embedding_quote(pipeline: Pipeline, request: EmbeddingRequest, model: ModelI
         return quote(size, size // 4)
 
     return quote(size, size // 4), counted if size > WORTH_COUNTING_BYTES and _size_matters(pipeline, model) else None
+
+
+def _dearest_search(pipeline: Pipeline, hosted: Hosted) -> int:
+    """What embedding one query and reranking its hits can cost, in millionths."""
+
+    def price(task: str, name: str | None) -> Nanos:
+        return pipeline.prices(pipeline.model(task, name)).dearest_input if name else 0
+
+    query = 4 * QUERY_CHARACTERS + SPECIAL_TOKENS
+    plans = [tool.plan for tool in hosted.tools.values() if isinstance(tool, FileSearch)]
+    costs = (
+        query * sum(price("embedding", name) for name in plan.embedding_models)
+        + plan.candidates * (query + RERANKED_BYTES) * price("rerank", plan.reranker)
+        for plan in plans
+    )
+    return max(costs, default=0)
 
 
 def most_input_tokens(request: ChatRequest) -> int:

@@ -54,7 +54,7 @@ class VectorBlock(Block):
 
 
 def unit_vectors(vectors: Sequence[bytes]) -> Array:
-    matrix = np.nan_to_num(np.frombuffer(b"".join(vectors), "<f4").reshape(len(vectors), -1 if vectors else 0))
+    matrix: Array = np.nan_to_num(np.frombuffer(b"".join(vectors), "<f4").reshape(len(vectors), -1 if vectors else 0))
     matrix /= np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), 1e-30)
     return matrix
 

@@ -4,6 +4,9 @@ import asyncio
 import contextlib
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
+from urllib.parse import urlsplit
+
+from msgspec.structs import replace
 
 from natterjack_bus import Job, Worker
 from natterjack_contracts.errors import Failure
@@ -18,6 +21,7 @@ from natterjack_search.web.pages import Pages
 from natterjack_search.web.searxng import Searxng
 
 READER_PROCESSES = 2
+FILTERED_RESULTS = 30  # read to find those of the wanted domains, since not every engine knows `site:`
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,12 @@ class Web:
     pages: Pages
 
     async def search(self, job: Job[None], query: WebQuery) -> WebResults:
-        found = await self.searxng.search(query)
+        if query.allowed_domains or query.blocked_domains:
+            sites = f" site:{query.allowed_domains[0]}" if len(query.allowed_domains) == 1 else ""
+            found = await self.searxng.search(replace(query, text=query.text + sites, limit=FILTERED_RESULTS))
+            found.results = [result for result in found.results if _is_wanted(result.url, query)][: query.limit]
+        else:
+            found = await self.searxng.search(query)
         if query.excerpt_characters:
             await asyncio.gather(*(self._add_excerpt(result, query) for result in found.results))
         job.charge = Charge("web-search", "searxng", Usage(units=1))
@@ -42,6 +51,20 @@ class Web:
             result.excerpt = (await self.pages.read(result.url, query.excerpt_characters, about=query.text)).text
         except Failure as failure:  # its snippet still serves
             log.info("page.not_read", code=failure.problem.code)
+
+
+def _is_wanted(url: str, query: WebQuery) -> bool:
+    try:
+        parts = urlsplit(url)
+    except ValueError:
+        return False
+
+    def is_in(domain: str) -> bool:
+        host, _, path = domain.rpartition("://")[2].partition("/")
+        return f".{(parts.hostname or '').rstrip('.')}".endswith(f".{host.lower()}") and parts.path[1:].startswith(path)
+
+    is_allowed = not query.allowed_domains or any(map(is_in, query.allowed_domains))
+    return is_allowed and not any(map(is_in, query.blocked_domains))
 
 
 @contextlib.asynccontextmanager

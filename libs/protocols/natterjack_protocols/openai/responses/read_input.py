@@ -132,6 +132,8 @@ class Conversation:
             return None if self._read_reasoning(given, at) else _without_our_id(given)
         elif kind == "compaction" and (summary := self._unseal(given, at)):
             return self._read({"role": "user", "content": f"{SUMMARY_HEADING}\n\n{summary.text}"}, at)
+        elif kind in ("web_search_call", "file_search_call") and _OUR_ITEM_ID.fullmatch(str(given.get("id"))):
+            return None  # Natterjack ran it, and the answer's text tells what it found
         elif kind == "item_reference":
             self._gaps.block(invalid(at, "this user has no stored item with that id. It may have expired."))
         elif kind in ("compaction", "computer_call", "computer_call_output"):

@@ -4,6 +4,7 @@ from typing import Any, ClassVar, TypeAlias
 
 from msgspec import Struct, field
 
+from natterjack_contracts.hosted import Finding
 from natterjack_protocols.openai.responses.tools import BUILT_IN, ToolShape
 
 Step: TypeAlias = tuple[str, dict[str, Any]]  # an event's type after "response.", and its own fields
@@ -53,10 +54,19 @@ class OutputMessage(OutputItem):
         return [*steps, ("output_text.delta", {"content_index": 0, "delta": text, "logprobs": []})]
 
     def cite(self, citation: dict[str, Any]) -> Step:
-        annotation = citation | {"type": "url_citation"}
+        annotation = {"type": "url_citation"} | citation
         self.annotations.append(annotation)
         place = {"content_index": 0, "annotation_index": len(self.annotations) - 1}
         return "output_text.annotation.added", place | {"annotation": annotation}
+
+    def cite_finding(self, finding: Finding, length: int) -> Step:
+        """Its mark is the last `length` characters."""
+        end = len(self.text)
+        start = max(end - length, 0)
+        if finding.url:
+            return self.cite({"url": finding.url, "title": finding.title, "start_index": start, "end_index": end})
+        file = {"file_id": finding.file_id, "filename": finding.title, "page": finding.page}
+        return self.cite({"type": "file_citation", "index": start, **file})
 
     def close(self) -> list[Step]:
         done: Step = ("output_text.done", {"content_index": 0, "text": self.text, "logprobs": []})
@@ -135,3 +145,35 @@ class OutputCall(OutputItem):
 
     def _call(self) -> dict[str, Any]:
         return (self.shape or ToolShape("function", self.name)).call(self.text)
+
+
+class OutputSearch(OutputItem):
+    """One that Natterjack ran."""
+
+    prefix: ClassVar[str] = "ws"
+
+    is_web: bool
+    query: str
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def kind(self) -> str:
+        return "web_search_call" if self.is_web else "file_search_call"
+
+    def describe(self) -> dict[str, Any]:
+        item = {"id": self.id, "type": self.kind, "status": self.status}
+        if self.is_web:
+            sources = [{"type": "url", "url": finding.url} for finding in self.findings]
+            return item | {"action": {"type": "search", "query": self.query, "sources": sources}}
+        results = [
+            {"file_id": one.file_id, "filename": one.title, "page": one.page, "score": one.score}
+            | {"attributes": one.attributes, "text": one.text}
+            for one in self.findings
+        ]
+        return item | {"queries": [self.query], "results": results}
+
+    def extend(self, text: str) -> list[Step]:
+        return [(f"{self.kind}.in_progress", {}), (f"{self.kind}.searching", {})]
+
+    def close(self) -> list[Step]:
+        return [(f"{self.kind}.completed", {})] if self.status == "completed" else []

@@ -8,6 +8,7 @@ from msgspec import Struct, field
 from natterjack_contracts.chat import (
     ChatEvent,
     ChatResult,
+    Cited,
     Extra,
     Notice,
     Reasoning,
@@ -15,6 +16,8 @@ from natterjack_contracts.chat import (
     Refusal,
     Relayed,
     Routed,
+    Searched,
+    Searching,
     Text,
     ToolArguments,
     ToolCall,
@@ -30,7 +33,13 @@ from natterjack_protocols.framing import encode_json, named_sse, sse
 from natterjack_protocols.openai.errors import error_body
 from natterjack_protocols.openai.responses.seal import Thought, seal
 from natterjack_protocols.openai.responses.tools import ToolShape
-from natterjack_protocols.openai.responses.write_items import OutputCall, OutputMessage, OutputReasoning, Step
+from natterjack_protocols.openai.responses.write_items import (
+    OutputCall,
+    OutputMessage,
+    OutputReasoning,
+    OutputSearch,
+    Step,
+)
 from natterjack_protocols.overflow import OVERFLOW, is_overflow
 from natterjack_protocols.relay import decode_entry
 from natterjack_protocols.rendering import Renderer
@@ -41,7 +50,7 @@ _ERROR_CODES = {400: "invalid_prompt", 429: "rate_limit_exceeded"}  # the SDKs k
 
 _OPENINGS = ("response.queued", "response.created", "response.in_progress")
 
-AnyItem = OutputMessage | OutputReasoning | OutputCall
+AnyItem = OutputMessage | OutputReasoning | OutputCall | OutputSearch
 
 
 class ResponseObject(Struct):
@@ -105,7 +114,7 @@ class ResponseEvents(Renderer):
 
     def whole(self, answer: Answer) -> dict[str, Any]:
         self.job_id, self.model, self.created = answer.job_id, answer.model, answer.created
-        for event in _events_of(answer):
+        for event in answer.events if answer.has_searched else _events_of(answer):
             self.add(event)
         self.end(answer.result)
         return self.response()
@@ -226,6 +235,13 @@ class ResponseEvents(Renderer):
                 return self._open(OutputCall(event.id, event.name, self.tools.get(event.name)))
             case ToolArguments():
                 return self._extend(event.text)
+            case Searching():
+                return self._open(OutputSearch(event.is_web, event.query)) + self._extend("")
+            case Searched() if isinstance(item, OutputSearch):
+                item.findings = event.findings
+                return self._close("failed" if event.error else "completed")
+            case Cited() if isinstance(item, OutputMessage):
+                return self._placed([item.cite_finding(finding, event.length) for finding in event.findings])
             case Routed():
                 self.route = event.route
             case Extra("message", {"annotations": list(notes)}) if isinstance(item, OutputMessage):

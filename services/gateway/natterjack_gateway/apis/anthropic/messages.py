@@ -3,14 +3,18 @@ from typing import Any
 from litestar.types import ASGIApp
 from msgspec import Struct
 
-from natterjack_contracts.chat import COUNT_TOKENS
+from natterjack_contracts.chat import COUNT_TOKENS, ChatRequest
+from natterjack_contracts.original import MESSAGES
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import answer_chat, stream_chat
 from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
+from natterjack_gateway.pipeline.file_ids import read_with_files
 from natterjack_gateway.pipeline.provider_ids import claim_own_ids
-from natterjack_protocols.anthropic.read_request import MessagesPrompt, MessagesRequest, read_request
+from natterjack_gateway.pipeline.retrieval.hosted import hosted_tools
+from natterjack_protocols.anthropic.read_request import MessagesPrompt, MessagesRequest, PromptT, read_request
+from natterjack_protocols.anthropic.searches import CALL_PREFIX, without_our_searches
 from natterjack_protocols.anthropic.shapes import AnthropicReply
 from natterjack_protocols.anthropic.write_reply import MessageEvents, reply_of
 from natterjack_runtime.logs import request_id
@@ -24,7 +28,7 @@ class MessageTokenCount(Struct):
 @route("POST", "/v1/messages", body=MessagesRequest, reply=AnthropicReply, produces=(EVENT_STREAM,))
 async def create_message(request: Call) -> ASGIApp:
     """Answer a conversation."""
-    body, chat = read_request(await _read(request), MessagesRequest, request.header(b"anthropic-beta"))
+    body, chat = await _read(request, MessagesRequest)
     if body.stream:
         return await stream_chat(request, chat, MessageEvents())
     return json_reply(reply_of(await answer_chat(request, chat)))
@@ -33,7 +37,7 @@ async def create_message(request: Call) -> ASGIApp:
 @route("POST", "/v1/messages/count_tokens", body=MessagesPrompt, reply=MessageTokenCount)
 async def count_message_tokens(request: Call) -> MessageTokenCount | dict[str, Any]:
     """Count a conversation's tokens, free of charge."""
-    _, chat = read_request(await _read(request), MessagesPrompt, request.header(b"anthropic-beta"))
+    _, chat = await _read(request, MessagesPrompt)
     model = request.pipeline.model("chat", chat.model)
     chat.model = model.name
     with request.while_connected():
@@ -42,6 +46,18 @@ async def count_message_tokens(request: Call) -> MessageTokenCount | dict[str, A
     return count.reply or MessageTokenCount(count.tokens, count.estimated)
 
 
-async def _read(request: Call) -> dict[str, Any]:
+async def _read(request: Call, shape: type[PromptT]) -> tuple[PromptT, ChatRequest]:
     request.add_headers({"request-id": request_id.get()})  # where Anthropic's SDKs look for it
-    return await request.read_object()
+    given = await request.read_object()
+    hosted = await hosted_tools(request.pipeline, given, MESSAGES)
+
+    def read(given: dict[str, Any]) -> tuple[PromptT, ChatRequest]:
+        body, chat = read_request(given, shape, betas := request.header(b"anthropic-beta"))
+        if chat.original and CALL_PREFIX.encode() in chat.original.body:
+            return read_request(without_our_searches(given), shape, betas)
+        return body, chat
+
+    body, chat = await read_with_files(request.pipeline, hosted.body if hosted else given, read)
+    if hosted:
+        hosted.apply_to(chat)
+    return body, chat

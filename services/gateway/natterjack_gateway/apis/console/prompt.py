@@ -6,14 +6,14 @@ from natterjack_contracts.messages import Message, Part, TextPart, text_message
 from natterjack_gateway.pipeline.chat import PreparedChat, prepare_chat
 from natterjack_gateway.pipeline.files import LARGEST_FILES_AT_ONCE, load_file
 from natterjack_gateway.pipeline.jobs import Pipeline
+from natterjack_gateway.pipeline.retrieval.projects import condense, documents_among
 from natterjack_store.answers import Asking
 from natterjack_store.messages import text_of
 
 
 async def prepare_answer(pipeline: Pipeline, asking: Asking, model: str, search: bool) -> PreparedChat:
-    """When the files are too many, the project's come first and then the newest. A warning names each that is left."""
+    """When the files are too many, the newest come first. A warning names each that is left out."""
     files, chat = _Files(pipeline), asking.chat
-    shared = [await files.load(file.id, file.name) for file in asking.project_files]
     messages = []
     for row in reversed(asking.history):
         named = (part for part in row.parts if part["type"] == "file")
@@ -23,8 +23,6 @@ async def prepare_answer(pipeline: Pipeline, asking: Asking, model: str, search:
         if parts:  # providers refuse an empty message
             messages.append(Message("user" if row.role == "user" else "assistant", parts))
     messages.reverse()
-    if first := next((message for message in messages if message.role == "user"), None):
-        first.parts = [*shared, *first.parts]
     request = ChatRequest(
         model,
         [text_message("system", asking.system_prompt), *messages] if asking.system_prompt else messages,
@@ -34,8 +32,19 @@ async def prepare_answer(pipeline: Pipeline, asking: Asking, model: str, search:
         reasoning_effort=chat.reasoning_effort,
         lenient=True,
     )
+    shared, condensed = asking.project_files, None
+    if shared:
+        info = pipeline.model("chat", model)
+        documents = documents_among(shared, info)
+        if condensed := await condense(pipeline, request, info, documents, files.room):
+            condensed.add_to(request)
+            files.room -= 1
+            shared = [file for file in shared if file not in documents]
+    if first := next((message for message in messages if message.role == "user"), None):
+        first.parts[:0] = [await files.load(file.id, file.name) for file in shared]
     prepared = await prepare_chat(pipeline, request, search=search)
     prepared.preface[:0] = files.warnings
+    prepared.preface += condensed.events if condensed else []  # behind a web search's sources, which have numbers
     return prepared
 
 
@@ -45,17 +54,18 @@ class _Files:
         self._pipeline = pipeline
         self._megabytes = LARGEST_FILES_AT_ONCE * pipeline.gateway.settings.files.max_megabytes
         self._most = pipeline.gateway.settings.conversion.max_attachments
-        self._count = self._size = 0
+        self._size = 0
+        self.room = self._most
 
     async def load(self, reference: str | int, name: str) -> Part:
-        if self._count < self._most and self._size <= self._megabytes << 20:
+        if self.room > 0 and self._size <= self._megabytes << 20:
             try:
                 file = await load_file(self._pipeline, reference)
             except Failure as failure:
                 if failure.problem.code != Code.NOT_FOUND:
                     raise
                 return self._leave_out(name, "it is no longer stored")
-            self._count += 1
+            self.room -= 1
             self._size += len(file.data)
             if self._size <= self._megabytes << 20:
                 return file

@@ -6,6 +6,7 @@ from natterjack_gateway.edge.chat import answer_chat, stream_chat
 from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
+from natterjack_gateway.pipeline.file_ids import read_with_files
 from natterjack_protocols.openai.chat.read_request import ChatCompletionRequest, read_request
 from natterjack_protocols.openai.chat.shapes import ChatCompletion
 from natterjack_protocols.openai.chat.write_reply import CompletionChunks, completion
@@ -14,7 +15,7 @@ from natterjack_protocols.openai.chat.write_reply import CompletionChunks, compl
 @route("POST", "/v1/chat/completions", body=ChatCompletionRequest, reply=ChatCompletion, produces=(EVENT_STREAM,))
 async def create_completion(request: Call) -> ASGIApp:
     """Answer a conversation."""
-    body, chat = read_request(await request.read_object())
+    body, chat = await read_with_files(request.pipeline, await request.read_object(), read_request)
     if not body.model:
         raise invalid("model", "it is required. /v1/models lists them.")
     if body.stream:

@@ -9,6 +9,7 @@ from msgspec import Meta, Struct
 
 from natterjack_contracts.chat import COUNT_TOKENS, ChatRequest
 from natterjack_contracts.errors import Failure, invalid
+from natterjack_contracts.original import RESPONSES
 from natterjack_gateway.apis.openai.stored_responses import Entry, Stored, StoredResponses, as_it_stands
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import answer_chat, resume_reply, start_resumable, stream_chat
@@ -16,7 +17,9 @@ from natterjack_gateway.edge.replies import bytes_reply, json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
 from natterjack_gateway.pipeline.chat import prepare_chat
+from natterjack_gateway.pipeline.file_ids import read_with_files
 from natterjack_gateway.pipeline.provider_ids import claim_own_ids
+from natterjack_gateway.pipeline.retrieval.hosted import hosted_tools
 from natterjack_gateway.state import Gateway
 from natterjack_protocols.openai.responses.compaction import as_listed, ask_for_summary, compacted
 from natterjack_protocols.openai.responses.read_input import as_items
@@ -190,7 +193,12 @@ async def _read(call: Call, stored: StoredResponses, given: Entry) -> _Asked:
     model = call.pipeline.model("chat", name).name
     key = sealing_key(call.gateway.secret_key, call.principal.user_id)
     recalled = await stored.recall(given)
-    body, chat, conversation = read_request(recalled.body, model, key)
+    hosted = await hosted_tools(call.pipeline, recalled.body, RESPONSES)
+    read = partial(read_request, model=model, key=key)
+    body, chat, conversation = await read_with_files(call.pipeline, hosted.body if hosted else recalled.body, read)
+    if hosted:
+        hosted.apply_to(chat)
+        body.tools, body.tool_choice = given["tools"], given.get("tool_choice")  # the response repeats them
     if original := chat.original:
         original.continuation = recalled.continuation
         original.foreign_ids = {one: at for one, at in original.foreign_ids.items() if one not in recalled.own_ids}
@@ -198,7 +206,7 @@ async def _read(call: Call, stored: StoredResponses, given: Entry) -> _Asked:
         _warn(call, "Signatures of another model's reasoning were left out.")
     shapes = {own: shape for own, shape in conversation.toolbox.shapes.items() if shape != ToolShape("function", own)}
     renderer = ResponseEvents(echoed_options(body, given), key, model, tools=shapes, opens_late=not body.background)
-    return _Asked(body, chat, renderer, as_items(body.input or []))
+    return _Asked(body, chat, renderer, as_items(recalled.body.get("input") or []))
 
 
 async def _stream(call: Call, asked: _Asked, stored: StoredResponses | None) -> ASGIApp:

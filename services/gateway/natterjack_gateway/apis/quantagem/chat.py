@@ -27,6 +27,7 @@ from natterjack_gateway.apis.quantagem.conversation import (
     model_name,
     protocol_of,
 )
+from natterjack_gateway.apis.quantagem.project_files import search_project_files
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import stream_chat
 from natterjack_gateway.edge.routes import Guest, route
@@ -63,9 +64,10 @@ class JsonLines(Renderer):
     include_usage: bool = False
     count_tokens: bool = False
     warnings: list[str] = field(default_factory=list)
+    opening: list[ChatEvent] = field(default_factory=list)
 
     def start(self) -> list[bytes]:
-        return [_line("warning", value=warning) for warning in self.warnings]
+        return [line for event in (*map(Notice, self.warnings), *self.opening) for line in self.event(event)]
 
     def event(self, event: ChatEvent) -> list[bytes]:
         match event:
@@ -120,6 +122,8 @@ async def stream_lines(call: Call, body: QuantaGemChat) -> ASGIApp:
         lenient=True,
     )
     _set_thinking(call.pipeline, request, body.thinking_budget)
+    with call.while_connected():
+        lines.opening = await search_project_files(call.pipeline, request)
     return await stream_chat(call, request, lines, search=bool(body.is_search_active))
 
 

@@ -6,7 +6,6 @@ from natterjack_contracts.chat import EMBED, EmbeddingRequest
 from natterjack_contracts.retrieval import STARTER_EMBEDDER
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.pipeline.quotes import embedding_quote
-from natterjack_store.access import Allowance
 
 WEAK_EMBEDDER = "wordllama"  # the default of /v1/embeddings, which adds nothing to keyword search
 
@@ -23,13 +22,13 @@ def store_model(pipeline: Pipeline, name: str | None = None) -> str | None:
     return next(iter(chosen), None)
 
 
-async def embed(pipeline: Pipeline, model_name: str, texts: list[str]) -> list[bytes]:
-    model = pipeline.model("embedding", model_name)
-    job = EmbeddingRequest(model.name, [*texts])
+async def embed(pipeline: Pipeline, job: EmbeddingRequest) -> list[bytes]:
+    model = pipeline.model("embedding", job.model)
     return (await pipeline.run(EMBED, job, *embedding_quote(pipeline, job, model))).vectors
 
 
 def with_budgets_only(pipeline: Pipeline) -> Pipeline:
     """For work that is no request of the caller's: it is paid for, but no rate limit holds it up."""
-    budgets = (Allowance(a.account, a.budget, a.monthly) for a in pipeline.principal.allowances if a.budget is not None)
+    limited = (allowance for allowance in pipeline.principal.allowances if allowance.budget is not None)
+    budgets = (replace(allowance, rpm=None, tpm=None, concurrency=None) for allowance in limited)
     return replace(pipeline, principal=replace(pipeline.principal, allowances=tuple(budgets)))

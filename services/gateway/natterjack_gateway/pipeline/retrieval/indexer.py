@@ -2,9 +2,11 @@
 
 import asyncio
 import contextlib
+import time
 from dataclasses import dataclass
 from functools import partial
 
+from natterjack_contracts.chat import EmbeddingRequest
 from natterjack_contracts.conversion import CONVERT, Conversion, ConversionRequest
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.file_names import suffix_of
@@ -73,8 +75,8 @@ async def run_indexer(gateway: Resources) -> None:
 async def _attempt(gateway: Resources, claim: indexing.Claim) -> None:
     write, attempts = gateway.database.write, claim.entry.attempts
     try:
-        if claim.payer is None:
-            raise Failure(Code.FORBIDDEN, "The key that added the file is revoked, or its user is disabled.")
+        if claim.payer is None or claim.payer.expires < time.time():
+            raise Failure(Code.FORBIDDEN, "The key that added the file is revoked or expired, or its user is disabled.")
         if attempts > MAX_ATTEMPTS:
             raise Failure(Code.UNREADABLE, f"Indexing was interrupted {MAX_ATTEMPTS} times.")
         async with running(every(indexing.LEASE_SECONDS / 3, partial(write, indexing.renew, claim.lease))):
@@ -136,6 +138,6 @@ class _Indexing:
     async def _embed(self, entry: StoreEntry, model: str, generation: int) -> None:
         database = self.pipeline.gateway.database
         while chunks := await database.read(indexing.unembedded, entry, generation, CHUNKS_AT_ONCE):
-            vectors = await embed(self.pipeline, model, [text for _, text in chunks])
+            vectors = await embed(self.pipeline, EmbeddingRequest(model, [text for _, text in chunks]))
             self.pipeline.receipt.runs.clear()  # nobody reads it, and it would hold every vector
             await database.write(indexing.add_vectors, self.claim.lease, generation, chunks[0][0], vectors)

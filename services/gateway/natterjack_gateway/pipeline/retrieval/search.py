@@ -1,14 +1,28 @@
 """Searches vector stores for a caller."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import timedelta
 from typing import Annotated
 
 from msgspec import Meta, Struct
 
+from natterjack_contracts.chat import EmbeddingRequest
 from natterjack_contracts.errors import invalid
-from natterjack_contracts.retrieval import SEARCH_STORE, Filter, Hit, StoreQuery
+from natterjack_contracts.retrieval import (
+    RERANK,
+    SEARCH_STORE,
+    Filter,
+    Hit,
+    Reranking,
+    RerankRequest,
+    SearchPlan,
+    StoreQuery,
+)
 from natterjack_gateway.pipeline.jobs import Pipeline
+from natterjack_gateway.pipeline.quotes import embedding_quote
 from natterjack_gateway.pipeline.retrieval.embedding import embed
+from natterjack_runtime.store_search import run_search
 from natterjack_store.sql import now
 from natterjack_store.tables.vector_stores import VectorStore
 from natterjack_store.vector_stores import stores
@@ -59,15 +73,47 @@ class SearchOptions(Struct, kw_only=True):
         return (self.ranking_options and self.ranking_options.hybrid_search) or HybridWeights()
 
 
-async def search_store(pipeline: Pipeline, store: VectorStore, text: str, options: SearchOptions) -> list[Hit]:
-    stores.refuse_expired(store)
+async def plan_search(pipeline: Pipeline, found: Sequence[VectorStore], options: SearchOptions) -> SearchPlan:
     pipeline.gateway.jobs.require_worker(SEARCH_STORE.worker)
     ranking, weights = options.ranking_options or RankingOptions(), options.weights
     share = weights.text_weight / (weights.text_weight + weights.embedding_weight)
-    query = StoreQuery(store.id, text, options.max_num_results or 10, None, store.generation, share, options.filters)
-    if store.model and weights.embedding_weight:
-        (query.vector,) = await embed(pipeline, store.model, [text])
-    hits = await pipeline.run(SEARCH_STORE, query)
-    if now() - store.last_active_at > ACTIVITY_STEP:
-        await pipeline.gateway.database.write(stores.update_store, store.user_id, store.public_id, {})
-    return [hit for hit in hits if hit.score >= (ranking.score_threshold or 0)]
+    rerankers = [] if ranking.ranker == "none" else pipeline.models("rerank")
+    plan = SearchPlan(
+        [], options.max_num_results or 10, ranking.score_threshold or 0, rerankers[0].name if rerankers else None
+    )
+    for store in found:
+        stores.refuse_expired(store)
+        model = pipeline.model("embedding", store.model).name if store.model and weights.embedding_weight else None
+        query = StoreQuery(store.id, "", generation=store.generation, text_weight=share, filter=options.filters)
+        plan.stores.append((query, model))
+        if now() - store.last_active_at > ACTIVITY_STEP:
+            await pipeline.gateway.database.write(stores.update_store, store.user_id, store.public_id, {})
+    return plan
+
+
+async def search_store(pipeline: Pipeline, store: VectorStore, text: str, options: SearchOptions) -> list[Hit]:
+    return await run_search(_Jobs(pipeline), await plan_search(pipeline, [store], options), text)
+
+
+async def rerank(pipeline: Pipeline, request: RerankRequest) -> Reranking:
+    """It is reserved like an embedding of the query with each document."""
+    pairs = EmbeddingRequest(
+        request.model, [f"{request.query}\n{text}" for text in request.documents], None, request.extra
+    )
+    return await pipeline.run(
+        RERANK, request, *embedding_quote(pipeline, pairs, pipeline.model("rerank", request.model))
+    )
+
+
+@dataclass
+class _Jobs:
+    pipeline: Pipeline
+
+    async def embed(self, request: EmbeddingRequest) -> list[bytes]:
+        return await embed(self.pipeline, request)
+
+    async def search(self, query: StoreQuery) -> list[Hit]:
+        return await self.pipeline.run(SEARCH_STORE, query)
+
+    async def rerank(self, request: RerankRequest) -> list[float]:
+        return (await rerank(self.pipeline, request)).scores

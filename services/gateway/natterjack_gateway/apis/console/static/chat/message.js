@@ -1,18 +1,20 @@
 // How a question and an answer look.
 
+import { request } from "../core/api.js";
 import { fill, h, outsideLink } from "../core/dom.js";
 import { count, euros } from "../core/format.js";
 import { markdownView } from "../markdown/view.js";
 import { button, copyButton, iconButton } from "../ui/controls.js";
-import { form } from "../ui/dialog.js";
+import { form, openDialog } from "../ui/dialog.js";
 import { storedFileUrl } from "../ui/files.js";
 import { icon } from "../ui/icons.js";
-import { notice } from "../ui/states.js";
+import { failure, notice } from "../ui/states.js";
 import { answerIn, filesOf, textOf } from "./conversation.js";
 import { drafts } from "./drafts.js";
 import { readAloudButton } from "./voice.js";
 
 const PICTURE = /^image\/(png|jpeg|gif|webp|avif)$/;
+const PASSAGE = /^\/api\/projects\/\d+\/passage\?place=\d+$/;
 const OFFLINE = "The connection to Natterjack is lost. The rest will show once it is back.";
 
 function attachment({ objectName, fileName, mimeType }) {
@@ -83,7 +85,21 @@ export function questionView(message, actions) {
   return drafts.get(draft) ? edit() : show();
 }
 
+async function showPassage(title, path) {
+  const view = markdownView();
+  openDialog(title, view);
+  try {
+    const text = await (await request("GET", path)).text();
+    view.show(text.slice(title.length)); // the title is its first line
+  } catch (error) {
+    view.replaceWith(failure(error));
+  }
+}
+
 function sourceLink({ title, uri }, number) {
+  if (PASSAGE.test(uri)) {
+    return h("button.chip", { type: "button", onclick: () => showPassage(title, uri) }, icon("file"), h("span", title));
+  }
   const link = outsideLink(uri, h("b", number + 1), h("span", title || uri));
   link.classList.add("chip");
   return link;
