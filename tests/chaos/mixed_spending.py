@@ -28,6 +28,7 @@ class Order:
     options: dict
     most: int  # that it can cost, by the till's prices and a token for each byte
     status: int | str = 0
+    seconds: float = 0
     ended: float = 0
 
 
@@ -65,12 +66,13 @@ async def place(client, shop, gateway, one):
                 heard.extend(data)
         return reply.status_code
 
-    asking = asyncio.create_task(ask())
+    asking, began = asyncio.create_task(ask()), time.time()
     is_stream = one.options.get("json", {}).get("stream")
     while not (await asyncio.wait([asking], timeout=0.05))[0]:
         if one.text in shop.till.stalled and (heard or not is_stream):
             asking.cancel()
     one.status, one.ended = "left" if asking.cancelled() else asking.result(), time.time()
+    one.seconds = one.ended - began
 
 
 async def place_all(shop, orders, concurrency):
@@ -115,6 +117,7 @@ def judge(shop, keys, orders):
     report = Report(
         {
             "statuses": dict(statuses),
+            "slowest request, s": round(max(one.seconds for one in orders), 1),
             "the provider's till, EUR": theirs / 1e9,
             "our provider costs, EUR": round(ours, 9),
             "charged to callers, EUR": round(sum(row["cost_eur"] for row in sums), 9),

@@ -14,6 +14,7 @@ from aiohttp import web
 from natterjack_contracts.errors import Failure
 from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.settings.presets import preset_at
+from tests.harness.processes import wait_until
 from tests.harness.provider import ScriptedServer
 from tests.harness.stack import Stack
 from tests.replay import embeddings, media, model_lists, passthrough
@@ -109,6 +110,9 @@ class Player:
             case.differences = list(compare(case))
         except (LookupError, TypeError, AttributeError, ValueError, Failure, httpx.HTTPError) as error:
             case.differences = [Difference("a shape that the replay can't read", repr(error), ABSENT)]
+        if case.reply and case.reply.status == 200 and (case.recording.request.json or {}).get("background"):
+            # Its job outlives the reply, and its bill must not pass for the next case's.
+            wait_until(lambda: self.stack.sql("SELECT 1 FROM usage_records WHERE at >= ?", case.began))
         case.ended = time.time()
 
     def _settings(self, cases):
