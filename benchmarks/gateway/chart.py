@@ -6,7 +6,9 @@ from benchmarks.gateway.comparison import Figures
 
 PANELS: dict[str, Callable[[Figures], float | None]] = {
     "CPU a request (ms)": lambda figures: figures.whole.cpu_ms_a_request,
-    "CPU an agent turn (ms)": lambda figures: run.cpu_ms_a_request if (run := figures.agent_turns.get("chat")) else None,
+    "CPU an agent turn (ms)": lambda figures: (
+        run.cpu_ms_a_request if (run := figures.agent_turns.get("chat")) else None
+    ),
     "CPU a streamed token (µs)": lambda figures: figures.staggered.cpu_us_a_token if figures.staggered else None,
     "Median latency, one client (ms)": lambda figures: figures.alone.latency_ms(50),
 }

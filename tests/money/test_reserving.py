@@ -85,7 +85,13 @@ def test_a_service_tier_is_reserved_and_charged(ask, provider):
 
 
 @pytest.mark.parametrize(
-    "fields", [{"n": 3}, {"web_search_options": {}}, {"prediction": {"type": "content", "content": "word " * 500}}]
+    "fields",
+    [
+        {"n": 3},
+        {"web_search_options": {}},
+        {"google": {"tools": [{"googleSearch": {}}]}},
+        {"prediction": {"type": "content", "content": "word " * 500}},
+    ],
 )
 def test_what_else_costs_money_is_reserved(ask, fields):
     assert ask("mini", limits=budget(0.001), max_tokens=1000, **fields).status_code == 402
@@ -151,6 +157,16 @@ def test_a_title_request_beside_an_open_chat_waits_and_is_not_shortened(priced, 
         gate.set()
     assert [reply.result().status_code for reply in replies] == [200, 200]
     assert [exchange.body["max_tokens"] for exchange in provider.seen] == [64_000, 64_000]
+
+
+def test_a_chat_that_is_sent_again_after_stop_is_answered(priced, ask, provider):
+    provider.script, key = openai_answer(gate=threading.Event()), priced.new_key(budget_eur=1)
+    body = {"model": "sonnet", "stream": True, "messages": [{"role": "user", "content": "Hi"}]}
+    with priced.client(key["key"]).stream("POST", "/v1/chat/completions", json=body) as reply:
+        assert reply.status_code == 200
+    provider.script = openai_answer()
+    assert ask("sonnet", key=key).status_code == 200
+    assert provider.seen[1].body["max_tokens"] == 64_000
 
 
 @pytest.mark.parametrize("stream", [False, True])

@@ -1,5 +1,6 @@
 """What in a request costs money beyond its tokens or names a model, in any protocol."""
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,7 +12,7 @@ from natterjack_contracts.chat import ChatRequest, ChatResult
 USUAL_TOOL_CALLS = 3  # assumed for a hosted tool that the request does not limit
 # Tools that the provider runs, and whose results the model reads at the caller's expense.
 _HOSTED_TOOLS = (
-    *("web_search", "web_fetch", "x_search", "browser_search", "google_search", "url_context", "file_search"),
+    *("web_search", "web_fetch", "x_search", "browser_search", "google_", "url_context", "file_search"),
     *("code_execution", "code_interpreter", "mcp", "advisor", "openrouter:"),
 )
 _HOSTED_OPTIONS = ("web_search_options", "search_parameters", "plugins")
@@ -41,6 +42,9 @@ class Costly:
 def costly_in(request: ChatRequest) -> Costly:
     options = _options(request)
     tools = [tool for tool in _as_list(options.get("tools")) if isinstance(tool, dict)]
+    # Gemini's tools have no type: each is an object with its name as the only key.
+    given = (tool for own in _for_gemini(options) for tool in _as_list(own.get("tools")) if isinstance(tool, dict))
+    tools += [{"type": re.sub("(?=[A-Z])", "_", name).lower()} for tool in given for name in tool]
     kinds = [str(tool.get("type")) for tool in tools]
     hosted = [tool for tool, kind in zip(tools, kinds, strict=True) if kind.startswith(_HOSTED_TOOLS)]
     calls = sum(_positive(tool.get("max_uses")) or USUAL_TOOL_CALLS for tool in hosted)
@@ -106,8 +110,15 @@ def _extras(request: ChatRequest) -> list[Any]:
 
 
 def _service(options: Mapping[str, Any]) -> str:
-    asked = "fast" if options.get("speed") == "fast" else options.get("service_tier")
-    return asked if isinstance(asked, str) else ""
+    if options.get("speed") == "fast":
+        return "fast"
+    asked = (own.get(name) for own in (*_for_gemini(options), options) for name in ("service_tier", "serviceTier"))
+    return next((tier.lower() for tier in asked if isinstance(tier, str)), "")
+
+
+def _for_gemini(options: Mapping[str, Any]) -> list[dict[str, Any]]:
+    holders = (options, options.get("extra_body"))
+    return [own for holder in holders if isinstance(holder, dict) and isinstance(own := holder.get("google"), dict)]
 
 
 def _as_list(value: Any) -> list[Any]:
