@@ -1,8 +1,10 @@
 """Every word and number of a document comes out, in order, or else there is a warning."""
 
+import io
 import random
 import re
 import unicodedata
+import zipfile
 
 import pytest
 
@@ -107,3 +109,21 @@ def test_what_a_library_drops_is_added_with_a_warning_that_says_where(monkeypatc
 def test_a_pdf_page_that_the_library_fails_on_is_laid_out_from_its_text_layer(monkeypatch):
     monkeypatch.setattr(pdf, "_lay_out", lambda data: {})
     assert read(samples.report_pdf()).markdown == f"{PROSE}\n\n{samples.TABLE}"
+
+
+@pytest.mark.parametrize("workbook", [samples.xlsx, samples.xls])
+def test_a_number_that_its_format_hides_gives_a_warning(workbook):
+    result = read(workbook(A=[["a", "b"], [1, (2.5, ";;;")]]))
+    assert result.warnings == ["1 of the cells in sheet 1 have a value that is not shown."]
+
+
+def test_an_odd_structure_costs_a_file_only_its_marks():
+    result = read(writers.word('<w:p><w:r><w:t>Toads</w:t><w:sym w:font="Symbol" w:char="none"/></w:r></w:p>'))
+    assert (result.markdown, "may be missing" in result.warnings[0]) == ("Toads", True)
+
+
+def test_a_part_that_is_cut_off_is_never_passed_off_as_whole():
+    with zipfile.ZipFile(io.BytesIO(samples.report_docx())) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    parts["word/document.xml"] = parts["word/document.xml"].partition(b"<w:tbl>")[0]
+    assert "may be missing" in read(samples.zipped(parts)).warnings[0]

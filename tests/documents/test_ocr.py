@@ -43,8 +43,10 @@ def test_sixteen_bits_are_read():
     assert read(saved(deep, "PNG")).markdown == TEXT
 
 
-def test_a_scan_pasted_into_word_is_read():
+@pytest.mark.parametrize("own_text", ["", PROSE * 3])
+def test_a_scan_pasted_into_word_is_read(own_text):
     document = docx.Document()
+    document.add_paragraph(own_text)
     document.add_picture(io.BytesIO(saved(picture(*LINES), "PNG")))
     assert TEXT in read(saved(document)).markdown
 

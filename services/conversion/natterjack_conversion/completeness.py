@@ -16,8 +16,8 @@ MOST_SEARCHES = 2000  # each one reads the whole Markdown
 _TOKEN = re.compile(r"\d+(?:[.,]\d+)*|[^\W\d_]+")
 _INSIDE_WORDS = re.compile(rf"[*\\`~\xad\u200b-\u200f\u2060{NOTHING}]")
 _TAG = re.compile(r"(?<!\\)</?(?:su[bp]|br ?/?)>")
-_UNDERLINE = re.compile(r"</?u>")
-_REFERENCE = re.compile(r"(?<!\\)\]\([^)\s]{0,2000}+[^)]{0,300}+\)|\[\^\w+\]|<a id=[^<>]*></a>")
+_INLINE = re.compile(r"</?u>|(?<!\\)\]\([^)\s]{0,2000}+[^)]{0,300}+\)")  # with a link's target
+_ANCHOR = re.compile(r"\[\^\w+\]|<a id=[^<>]*></a>")
 
 
 class Passage(NamedTuple):
@@ -37,7 +37,7 @@ def tokens(text: str) -> list[str]:
 
 
 def markdown_tokens(markdown: str) -> list[str]:
-    return tokens(html.unescape(_TAG.sub(" ", _UNDERLINE.sub("", _REFERENCE.sub(" ", markdown)))))
+    return tokens(html.unescape(_TAG.sub(" ", _INLINE.sub("", _ANCHOR.sub(" ", markdown)))))
 
 
 def missing_passages(passages: Sequence[Passage], markdown: str) -> list[Passage]:

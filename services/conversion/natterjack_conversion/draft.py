@@ -1,6 +1,8 @@
 """What a reader learns from a file's source before a library turns that into Markdown."""
 
 import re
+import struct
+from collections.abc import Callable
 
 from natterjack_conversion.completeness import Passage, restore_missing
 from natterjack_conversion.document import Document, Section
@@ -9,6 +11,9 @@ from natterjack_conversion.marks import NOTHING, join_runs, unmark
 from natterjack_conversion.symbols import UNKNOWN
 
 HIDDEN_CELLS = "Hidden sheets, rows or columns were left out."
+UNMARKED = "Superscripts, symbols, hidden text and comments in this file can't be told apart or may be missing."
+# What a structure that the format doesn't allow raises in our own readers.
+MALFORMED = (LookupError, ValueError, TypeError, AttributeError, ArithmeticError, RuntimeError, struct.error)
 _PLACEHOLDER = re.compile("\ufdd8([\ufde0-\ufde9]+)\ufdd9")
 _DIGITS = {ord("0") + n: 0xFDE0 + n for n in range(10)}  # noncharacters too, so that they count as no number
 _PAGE_NUMBER = re.compile(r"\W*(page\W*)?\d{0,3}\W*(of\W*)?((?<!\d)\d{1,3}\W*)?", re.IGNORECASE)
@@ -22,6 +27,7 @@ class Draft:
         self.warnings: list[str] = []
         self.notes: list[Section] = []
         self.passages: list[Passage] = []
+        self.filled_cells: dict[int, int] = {}  # by sheet, where each of them must come out
         self._inserts: dict[str, str] = {}
         self._margins: set[str] = set()
 
@@ -50,6 +56,13 @@ class Draft:
         if text.strip():
             self.passages.append(Passage(join_runs(_PLACEHOLDER.sub(" ", text)), place, page))
 
+    def expect_cells(self, texts: list[str], numbers: int, page: int, *, is_merged: bool) -> None:
+        """A number's format changes its digits, so numbers are only counted. Merged cells may each hold a copy."""
+        for text in dict.fromkeys(texts) if is_merged else texts:
+            self.expect(text, f"sheet {page}", page)
+        if not is_merged:
+            self.filled_cells[page] = numbers + sum(bool(text.strip()) and text.isprintable() for text in texts)
+
     def resolve(self, markdown: str) -> str:
         if self._inserts:
             markdown = "\n".join(map(self._fill, markdown.split("\n")))
@@ -73,3 +86,13 @@ class Draft:
         if unknown := sum(markdown.count(UNKNOWN) for _, markdown in document.sections):
             document.warnings.append(f"{unknown} of the file's characters are not known, and are shown as {UNKNOWN}.")
         return document
+
+
+def drafted(prepare: Callable[[], Draft]) -> Draft:
+    """An odd structure costs a file its marks, and not its text."""
+    try:
+        return prepare()
+    except MALFORMED:
+        draft = Draft()
+        draft.warnings.append(UNMARKED)
+        return draft

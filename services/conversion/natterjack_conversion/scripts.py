@@ -17,7 +17,7 @@ from natterjack_conversion.tesseract import Recognised, installed_languages, rea
 MISREAD = 0.01  # the score given to a line that is nonsense
 CONFIRMED = 0.97  # and to one that Tesseract has read
 DOUBTED, ODD, ACCENTED = 0.9, 0.97, 0.985  # the engine's scores under which a line, or one that looks so, is checked
-LEAST_CONFIDENCE = 0.65  # Tesseract's
+LEAST_CONFIDENCE, LEAST_FOR_ACCENTS = 0.75, 0.6  # Tesseract's
 MOST_SAMPLES, SAMPLE_LENGTH = 8, 10  # lines, and line heights
 
 
@@ -70,8 +70,7 @@ def read_other_scripts(lines: list[Line], picture_of: Callable[[Line], Image.Ima
         results = read_lines([*map(picture_of, chosen)], languages + ["eng"] * (not is_latin))
         for line, result in zip(chosen, results, strict=True):
             # A line that looked fine may be capitals that pass for Latin, but then all of it is in the script.
-            share = len(re.findall(f"[{script.letters}]", result.text)) / (sum(map(str.isalpha, result.text)) or 1)
-            is_likely = _confirms(script, result) and (is_latin or line in suspects or share > 0.9)
+            is_likely = _confirms(script, result, 0 if is_latin or line in suspects else 0.9)
             if is_likely and (line not in better or result.confidence > better[line].confidence):
                 better[line] = _with_accents(line.text, result) if script in LATIN else result
 
@@ -83,7 +82,7 @@ def read_other_scripts(lines: list[Line], picture_of: Callable[[Line], Image.Ima
     for script in LATIN:
         read_again([line for line in unsure if line not in better and _is_in(script, line.text)], script)
     return [
-        line._replace(text=_tidy(better[line].text), confidence=CONFIRMED)
+        line._replace(text=better[line].text, confidence=CONFIRMED)
         if line in better
         else line._replace(confidence=MISREAD if _is_nonsense(line) else line.confidence)
         for line in lines
@@ -100,7 +99,7 @@ def _scripts_in(suspects: list[Line], picture_of: Callable[[Line], Image.Image])
         for line in suspects[:: len(suspects) // MOST_SAMPLES + 1]
     ]
     results = read_lines([*map(picture_of, samples if len(samples) > 2 else suspects)], [*languages, "eng"])
-    return [script for script in FOREIGN if any(_confirms(script, result) for result in results)]
+    return [script for script in FOREIGN if any(_confirms(script, result, 0.3) for result in results)]
 
 
 def _with_accents(text: str, result: Recognised) -> Recognised:
@@ -126,8 +125,13 @@ def _is_in(script: Script, text: str) -> bool:
     return bool(re.search(f"[{script.letters}]{{{script.least}}}", text))
 
 
-def _confirms(script: Script, result: Recognised) -> bool:
-    return result.confidence >= LEAST_CONFIDENCE and _is_in(script, result.text)
+def _confirms(script: Script, result: Recognised, least_share: float = 0) -> bool:
+    """Tesseract also reads blurred Latin as other scripts, but is less sure of those words."""
+    words = [word for word in result.words if re.search(f"[{script.letters}]", word[0])]
+    own = Recognised("".join(text for text, _ in words), words)
+    is_sure = min(result.confidence, own.confidence) >= (LEAST_FOR_ACCENTS if script in LATIN else LEAST_CONFIDENCE)
+    letters, own_letters = (sum(map(str.isalpha, each.text)) for each in (result, own))
+    return is_sure and _is_in(script, result.text) and own_letters >= least_share * letters
 
 
 def _is_suspect(line: Line) -> bool:
@@ -154,8 +158,3 @@ def _looks_vietnamese(line: Line) -> bool:
     syllables = sum(bool(_SYLLABLE.fullmatch(_bare(word))) for word in words)
     accented = sum(bool(_ACCENTED.search(word)) for word in words)
     return accented >= max(2, 0.3 * len(words)) and syllables >= 0.7 * len(words)
-
-
-def _tidy(text: str) -> str:
-    """Tesseract gives each Thai letter as a word."""
-    return re.sub("(?<=[ก-๛]) (?=[ก-๛])", "", text)

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import subprocess
 from collections.abc import Sequence
@@ -13,11 +14,17 @@ from PIL import Image, ImageOps, ImageStat
 TIMEOUT_SECONDS = 25
 LINE_PIXELS = 72  # the height at which it reads best
 BORDER = 12
+_DIRECTION_MARK = re.compile("[\f\u200e\u200f]")
 
 
 class Recognised(NamedTuple):
     text: str
-    confidence: float  # from 0 to 1
+    words: list[tuple[str, float]]  # each with a confidence from 0 to 1
+
+    @property
+    def confidence(self) -> float:
+        letters = sum(len(text) for text, _ in self.words)
+        return sum(len(text) * confidence for text, confidence in self.words) / (letters or 1)
 
 
 @cache
@@ -30,19 +37,20 @@ def read_lines(pictures: Sequence[Image.Image], languages: Sequence[str]) -> lis
     first, *others = map(_prepared, pictures)
     pages = io.BytesIO()
     first.save(pages, "TIFF", save_all=True, append_images=others, dpi=(300, 300))
-    table = _run(["-", "-", "-l", "+".join(languages), "--psm", "7", "-c", "tessedit_create_tsv=1"], pages.getvalue())
-    words: list[list[tuple[str, float]]] = [[] for _ in pictures]
-    for row in table.split("\n"):
-        level, *cells = row.split("\t")
-        if level == "5" and cells[-1].strip():  # a word
-            words[int(cells[0]) - 1].append((cells[-1].strip("\u200e\u200f "), float(cells[-2]) / 100))
-    return [
-        Recognised(
-            " ".join(text for text, _ in line),
-            sum(len(text) * confidence for text, confidence in line) / (sum(len(text) for text, _ in line) or 1),
-        )
-        for line in words
-    ]
+    # The table has the scores. The plain text after each page's rows has the spaces right in Korean and Thai.
+    settings = ["tessedit_create_tsv", "tessedit_create_txt"]
+    settings += ["preserve_interword_spaces"] * (languages[0] in ("kor", "tha"))
+    options = [option for setting in settings for option in ("-c", f"{setting}=1")]
+    output = _run(["-", "-", "-l", "+".join(languages), "--psm", "7", *options], pages.getvalue())
+    lines, page = [Recognised("", []) for _ in pictures], 0
+    for row in output.split("\n"):
+        cells = _DIRECTION_MARK.sub("", row).split("\t")
+        if len(cells) == 1 and (text := " ".join(cells[0].split()).strip("| ")):
+            lines[page] = lines[page]._replace(text=text)
+        elif cells[0] == "5" and cells[-1].strip():  # a word
+            page = int(cells[1]) - 1
+            lines[page].words.append((cells[-1], float(cells[-2]) / 100))
+    return lines
 
 
 def _prepared(picture: Image.Image) -> Image.Image:

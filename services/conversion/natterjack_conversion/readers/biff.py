@@ -48,7 +48,7 @@ class Workbook:
     def with_formats(self, changed: dict[int, str]) -> bytes:
         """A whole XLS file."""
         records = [record for record in self.globals if record[0] != FORMAT]
-        first_style = next(index for index, (kind, _) in enumerate(records) if kind == STYLE)
+        first_style = next((index for index, (kind, _) in enumerate(records) if kind == STYLE), 1)
         records[first_style:first_style] = [
             (FORMAT, struct.pack("<HHB", number, len(code), 1) + code.encode("utf-16-le"))
             for number, code in (self.formats | changed).items()

@@ -2,16 +2,14 @@
 
 import contextlib
 import re
-import struct
 from functools import partial
 from typing import TYPE_CHECKING
 from zipfile import ZipFile
 
 import anydoc
 
-from natterjack_contracts.errors import Failure
 from natterjack_conversion.document import Document, Reading, Section, damaged, locked
-from natterjack_conversion.draft import Draft
+from natterjack_conversion.draft import MALFORMED, UNMARKED, Draft, drafted
 from natterjack_conversion.markdown import promote_headers
 from natterjack_conversion.marks import SLIDE
 from natterjack_conversion.readers.doc import Doc
@@ -21,6 +19,7 @@ from natterjack_conversion.readers.entries import Entry, append_entries
 from natterjack_conversion.readers.open_document import prepare_open_document
 from natterjack_conversion.readers.package import declared_title, linked, names, part, repack
 from natterjack_conversion.readers.pagination import page_texts, rtf_page_texts, saved_page_count
+from natterjack_conversion.readers.pasted_scans import read_pasted_scans
 from natterjack_conversion.readers.ppt import read_ppt
 from natterjack_conversion.readers.pptx import prepare_pptx
 from natterjack_conversion.readers.rtf import prepare_rtf
@@ -30,13 +29,10 @@ from natterjack_conversion.readers.web_page import prepare_epub
 if TYPE_CHECKING:
     from olefile import OleFileIO
 
-FEW_CHARACTERS = 100
 _PICTURE = re.compile(rb"<(?:pic:pic|p:pic|xdr:pic|v:imagedata|draw:image|img|image)[\s>]")
 _BODY_PARTS = r"word/document\.xml|ppt/slides/[^/]+|xl/drawings/[^/]+\.xml|content\.xml|.*\.x?html?"
 _HOSTS = r"word/document\d*\.xml|ppt/slides/[^/]+|xl/worksheets/[^/]+"
 _WORD_6 = (b"\xdc\xa5", b"\x99\xa6", b"\x98\xa6", b"\x97\xa6")  # with Word 95 and their Asian editions
-_MALFORMED = (LookupError, ValueError, TypeError, struct.error, RecursionError)
-_UNMARKED = "Superscripts, symbols, hidden text and comments in this file can't be told apart or may be missing."
 
 
 def read_package(data: bytes, archive: ZipFile, reading: Reading) -> Document | None:
@@ -50,10 +46,11 @@ def read_package(data: bytes, archive: ZipFile, reading: Reading) -> Document | 
     if kind in ("xlsx", "ods"):
         document = read_zipped_sheets(data, archive, kind)
     else:
-        draft = _prepare(archive, kind, reading)
+        draft = drafted(lambda: _prepare(archive, kind, reading))
         markdown = to_markdown(repack(archive, draft.parts), kind, draft.has_merged_cells)
         document = draft.finish(_by_slide(promote_headers(markdown)))
-        _read_pasted_scans(document, data, kind, reading)
+        if names(archive, r"(?i).*\.(png|jpe?g|tiff?|bmp|gif)"):
+            read_pasted_scans(document, anydoc.to_document(data, kind).assets, reading)
         texts = page_texts(archive, kind)
         document.page_texts = texts if kind in ("docx", "odt") else []
         document.pages = max(len(texts), saved_page_count(archive) if kind in ("docx", "odt") else 1)
@@ -95,6 +92,7 @@ def _append_embedded(document: Document, archive: ZipFile, reading: Reading) -> 
     hosts = names(archive, _HOSTS)
     objects = sorted({name for host in hosts for name in linked(archive, host, "package", "oleObject", "control")})
     readable = [name for name in objects if re.search(r"\.(doc|xls|ppt)\w?$", name)]
+    readable = readable if reading.depth < reading.limits.max_nesting else []
     embedded = Document([])
     append_entries(embedded, [_entry(archive, name, reading) for name in readable], reading, "Embedded file")
     document.sections.append(Section(document.pages, embedded.markdown))
@@ -115,7 +113,8 @@ def read_rtf(data: bytes, reading: Reading) -> Document:
         raise damaged()
     prepared, draft = prepare_rtf(data)
     document = draft.finish(Document.of(promote_headers(to_markdown(prepared, "rtf", draft.has_merged_cells))))
-    _read_pasted_scans(document, data, "rtf", reading)
+    if b"{\\pict" in data:
+        read_pasted_scans(document, anydoc.to_document(data, "rtf").assets, reading)
     document.page_texts = rtf_page_texts(data)
     saved = re.search(rb"\\nofpages(\d{1,6})", data)
     document.pages = max(len(document.page_texts), int(saved[1]) if saved else 1)
@@ -134,12 +133,12 @@ def read_binary_office(data: bytes, kind: anydoc.Format, container: "OleFileIO",
         if streams["WordDocument"][0x0B] & 1:
             raise locked()
         document = Document.of(office_oxide.Document.from_bytes(data, "doc").to_markdown().strip())
-        document.warnings.append(_UNMARKED)
+        document.warnings.append(UNMARKED)
     else:
         document = _read_binary(data, kind, streams)
         assets = anydoc.to_document(data, kind).assets
         document.images = sum(asset.media_type.startswith("image/") for asset in assets)
-        _read_pasted_scans(document, data, kind, reading)
+        read_pasted_scans(document, assets, reading)
     # The text is read by now, and is worth having without these.
     with contextlib.suppress(office_oxide.OfficeOxideError):
         outline = office_oxide.Document.from_bytes(data, "doc" if kind == "doc" else "ppt").to_ir()
@@ -153,24 +152,10 @@ def read_binary_office(data: bytes, kind: anydoc.Format, container: "OleFileIO",
 def _read_binary(data: bytes, kind: anydoc.Format, streams: dict[str, bytes]) -> Document:
     """anydoc alone serves for a file whose structure is odd, and says when it is encrypted or corrupt."""
     unmarked = to_markdown(data, kind)
-    with contextlib.suppress(*_MALFORMED):
+    with contextlib.suppress(*MALFORMED):
         if kind == "ppt":
             return read_ppt(streams["PowerPoint Document"], streams["Current User"])
         doc = Doc(data, streams)
         markdown = to_markdown(doc.data, kind, has_merged_cells=True)
         return doc.draft.finish(Document.of(promote_headers(doc.expand(markdown))))
-    return Document([Section(1, promote_headers(unmarked))], warnings=[_UNMARKED])
-
-
-def _read_pasted_scans(document: Document, data: bytes, kind: anydoc.Format, reading: Reading) -> None:
-    """A document with next to no text of its own is often a wrapper for pictures of text."""
-    own_text = re.sub(r"(?m)^> (Header|Footer): .*", "", document.markdown)
-    for asset in anydoc.to_document(data, kind).assets if len(own_text) < FEW_CHARACTERS else ():
-        if asset.media_type in ("image/png", "image/jpeg", "image/tiff", "image/bmp", "image/gif"):
-            try:
-                picture = reading.read(asset.data)
-            except Failure as failure:
-                document.warnings.append(f"A picture was skipped. {failure}")
-            else:
-                document.sections.append(Section(document.sections[-1].page, picture.markdown))
-                document.warnings += picture.warnings
+    return Document([Section(1, promote_headers(unmarked))], warnings=[UNMARKED])

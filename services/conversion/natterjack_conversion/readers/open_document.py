@@ -27,6 +27,7 @@ _TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
 _SHAPES = ("custom-shape", "rect", "ellipse", "circle", "polygon", "path", "line", "connector", "caption")
 _POINTS = {"cm": 28.35, "mm": 2.835, "in": 72, "pc": 12, "px": 0.75}
 _UNSEEN = ("tracked-changes", "annotation", "forms", "object", "note-citation", "title", "desc", "binary-data")
+_FURNITURE = ("page-number", "date-time", "header", "footer")
 _MARGINS = {f"{side.lower()}{page}": side for side in ("Header", "Footer") for page in ("", "-left", "-first")}
 
 
@@ -54,6 +55,9 @@ def prepare_open_document(archive: ZipFile, kind: str) -> Draft:
         for text in _paragraphs(root):
             draft.expect(text, place, page)
         if kind == "odp":
+            for frame in descendants(root, "frame"):
+                if label := _MARGINS.get(get(frame, "class")):
+                    _take_note(frame, label, draft, page)
             _sort(root)
             is_hidden = styles.setting(get(root, "style-name"), "drawing-page-properties", "visibility") == "hidden"
             root.insert(0, _text_frame(root, slide_opening(page, is_hidden=is_hidden)))
@@ -162,6 +166,9 @@ def _frame_shapes(body: Element) -> None:
             box = new(shape, "text-box")
             box.extend(blocks)
             shape.tag, shape[:] = new(shape, "frame").tag, [box]
+    for frame in children(find(body, "text"), "frame"):  # and would drop one that is anchored to the page
+        frame.addprevious(paragraph := frame.makeelement(f"{_TEXT}p"))
+        paragraph.append(frame)
 
 
 def _insert_charts(body: Element, archive: ZipFile, draft: Draft) -> None:
@@ -227,7 +234,7 @@ def _paragraphs(root: Element) -> list[str]:
         for paragraph in descendants(root, "p", "h")
         if not is_inside(paragraph, *_UNSEEN, "covered-table-cell")
         and all(get(cell, "value-type") in ("", "string") for cell in ancestors(paragraph, "table-cell"))
-        and all(get(frame, "class") not in ("page-number", "date-time") for frame in ancestors(paragraph, "frame"))
+        and all(get(frame, "class") not in _FURNITURE for frame in ancestors(paragraph, "frame"))
     ]
 
 

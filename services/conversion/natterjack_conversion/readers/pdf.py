@@ -12,7 +12,7 @@ import pypdfium2.raw as raw
 from natterjack_contracts.errors import Code, Failure
 from natterjack_conversion.completeness import tokens
 from natterjack_conversion.document import Document, Reading, Section, damaged, empty, locked, name_pages
-from natterjack_conversion.draft import Draft
+from natterjack_conversion.draft import MALFORMED, Draft
 from natterjack_conversion.marks import unmark
 from natterjack_conversion.readers.pdf_annotations import read_annotations
 from natterjack_conversion.readers.pdf_layout import correct_tables
@@ -35,6 +35,7 @@ class Page(NamedTuple):
     is_suspect: bool = False  # or may have a wrong one
     picture: bytes = b""  # identifies a large picture that may be a scan, under text of the page's own
     comments: tuple[str, ...] = ()
+    is_laid_out: bool = True
 
 
 def read_pdf(data: bytes, reading: Reading) -> Document:
@@ -63,6 +64,10 @@ def read_pdf(data: bytes, reading: Reading) -> Document:
     for number, page in enumerate(pages, 1):
         for comment in page.comments:
             draft.note("Comment", comment, number)
+    if plain := [number for number, page in enumerate(pages, 1) if not page.is_laid_out]:
+        draft.warnings.append(
+            f"The layout of {name_pages(plain)} can't be read, so the text there may be out of order."
+        )
     return draft.finish(document)
 
 
@@ -105,8 +110,13 @@ def _inspect(page: Any, laid_out: Any) -> Page:
     is_suspect = laid_out is not None and "garbled" in (laid_out.ocr_reason or "") and not has_leaders
     markdown = _SENTENCE_AS_HEADING.sub("", laid_out.markdown) if laid_out and not laid_out.needs_ocr else ""
     answers = [annotation for annotation in annotations if not annotation.is_comment]
-    hidden = objects.hidden_texts()
-    markdown = unmark(correct_tables(markdown, text_page, objects.paths, answers, hidden, objects.has_symbol_font))
+    try:
+        hidden = objects.hidden_texts()
+        markdown = unmark(correct_tables(markdown, text_page, objects.paths, answers, hidden, objects.has_symbol_font))
+    except MALFORMED:  # such as places that are no numbers
+        markdown, is_laid_out = "\n".join([*text.splitlines(), *(answer.text for answer in answers)]), False
+    else:
+        is_laid_out = True
     covered = objects.share_of_pictures()
     is_drawn = raw.FPDFPage_CountObjects(page) > 0 and (
         not letters or (laid_out and laid_out.ocr_reason == "vector_text")
@@ -114,7 +124,7 @@ def _inspect(page: Any, laid_out: Any) -> Page:
     needs_ocr = is_garbled or is_suspect or (letters < FEW_LETTERS and bool(is_drawn or covered > 1 / 4))
     picture = objects.possible_scan(text_page) if covered > 1 / 4 and not needs_ocr else b""
     comments = tuple(annotation.text for annotation in annotations if annotation.is_comment)
-    return Page(markdown, len(objects.images), needs_ocr, is_garbled, is_suspect, picture, comments)
+    return Page(markdown, len(objects.images), needs_ocr, is_garbled, is_suspect, picture, comments, is_laid_out)
 
 
 def _lacks_unicode_map(text_page: Any) -> bool:

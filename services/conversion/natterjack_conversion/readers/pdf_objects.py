@@ -7,11 +7,11 @@ from typing import Any
 
 import pypdfium2.raw as raw
 
+from natterjack_conversion.readers.pasted_scans import is_paper
 from natterjack_conversion.readers.pdf_words import address, font_symbols
 
 PREVIEW_PIXELS = 1_000_000
 MOST_TEXT_COVER = 0.15  # of a picture. Under more text than that, a picture is a background or has been read already
-LEAST_PAPER = 0.6  # a photograph has less of one light shade
 
 
 class Objects:
@@ -65,9 +65,7 @@ class Objects:
         over = sum(_area(box) for box in boxes if left <= box[0] <= right and low <= box[1] <= top)
         if self._has_text_layer or over > MOST_TEXT_COVER * _area(bounds):
             return b""
-        shades = self._preview().to_pil().histogram()
-        paper = max(sum(shades[shade : shade + 48]) for shade in range(128, 256, 8))
-        return hashlib.sha256(picture.get_data()).digest() if paper > LEAST_PAPER * sum(shades) else b""
+        return hashlib.sha256(picture.get_data()).digest() if is_paper(self._preview().to_pil()) else b""
 
     def _preview(self) -> Any:
         scale = min(1.5, math.sqrt(PREVIEW_PIXELS / math.prod(self._page.get_size())))

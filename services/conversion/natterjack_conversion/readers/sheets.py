@@ -8,7 +8,7 @@ from zipfile import ZipFile
 import anydoc
 
 from natterjack_conversion.document import Document, Section
-from natterjack_conversion.draft import Draft
+from natterjack_conversion.draft import Draft, drafted
 from natterjack_conversion.markdown import escape, plain, sheet, tables_in
 from natterjack_conversion.readers.biff import Workbook
 from natterjack_conversion.readers.engine import to_markdown
@@ -25,12 +25,12 @@ if TYPE_CHECKING:
 def read_zipped_sheets(data: bytes, archive: ZipFile, kind: anydoc.Format) -> Document:
     if kind == "ods":
         tags = re.findall(r"<table:table [^<>]*>", part(archive, "content.xml"))
-        draft = prepare_open_document(archive, kind)
+        draft = drafted(lambda: prepare_open_document(archive, kind))
         markdown = to_markdown(repack(archive, draft.parts), kind, draft.has_merged_cells)
         return _tidy(markdown, [attribute(tag, "table:name") for tag in tags], draft)
     workbook = part(archive, "xl/workbook.xml")
     dates = DateFormats(from_1904=bool(re.search(r'date1904="(1|true)"', workbook)))
-    draft = prepare_xlsx(archive)
+    draft = drafted(lambda: prepare_xlsx(archive))
     changed = draft.parts | _mark_dates(part(archive, "xl/styles.xml"), dates)
     markdown = dates.show(to_markdown(repack(archive, changed) if changed else data, kind, draft.has_merged_cells))
     return _tidy(markdown, [attribute(tag, "name") for tag in re.findall(r"<(?:\w+:)?sheet [^<>]*>", workbook)], draft)
@@ -41,7 +41,7 @@ def read_xls(data: bytes, container: "OleFileIO") -> Document:
         return _tidy(to_markdown(data, "xlsx", has_merged_cells=True), [], Draft())
     workbook = Workbook(container.openstream("Workbook").read())
     dates = DateFormats(from_1904=workbook.from_1904)
-    draft = prepare_xls(workbook)
+    draft = drafted(lambda: prepare_xls(workbook))
     edited = workbook.with_formats(dates.mark(workbook.formats, workbook.used_formats))
     return _tidy(dates.show(to_markdown(edited, "xlsx", draft.has_merged_cells)), workbook.sheets, draft)
 
@@ -69,8 +69,12 @@ def _tidy(markdown: str, sheet_names: list[str], draft: Draft) -> Document:
     numbers = {name.strip(): number for number, name in enumerate(sheet_names, 1)}
     sections = []
     for position, (name, text) in enumerate(sheets, 1):
-        if body := "\n\n".join(sheet(rows) for rows in tables_in(text)):
-            sections.append(Section(numbers.get(plain(name), position), f"## {name}\n\n{body}" if name else body))
+        number, tables = numbers.get(plain(name), position), list(tables_in(text))
+        if body := "\n\n".join(map(sheet, tables)):
+            sections.append(Section(number, f"## {name}\n\n{body}" if name else body))
+        written = sum(len(row) - row.count("") for rows in tables for row in rows)
+        if (lost := draft.filled_cells.get(number, 0) - written) > 0:
+            draft.warnings.append(f"{lost} of the cells in sheet {number} have a value that is not shown.")
     for number in {note.page for note in draft.notes} - {section.page for section in sections}:
         sections.append(Section(number, f"## {escape(sheet_names[number - 1])}"))
     return draft.finish(Document(sections, pages=max(len(sheet_names), len(sheets))))

@@ -27,6 +27,8 @@ def parse(xml: str) -> Element:
         root = None
     if root is None:
         return etree.Element("nothing")
+    if name_of(root) != "html" and any(error.type_name == "ERR_TAG_NOT_FINISHED" for error in _PARSER.error_log):
+        raise ValueError("The XML is cut off.")
     etree.strip_elements(root, etree.Entity, with_tail=False)
     return root
 

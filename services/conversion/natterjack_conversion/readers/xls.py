@@ -1,17 +1,19 @@
 """Prepares an XLS for anydoc: cells whose formatting or link says something are rewritten with marks."""
 
 import struct
+from collections import Counter
 from collections.abc import Iterator
 from itertools import accumulate, pairwise, takewhile
 
 from natterjack_conversion.draft import HIDDEN_CELLS, Draft
 from natterjack_conversion.markdown import cell_name
 from natterjack_conversion.marks import Look, mark, mark_line_breaks
-from natterjack_conversion.readers.biff import STYLE, Record, Workbook
+from natterjack_conversion.readers.biff import BEGIN, STYLE, Record, Workbook
 from natterjack_conversion.readers.xlsx import margin_text
 
 HEADER, FOOTER, NOTE, FONT, CONTINUE, OBJECT, MERGED, STRINGS = 0x14, 0x15, 0x1C, 0x31, 0x3C, 0x5D, 0xE5, 0xFC
 SHARED_TEXT, OBJECT_TEXT, LINK, OWN_TEXT, CHART_TEXT = 0xFD, 0x1B6, 0x1B8, 0x204, 0x100D
+NUMBER_RUN, NUMBER, SHORT_NUMBER = 0xBD, 0x203, 0x27E
 TICK_BOX, COMMENT = 11, 25  # kinds of object
 MOST_UNITS = 30_000  # of text in one record
 _URL, _FILE = bytes.fromhex("e0c9ea79f9bace118c8200aa004ba90b"), bytes.fromhex("0303000000000000c000000000000046")
@@ -29,20 +31,24 @@ def prepare_xls(workbook: Workbook) -> Draft:
     strings = list(_shared_strings(workbook.globals))
     for page, records in enumerate(workbook.sheet_records, 1):
         targets = {(_word(body), _word(body, 4)): _target(body) for kind, body in records if kind == LINK}
+        texts, kinds = [], Counter(kind for kind, _ in records)
+        draft.has_merged_cells |= MERGED in kinds
         for index, (kind, body) in enumerate(records):
-            draft.has_merged_cells |= kind == MERGED
             if kind != SHARED_TEXT or (number := int.from_bytes(body[6:10], "little")) >= len(strings):
                 continue
             stored, runs = strings[number]
             spans = pairwise([(0, cell_fonts.get(_word(body, 4), 0)), *runs, (len(stored), 0)])
             text = "".join(mark(stored[start:end], looks.get(font, Look())) for (start, font), (end, _) in spans)
             text = mark_line_breaks(text) if "\n" in text else text
-            if not workbook.has_hidden:
-                draft.expect(text, f"sheet {page}", page)
+            texts.append(text)
             if target := targets.pop((_word(body), _word(body, 2)), ""):
                 text = draft.link(text, target)
             if text != stored and len(units := text.encode("utf-16-le", "replace")) <= 2 * MOST_UNITS:
                 records[index] = OWN_TEXT, body[:6] + struct.pack("<HB", len(units) // 2, 1) + units
+        if not workbook.has_hidden:
+            numbers = kinds[NUMBER] + kinds[SHORT_NUMBER] if kinds[BEGIN] == 1 else 0  # a chart has numbers too
+            numbers += sum(len(body) // 6 - 1 for kind, body in records if kind == NUMBER_RUN)
+            draft.expect_cells(texts, numbers, page, is_merged=MERGED in kinds)
         for (row, column), target in targets.items():
             draft.note(f"Link in {cell_name(row, column)}", target, page)
         _take_notes(records, draft, page)

@@ -89,14 +89,18 @@ def _prepare_sheet(archive: ZipFile, name: str, book: _Book, draft: Draft, page:
     draft.warnings = [HIDDEN_CELLS] if has_hidden else draft.warnings
     draft.has_merged_cells |= "<mergeCell " in xml
     texts: list[str] = []
+    numbers = 0
 
     def edited(cell: re.Match[str]) -> str:
+        nonlocal numbers
         tag, body = cell.groups()
-        if ' t="' not in tag and "<f" not in body:
+        if (' t="' not in tag or ' t="n"' in tag) and "<f" not in body:
+            numbers += bool(_VALUE.search(body))
             return cell[0]
         look = book.looks.get(attribute(tag, "s"), Look()) if book.looks else Look()
         stored, text = _cell_text(tag, body, book, look)
         if text is None:
+            numbers += bool(_VALUE.search(body))
             return cell[0]
         texts.append(text)
         target = targets.pop(attribute(tag, "r"), "") if targets else ""
@@ -110,8 +114,8 @@ def _prepare_sheet(archive: ZipFile, name: str, book: _Book, draft: Draft, page:
 
     if (changed := _CELL.sub(edited, xml)) != xml:
         draft.parts[name] = changed
-    for text in () if has_hidden else texts:
-        draft.expect(_ESCAPE.sub(" ", text), f"sheet {page}", page)
+    if not has_hidden:
+        draft.expect_cells([_ESCAPE.sub(" ", text) for text in texts], numbers, page, is_merged="<mergeCell " in xml)
     for cell, target in targets.items():
         draft.note(f"Link in {cell}", target, page)
     for margin in re.finditer(r"<(?:odd|even|first)(Header|Footer)>([^<]*)", xml):
