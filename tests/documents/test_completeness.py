@@ -14,7 +14,7 @@ from tests.documents import samples, writers
 from tests.documents.samples import PROSE, read
 from tests.documents.writers import Run, Table
 
-CAN_HIDE = ("docx", "odt", "rtf", "html", "epub", "ods", "pdf")
+CAN_HIDE = ("docx", "odt", "rtf", "html", "epub", "ods", "odp", "pdf")
 FORMATS = (*CAN_HIDE, "pptx", "xlsx", "xls", "excel_2003")
 SEEDS = range(12)
 

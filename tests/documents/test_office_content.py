@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 from datetime import date
 from pathlib import Path
@@ -30,7 +31,7 @@ RICH = "Dose 5 × 10<sup>6</sup> of H<sub>2</sub>O, 20 µg, age ≥ 12, range 5-
 def saved_by_libreoffice(name):
     """See files/README.md."""
     result = read(gzip.decompress((Path(__file__).parent / "files" / f"{name}.gz").read_bytes()))
-    assert not [warning for warning in result.warnings if "Embedded objects" not in warning]
+    assert not [warning for warning in result.warnings if not re.match("Embedded objects|The file has tick", warning)]
     return result.markdown.replace("\u2011", "-")
 
 
@@ -130,6 +131,10 @@ def test_what_markup_means_is_written_out(case):
 def test_a_symbol_that_is_not_known_gives_a_warning():
     result = read(word('<w:p><w:r><w:sym w:font="Webdings" w:char="F0E9"/></w:r></w:p>'))
     assert (result.markdown, "not known" in result.warnings[0]) == ("\ufffd", True)
+
+
+def test_a_tick_box_with_no_state_gives_a_warning():
+    assert "tick boxes" in read(rtf(rb"{\field{\*\fldinst FORMCHECKBOX}{\fldrslt }}Dry")).warnings[0]
 
 
 def test_a_word_comment_says_what_it_is_on():

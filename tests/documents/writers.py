@@ -106,6 +106,17 @@ def as_ods(blocks):
     return odf("spreadsheet", _odf_blocks([Table(_grid(blocks))]))
 
 
+def as_odp(blocks):
+    """A title is at the top, whenever it was made."""
+    frame = '<draw:frame {} svg:x="1cm" svg:y="{}cm" svg:width="20cm" svg:height="2cm">{}</draw:frame>'
+    frames = []
+    for index, block in enumerate(blocks):
+        is_table, xml = isinstance(block, Table), _odf_blocks([block])
+        role = 'presentation:class="title"' * (index == 0 and not is_table)
+        frames.append(frame.format(role, 3 * index, xml if is_table else f"<draw:text-box>{xml}</draw:text-box>"))
+    return odf("presentation", f"<draw:page>{''.join(frames[1::2] + frames[::2])}</draw:page>")
+
+
 def as_rtf(blocks):
     looks = {"bold": r"\b ", "sup": r"\super ", "sub": r"\sub ", "symbol": r"\f1 ", "hidden": r"\v ", "": ""}
 

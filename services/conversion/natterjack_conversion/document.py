@@ -27,6 +27,12 @@ class Document:
     def of(cls, markdown: str, title: str = "") -> "Document":
         return cls([Section(1, markdown)], title=title)
 
+    def warn_of_objects(self, count: int) -> None:
+        if count:
+            self.warnings.append(
+                f"Embedded objects or controls, such as old equations, were left out: {count} of them."
+            )
+
     @property
     def markdown(self) -> str:
         return "\n\n".join(text.strip("\n").rstrip() for _, text in self.sections if text.strip())

@@ -70,7 +70,7 @@ def _prepare(archive: ZipFile, kind: anydoc.Format, reading: Reading) -> Draft:
 
 
 def _by_slide(markdown: str) -> Document:
-    first, *rest = markdown.split(SLIDE)
+    first, *rest = markdown.replace(f"## {SLIDE}", SLIDE).split(SLIDE)
     slides = [Section(int(number), text) for number, text in zip(rest[::2], rest[1::2], strict=True)]
     return Document([Section(1, first), *slides])
 
@@ -91,20 +91,14 @@ def _append_embedded(document: Document, archive: ZipFile, reading: Reading) -> 
     """Office files that are shown inside this one. Other programs' objects and controls can't be read."""
     hosts = names(archive, _HOSTS)
     objects = sorted({name for host in hosts for name in linked(archive, host, "package", "oleObject", "control")})
+    objects += names(archive, r"Object ?\d+")  # in OpenDocument
     readable = [name for name in objects if re.search(r"\.(doc|xls|ppt)\w?$", name)]
     readable = readable if reading.depth < reading.limits.max_nesting else []
     embedded = Document([])
     append_entries(embedded, [_entry(archive, name, reading) for name in readable], reading, "Embedded file")
     document.sections.append(Section(document.pages, embedded.markdown))
     document.warnings += embedded.warnings
-    _warn_of_objects(document, len(objects) - len(readable))
-
-
-def _warn_of_objects(document: Document, count: int) -> None:
-    if count:
-        document.warnings.append(
-            f"Embedded objects or controls, such as old equations, were left out: {count} of them."
-        )
+    document.warn_of_objects(len(objects) - len(readable))
 
 
 def read_rtf(data: bytes, reading: Reading) -> Document:
@@ -115,6 +109,7 @@ def read_rtf(data: bytes, reading: Reading) -> Document:
     document = draft.finish(Document.of(promote_headers(to_markdown(prepared, "rtf", draft.has_merged_cells))))
     if b"{\\pict" in data:
         read_pasted_scans(document, anydoc.to_document(data, "rtf").assets, reading)
+    document.warn_of_objects(data.count(b"{\\*\\objdata"))
     document.page_texts = rtf_page_texts(data)
     saved = re.search(rb"\\nofpages(\d{1,6})", data)
     document.pages = max(len(document.page_texts), int(saved[1]) if saved else 1)
@@ -145,7 +140,7 @@ def read_binary_office(data: bytes, kind: anydoc.Format, container: "OleFileIO",
         document.title = outline["metadata"].get("title") or ""
     with contextlib.suppress(OSError, ValueError, TypeError):
         document.pages = max(document.pages, container.get_metadata().num_pages or 1)
-    _warn_of_objects(document, len({path[1] for path in container.listdir() if path[0] == "ObjectPool"}))
+    document.warn_of_objects(len({path[1] for path in container.listdir() if path[0] == "ObjectPool"}))
     return document
 
 

@@ -5,6 +5,7 @@ from zipfile import ZipFile
 from natterjack_conversion.draft import Draft
 from natterjack_conversion.markdown import cell_name, escape, table
 from natterjack_conversion.marks import Look, mark, slide_opening, tick_box
+from natterjack_conversion.readers.sheet_dates import DateFormats
 from natterjack_conversion.readers.trees import (
     Element,
     ancestors,
@@ -24,6 +25,7 @@ from natterjack_conversion.readers.trees import (
 from natterjack_conversion.shapes import Shape, in_reading_order
 
 _TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
+_PRESENTATION = "{urn:oasis:names:tc:opendocument:xmlns:presentation:1.0}"
 _SHAPES = ("custom-shape", "rect", "ellipse", "circle", "polygon", "path", "line", "connector", "caption")
 _POINTS = {"cm": 28.35, "mm": 2.835, "in": 72, "pc": 12, "px": 0.75}
 _UNSEEN = ("tracked-changes", "annotation", "forms", "object", "note-citation", "title", "desc", "binary-data")
@@ -60,7 +62,8 @@ def prepare_open_document(archive: ZipFile, kind: str) -> Draft:
                     _take_note(frame, label, draft, page)
             _sort(root)
             is_hidden = styles.setting(get(root, "style-name"), "drawing-page-properties", "visibility") == "hidden"
-            root.insert(0, _text_frame(root, slide_opening(page, is_hidden=is_hidden)))
+            root.insert(0, opening := _text_frame(root, slide_opening(page, is_hidden=is_hidden)))
+            opening.set(f"{_PRESENTATION}class", "title")  # anydoc puts titles first
     draft.has_merged_cells = any(
         number(get(cell, "number-rows-spanned")) > 1 for cell in descendants(body, "table-cell")
     )
@@ -182,6 +185,10 @@ def _insert_charts(body: Element, archive: ZipFile, draft: Draft) -> None:
             [escape(get(cell, "date-value") or text_of(find(cell, "p"))) for cell in children(row, "table-cell")]
             for row in descendants(chart, "table-row")
         ]
+        if any(get(axis, "axis-type") == "date" for axis in descendants(chart, "axis")) or descendants(
+            chart, "date-scale"
+        ):
+            rows = [[DateFormats(from_1904=False).iso(row[0]), *row[1:]] for row in rows if row]
         if name_of(body[0]) == "spreadsheet":  # its data is in the cells
             text = f"Chart: {titles}" if titles else ""
         else:
@@ -218,7 +225,8 @@ def _sort(group: Element) -> None:
         lefts, tops, rights, bottoms = zip(*boxes, strict=True) if boxes else ((),) * 4
         box = (min(lefts), min(tops), max(rights), max(bottoms)) if boxes else None
         shapes.append(Shape(element, text_of(element), box, get(element, "class") == "title"))
-    group[:0] = in_reading_order(shapes)
+    for element in reversed(in_reading_order(shapes)):
+        group.insert(0, element)
 
 
 def _box(shape: Element) -> tuple[float, float, float, float] | None:

@@ -19,6 +19,7 @@ from natterjack_conversion.markdown import Row, escape, table, tables_in
 from natterjack_conversion.marks import unmark
 from natterjack_conversion.readers.pdf_annotations import Annotation, with_answers
 from natterjack_conversion.readers.pdf_grids import Grid, aligned_grids, joined_boxes, ruled_grids, text_boxes
+from natterjack_conversion.readers.pdf_lines import join_drop_caps, line_of, line_runs
 from natterjack_conversion.readers.pdf_spelling import (
     fill_ligatures,
     join_split_words,
@@ -28,14 +29,7 @@ from natterjack_conversion.readers.pdf_spelling import (
     unaccented,
 )
 from natterjack_conversion.readers.pdf_tables import fill
-from natterjack_conversion.readers.pdf_words import (
-    Word,
-    join_drop_caps,
-    line_of,
-    line_runs,
-    quarter_turns,
-    read_words,
-)  # fmt: skip
+from natterjack_conversion.readers.pdf_words import Word, quarter_turns, read_words
 from natterjack_conversion.symbols import UNKNOWN
 
 LEAST_BROKEN = 3  # pairs of lines, for columns to count as interleaved

@@ -7,7 +7,8 @@ from itertools import groupby, pairwise
 
 from natterjack_conversion.markdown import Row
 from natterjack_conversion.readers.pdf_grids import Grid
-from natterjack_conversion.readers.pdf_words import Word, line_of, rows_of_words, runs_of
+from natterjack_conversion.readers.pdf_lines import line_of, rows_of_words, runs_of
+from natterjack_conversion.readers.pdf_words import Word
 
 LEAST_FILLED = 0.4  # a chart's grid is emptier
 LINE_STEP = 5  # points; lines of two cells that are closer are on one level

@@ -25,6 +25,7 @@ GROUP, SHAPE, OPTIONS, TEXT_BOX, CHILD_ANCHOR, ANCHOR, MORE_OPTIONS = (
     0xF122,
 )
 IS_TABLE, WORD_ART = 0x39F, 0xC0
+OBJECT = 4035
 SLIDES, NOTES = 0, 2  # kinds of list
 Box = tuple[float, float, float, float]
 
@@ -56,7 +57,9 @@ def read_ppt(stream: bytes, current_user: bytes) -> Document:
             *(b for box in slide.record.all(TEXT_BOX) for b in text_bodies(box.children(), fonts)),
         ):
             draft.expect(body.text, f"slide {number}", number)
-    return draft.finish(Document(sections, pages=max(len(slides), 1)))
+    result = draft.finish(Document(sections, pages=max(len(slides), 1)))
+    result.warn_of_objects(len(list(document.all(OBJECT))))
+    return result
 
 
 def _latest_version(stream: bytes, current_user: bytes) -> tuple[Record, dict[int, int]]:

@@ -63,6 +63,8 @@ def prepare_rtf(data: bytes) -> tuple[bytes, Draft]:
         else:
             rewriter.output.append(rewriter.take(token))
     rewriter.end_text(rewriter.group)
+    if data.count(b"FORMCHECKBOX") > data.count(b"\\fftype1"):
+        rewriter.draft.warnings.append("The file has tick boxes, but doesn't say whether they are ticked.")
     rewriter.draft.has_merged_cells = b"\\clvmrg" in data
     return "".join(rewriter.output).encode("latin-1"), rewriter.draft
 

@@ -43,7 +43,9 @@ def read_xls(data: bytes, container: "OleFileIO") -> Document:
     dates = DateFormats(from_1904=workbook.from_1904)
     draft = drafted(lambda: prepare_xls(workbook))
     edited = workbook.with_formats(dates.mark(workbook.formats, workbook.used_formats))
-    return _tidy(dates.show(to_markdown(edited, "xlsx", draft.has_merged_cells)), workbook.sheets, draft)
+    document = _tidy(dates.show(to_markdown(edited, "xlsx", draft.has_merged_cells)), workbook.sheets, draft)
+    document.warn_of_objects(len({path[0] for path in container.listdir() if path[0].startswith("MBD")}))
+    return document
 
 
 def _mark_dates(styles: str, dates: DateFormats) -> dict[str, str]:
