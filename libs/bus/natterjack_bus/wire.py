@@ -8,6 +8,7 @@ from msgspec.msgpack import Decoder, Encoder
 
 from natterjack_contracts.catalog import ModelInfo, ProviderHealth
 from natterjack_contracts.errors import Problem
+from natterjack_contracts.settings import SettingsState
 from natterjack_contracts.usage import Caller
 
 VERSION = 1
@@ -145,6 +146,7 @@ class Beat(Struct, omit_defaults=True):
     revision: int = 0  # changes with the models
     models: list[ModelInfo] | None = None
     providers: tuple[ProviderHealth, ...] = ()
+    settings: SettingsState | None = None
 
 
 encode = Encoder().encode

@@ -25,6 +25,8 @@ from natterjack_runtime.logs import log
 from natterjack_runtime.metrics import snapshot
 from natterjack_runtime.process import Shutdown, running, spawn
 from natterjack_runtime.provider_health import PROVIDERS
+from natterjack_runtime.settings import Settings
+from natterjack_runtime.settings.live import LiveSettings, Prepare
 
 CLIENT_LOST_TICKS = 10
 KEEP_FRAMES_TICKS = 8  # after a job's end, for a client that lost the last ones
@@ -34,8 +36,9 @@ Attempt = tuple[str, int]
 
 
 class Worker:
-    def __init__(self, bus: Bus, kind: str) -> None:
+    def __init__(self, bus: Bus, kind: str, settings: LiveSettings | None = None) -> None:
         self.bus = bus
+        self.settings = settings
         self.kind = kind
         self.concurrency = 1
         self.provider_health: Callable[[], Iterable[ProviderHealth]] = PROVIDERS.reports
@@ -67,6 +70,19 @@ class Worker:
             self._models = models
             self._state.revision += 1
             self._beat(introduce=True)
+
+    async def follow_settings(self, settings: Settings, prepare: Prepare) -> None:
+        """Calls `prepare` now and for each change. What it returns may call `handle` and `announce` again."""
+        self.settings = self.settings or LiveSettings(settings)
+        await self.settings.use(prepare)
+
+    async def outlast_open_jobs(self) -> None:
+        if self._tasks:
+            await asyncio.wait(set(self._tasks))
+
+    def report(self) -> None:
+        """Tells the gateways of its state without waiting for the next beat."""
+        self._beat()
 
     async def is_well(self) -> bool:
         """Whether it could do its work now, for the readiness probe."""
@@ -238,5 +254,6 @@ class Worker:
                 busy=len(self._jobs),
                 models=self._models if introduce else None,
                 providers=tuple(self.provider_health()),
+                settings=self.settings.state if self.settings else None,
             )
             self.bus.link.send(subjects.WORKER_BEATS, encode(beat))

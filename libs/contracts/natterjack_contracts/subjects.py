@@ -6,6 +6,7 @@ ALERTS = "alerts"
 WORKER_BEATS = "presence.workers"
 CLIENT_BEATS = "presence.clients"
 ALL_WORKERS = "control.all"
+STORED_SETTINGS = "settings.stored"
 JOURNAL_STREAM = "JOURNAL"
 SHELF_STREAM = "SHELF"
 
@@ -32,6 +33,10 @@ def control(node: str) -> str:
 
 def control_of_kind(kind: str) -> str:
     return f"control.kind.{kind}"
+
+
+def settings_of(node: str) -> str:
+    return f"settings.node.{node}"
 
 
 def journal(job_id: str) -> str:

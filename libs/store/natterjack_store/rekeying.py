@@ -3,14 +3,19 @@
 from dataclasses import dataclass
 
 import sqlalchemy as sa
-from sqlmodel import Session, col, select
+from sqlmodel import Session, select
 
 from natterjack_runtime.secrets import derive_key
 from natterjack_store.access import access_changed
 from natterjack_store.accounts import seal, unseal
 from natterjack_store.keys import KEY_PREFIX, KeyCreate, create_key, hash_secret
+from natterjack_store.sql import table_of
+from natterjack_store.stored_entries import next_version
 from natterjack_store.tables.access import ApiKey
 from natterjack_store.tables.chats import ProviderAccount
+from natterjack_store.tables.settings import StoredEntry
+
+_SEALED = (table_of(ProviderAccount).c.sealed_credential, table_of(StoredEntry).c.sealed)
 
 
 @dataclass
@@ -28,15 +33,19 @@ def first_api_key(secret_key: str) -> str:
 
 def move_to_key(session: Session, old: str, new: str) -> Rekeyed:
     done = Rekeyed(old_first_key=_succeed_first_key(session, old, new))
-    for account_id, sealed in session.exec(select(ProviderAccount.id, ProviderAccount.sealed_credential)).all():
-        if unseal(new, sealed) is not None:
-            done.current += 1
-        elif (credential := unseal(old, sealed)) is None:
-            done.unreadable += 1
-        else:
-            account = sa.update(ProviderAccount).where(col(ProviderAccount.id) == account_id)
-            session.execute(account.values(sealed_credential=seal(new, credential)))
-            done.moved += 1
+    for column in _SEALED:
+        key = list(column.table.primary_key)
+        for sealed, *row in session.execute(sa.select(column, *key).where(column.is_not(None))).all():
+            if unseal(new, sealed) is not None:
+                done.current += 1
+            elif (credential := unseal(old, sealed)) is None:
+                done.unreadable += 1
+            else:
+                is_row = [part == value for part, value in zip(key, row, strict=True)]
+                session.execute(sa.update(column.table).where(*is_row).values({column: seal(new, credential)}))
+                done.moved += 1
+    if done.moved:
+        next_version(session)  # so that the running gateways read the stored providers again
     return done
 
 

@@ -27,19 +27,25 @@ FINISH_SECONDS = 10
 class Courier:
     def __init__(self, database: Database, channels: list["Channel"], retry_seconds: float) -> None:
         self._database = database
-        self._channels = {channel.destination.key: channel for channel in channels}
         self._retry_seconds = retry_seconds
-        self._threads = ThreadPoolExecutor(len(channels) or 1, "notify")
+        self._threads = ThreadPoolExecutor(1, "notify")
         self._rounds: dict[str, asyncio.Task[None]] = {}
         self._called_again: set[str] = set()
         self._closing = False
+        self.use(channels)
+
+    def use(self, channels: list["Channel"]) -> None:
+        """What is being sent to an earlier channel is finished."""
+        self._channels = {channel.destination.key: channel for channel in channels}
+        self._threads.shutdown(wait=False)
+        self._threads = ThreadPoolExecutor(len(channels) or 1, "notify")
         for channel in channels:
             for outcome in ("sent", "retry", "failed"):
                 ATTEMPTS.add(0, channel.destination.name, outcome)  # or Prometheus would miss the first
 
     @contextlib.asynccontextmanager
     async def open(self) -> AsyncIterator[None]:
-        async with running(every(LOOK_SECONDS, self._look)) if self._channels else contextlib.nullcontext():
+        async with running(every(LOOK_SECONDS, self._look)):
             yield
         # What is under way is finished and recorded, or the next worker would send it again.
         self._closing = True
@@ -54,13 +60,13 @@ class Courier:
             self._rounds[destination_key] = spawn(self._send_all_due(channel))
 
     async def _look(self) -> None:
-        for key in await self._database.read(alert_queue.destinations_with_work):
+        for key in await self._database.read(alert_queue.destinations_with_work) if self._channels else ():
             self.wake(key)
 
     async def _send_all_due(self, channel: "Channel") -> None:
         key = channel.destination.key
         try:
-            while not self._closing:
+            while not self._closing and key in self._channels:
                 self._called_again.discard(key)
                 if lease := await self._database.write(alert_queue.lease_next, key):
                     await self._attempt(channel, lease)

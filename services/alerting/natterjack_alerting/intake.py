@@ -38,6 +38,9 @@ class AlertIntake:
         self._next_in_order = asyncio.Event()
         self._is_awaited = False
 
+    def use(self, settings: AlertSettings, chat: Client | None) -> None:
+        self._settings, self._chat = settings, chat
+
     async def take(self, entries: list[bytes]) -> None:
         for entry in entries:
             try:

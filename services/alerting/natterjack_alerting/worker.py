@@ -1,5 +1,6 @@
 """Alerts go from their log into SQL, and from there to each destination."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from datetime import timedelta
@@ -14,6 +15,7 @@ from natterjack_runtime.metrics import Gauge
 from natterjack_runtime.process import every, running
 from natterjack_runtime.settings import Settings
 from natterjack_runtime.settings.alerts import AlertSettings
+from natterjack_runtime.settings.live import Switch
 from natterjack_store import alert_history, alert_queue
 from natterjack_store.database import Database
 from natterjack_store.migrate import open_database
@@ -29,17 +31,33 @@ UPKEEP_SECONDS = 15
 @asynccontextmanager
 async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
     alerts = settings.alerts
-    channels = open_channels(alerts)
     async with AsyncExitStack() as stack:
         database = stack.enter_context(closing(open_database(settings)))
-        wants_summaries = any(route.summary for route in alerts.routes)
-        chat = await stack.enter_async_context(Client.open(worker.bus)) if wants_summaries else None
-        courier = Courier(database, channels, alerts.retry_seconds)
+        for_chat = await stack.enter_async_context(AsyncExitStack())
+        chat: Client | None = None
+        courier = Courier(database, [], alerts.retry_seconds)
         await stack.enter_async_context(courier.open())
         intake = AlertIntake(alerts, worker.bus, database, courier, chat)
         stack.push_async_callback(intake.finish, seconds=5)
-        await _keep_up(database, alerts)
-        await stack.enter_async_context(running(every(UPKEEP_SECONDS, partial(_keep_up, database, alerts))))
+
+        def switch(new: AlertSettings, channels: list["Channel"]) -> None:
+            nonlocal alerts
+            alerts = new
+            courier.use(channels)
+            intake.use(new, chat)
+
+        async def prepare(new: Settings, _: Settings) -> Switch:
+            nonlocal chat
+            if chat is None and any(route.summary for route in new.alerts.routes):
+                chat = await for_chat.enter_async_context(Client.open(worker.bus))
+            return partial(switch, new.alerts, await asyncio.to_thread(open_channels, new.alerts))
+
+        async def keep_up() -> None:
+            await _keep_up(database, alerts)
+
+        await worker.follow_settings(settings, prepare)
+        await keep_up()
+        await stack.enter_async_context(running(every(UPKEEP_SECONDS, keep_up)))
         worker.needs.append(database.answers)
         may_repair = partial(is_first, database, "repair of the alerts log", 10)
         reading = worker.bus.logs.consume(subjects.ALERTS, intake.take, gather_seconds=0, is_first=may_repair)

@@ -61,14 +61,33 @@ class Model:
 
 
 class Catalog:
-    def __init__(self, settings: Settings, network: Network) -> None:
+    def __init__(
+        self, settings: Settings, network: Network, earlier: "Catalog | None" = None, file: Settings | None = None
+    ) -> None:
+        """It takes over the `earlier` one's unchanged providers. `file` is `settings` without the stored entries."""
         self._settings = settings
-        is_configured = bool(configured_for_chat(settings))
+        is_configured = bool(configured_for_chat(file or settings))
         usual = {} if is_configured else providers_from_variables(settings, os.environ)
         providers = settings.providers | {name: p for name, p in usual.items() if name not in settings.providers}
-        self.providers = {name: KINDS[p.kind](name, p, network) for name, p in providers.items() if p.kind in KINDS}
-        self._built_in = LocalProvider("local", ProviderSettings(kind="local"), network)
-        self._has_starter = not (is_configured or usual) and starter_weights() is not None
+        before = earlier.providers if earlier else {}
+        self.providers: dict[str, Provider] = {
+            name: before[name] if name in before and before[name].settings == p else KINDS[p.kind](name, p, network)
+            for name, p in providers.items()
+            if p.kind in KINDS
+        }
+        self._built_in: Provider = (
+            earlier._built_in if earlier else LocalProvider("local", ProviderSettings(kind="local"), network)
+        )
+        # A provider at the same address serves its last list until it has sent a new one.
+        self._lists: dict[str, list[Listed]] = {
+            name: listed
+            for name, listed in (earlier._lists.items() if earlier else ())
+            if (p := providers.get(name))
+            and p.discover
+            and (p.kind, p.base_url) == (before[name].settings.kind, before[name].settings.base_url)
+        }
+        has_real_model = is_configured or usual or settings.models_for("chat")
+        self._has_starter = not has_real_model and starter_weights() is not None
         self._configured: dict[str, Model] = {}
         self._listed: dict[str, dict[str, Model]] = {name: {} for name in self.providers}
         self._entries: dict[str, dict[str, Listed]] = {}  # by provider and model name
@@ -91,6 +110,8 @@ class Catalog:
             found = await self._build(STARTER_EMBEDDER, settings, [self._built_in])
             self._configured[STARTER_EMBEDDER] = Model(replace(found.info, unlisted=True), found.routes)
         self.models = dict(self._configured)
+        for name, listed in list(self._lists.items()):
+            await self.set_listed(self.providers[name], listed)
 
     async def aclose(self) -> None:
         for provider in (self._built_in, *self.providers.values()):
@@ -103,6 +124,7 @@ class Catalog:
 
     async def set_listed(self, provider: Provider, listed: list[Listed]) -> None:
         async with self._changing:
+            self._lists[provider.name] = listed
             undated = {_DATE.sub("", entry.name): entry for entry in listed}
             self._entries[provider.name] = undated | {entry.name: entry for entry in listed}
             wanted = self._settings.models_for(*TASKS)

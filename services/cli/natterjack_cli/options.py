@@ -1,12 +1,15 @@
 """The options that commands share."""
 
+import sys
 from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
 import click
+import msgspec
 
-from natterjack_runtime.settings import Settings, load_settings
+from natterjack_runtime.settings import Settings, StartError
+from natterjack_runtime.settings.source import Source
 
 Command = Callable[..., None]
 
@@ -22,9 +25,25 @@ def with_settings(command: Command) -> Command:
     ) -> None:
         click.get_current_context().meta["config"] = config
         worker = rest.get("kind")  # the argument of `natterjack worker`
-        command(load_settings(config, worker=worker, data=data, host=host, port=port), **rest)
+        source = click.get_current_context().meta["source"] = Source(
+            config, worker, {"data": data, "host": host, "port": port}
+        )
+        try:
+            settings = source.load()
+        except StartError:
+            # `up` hands a process that it starts again the last good settings, in case the file has broken since.
+            if not (rest.get("supervised") and not sys.stdin.isatty() and (last_good := sys.stdin.buffer.read())):
+                raise
+            settings = source.fall_back_on(msgspec.msgpack.decode(last_good))
+        command(settings, **rest)
 
     return load
+
+
+def settings_source() -> Source:
+    """That of the running command."""
+    source: Source = click.get_current_context().meta["source"]
+    return source
 
 
 def with_address(command: Command) -> Command:

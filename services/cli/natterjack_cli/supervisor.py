@@ -6,12 +6,18 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import dataclass
+from typing import IO
+
+import msgspec
 
 from natterjack_cli.commands import EXIT_CANNOT_START
+from natterjack_runtime.hangups import Hangups
 from natterjack_runtime.logs import log
 from natterjack_runtime.settings import StartError
+from natterjack_runtime.settings.source import Source
 
 _PR_SET_PDEATHSIG = 1
 
@@ -26,11 +32,9 @@ class Child:
     restart_at: float = 0
     pause: float = 0.1
 
-    def start(self) -> None:
+    def start(self, stdin: IO[bytes] | int = subprocess.DEVNULL) -> None:
         # A group of its own: Ctrl-C reaches only us, and we stop the children in order.
-        self.process = subprocess.Popen(
-            self.command, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=_end_with_parent
-        )
+        self.process = subprocess.Popen(self.command, stdin=stdin, start_new_session=True, preexec_fn=_end_with_parent)
         self.started_at = time.monotonic()
 
     def is_running(self) -> bool:
@@ -46,19 +50,23 @@ class Child:
 
 
 def _end_with_parent() -> None:
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the child has its own handler
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 
 
 class Supervisor:
-    def __init__(self, children: list[Child], grace_seconds: float) -> None:
+    def __init__(self, children: list[Child], grace_seconds: float, source: Source | None = None) -> None:
         self.signals: list[int] = []
         self._children = children
         self._grace_seconds = grace_seconds
+        self._source = source
+        self._hangups = Hangups()
 
     def __enter__(self) -> "Supervisor":
-        for signum in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        for signum in (signal.SIGINT, signal.SIGTERM):
             signal.signal(signum, lambda received, _: self.signals.append(received))
+        signal.signal(signal.SIGHUP, self._pass_on_hangup)
         for child in self._children:
             child.start()
         return self
@@ -79,11 +87,16 @@ class Supervisor:
 
     def look_after(self, *, starting: bool) -> None:
         """While starting, a death is a failure. Later it is a restart, after a pause that grows with each quick one."""
+        if self._hangups.terminal_closed():
+            self.signals.append(signal.SIGHUP)
+        if self._source and self._source.has_changed():
+            with contextlib.suppress(StartError):  # the children report it
+                self._source.load()
         now = time.monotonic()
         for child in self._children:
             if child.process is None:
                 if now >= child.restart_at:
-                    child.start()
+                    self._restart(child)
             elif (code := child.process.poll()) is not None:
                 child.kill_group()
                 if starting:
@@ -93,3 +106,15 @@ class Supervisor:
                 child.pause = 0.1 if now - child.started_at > 10 else min(child.pause * 2, 10)
                 child.restart_at = now + child.pause
                 log.warning("process.died", process=child.name, exit_code=code)
+
+    def _restart(self, child: Child) -> None:
+        with tempfile.TemporaryFile() as last_good:
+            last_good.write(msgspec.msgpack.encode(self._source.written) if self._source else b"")
+            last_good.seek(0)
+            child.start(last_good)
+
+    def _pass_on_hangup(self, *_: object) -> None:
+        self._hangups.note()
+        for child in self._children:
+            if child.process and child.name != "nats":
+                child.process.send_signal(signal.SIGHUP)

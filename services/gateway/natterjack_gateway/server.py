@@ -24,6 +24,7 @@ from natterjack_runtime.logs import log
 from natterjack_runtime.probes import serve_probes
 from natterjack_runtime.process import Shutdown, every, listen, running
 from natterjack_runtime.settings import Settings
+from natterjack_runtime.settings.source import Source
 from natterjack_store.blobs import open_blobs
 from natterjack_store.files import blob_namespace
 from natterjack_store.migrate import open_database
@@ -36,7 +37,9 @@ class _Server(uvicorn.Server):
         yield  # draining is ours
 
 
-async def serve(settings: Settings, supervised: tuple[str, ...], shutdown: Shutdown) -> None:
+async def serve(
+    settings: Settings, supervised: tuple[str, ...], shutdown: Shutdown, source: Source | None = None
+) -> None:
     async with contextlib.AsyncExitStack() as stack:
         listen(settings.host, settings.port).close()  # say so before the slow steps
         database = stack.enter_context(contextlib.closing(open_database(settings)))
@@ -48,7 +51,12 @@ async def serve(settings: Settings, supervised: tuple[str, ...], shutdown: Shutd
         jobs = await stack.enter_async_context(Client.open(bus))
         credentials = Credentials(database, settings)
         secret_key = secrets.secret_key(settings)
-        gateway = Gateway(settings, secret_key, database, blobs, jobs, credentials, admission, supervised)
+        gateway = Gateway(
+            settings, secret_key, database, blobs, jobs, credentials, admission, supervised, source=source
+        )
+        gateway.stored.live.watch(bus.on_tick, shutdown)
+        await gateway.stored.live.use(gateway.prepare_settings)
+        await stack.enter_async_context(gateway.stored.open())
         for work in (every(0.9, credentials.drop_if_changed), *background_work(gateway)):
             await stack.enter_async_context(running(work))
         await stack.enter_async_context(serve_probes(settings, gateway.is_ready, partial(scrape, gateway)))
@@ -71,6 +79,7 @@ async def serve(settings: Settings, supervised: tuple[str, ...], shutdown: Shutd
         with contextlib.suppress(TimeoutError):
             await asyncio.wait_for(bus.link.wait_connected(), 2)
             await asyncio.sleep(0.1)  # the workers introduce themselves, so that the first request finds them
+            gateway.stored.tell_workers()
         await _serve_http(_Server(config), listen(settings.host, settings.port), gateway, shutdown)
 
 

@@ -1,9 +1,13 @@
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 
 from natterjack_bus import Client
 from natterjack_gateway.edge.credentials import Credentials
+from natterjack_gateway.live_settings import StoredKeeper
 from natterjack_gateway.pipeline.admission import Admission
 from natterjack_runtime.settings import Settings
+from natterjack_runtime.settings.live import LiveSettings, Switch
+from natterjack_runtime.settings.source import Source
 from natterjack_store.blobs import Blobs
 from natterjack_store.database import Database
 
@@ -21,6 +25,14 @@ class Gateway:
     admission: Admission
     supervised: tuple[str, ...] = ()  # the workers that `up` runs beside it
     draining: bool = False
+    source: Source | None = None
+    stored: StoredKeeper = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.stored = StoredKeeper(LiveSettings(self.settings, self.source), self.database, self.secret_key, self.jobs)
+
+    async def prepare_settings(self, settings: Settings, _: Settings) -> Switch:
+        return partial(setattr, self, "settings", settings)
 
     async def checks(self) -> dict[str, bool]:
         bus = self.jobs.bus
@@ -28,7 +40,7 @@ class Gateway:
             "nats": bus.link.connected,
             "database": await self.database.answers(),
             **{f"{name}_log": bus.link.connected and not trouble for name, trouble in bus.logs.troubles().items()},
-            **{kind: kind in self.jobs.fleet.serving for kind in self.supervised},
+            **{kind: kind in self.jobs.fleet.serving and self.stored.has_reached(kind) for kind in self.supervised},
         }
 
     async def is_ready(self) -> bool:

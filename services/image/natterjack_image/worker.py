@@ -12,6 +12,7 @@ from natterjack_image.providers import KINDS
 from natterjack_image.providers.base import Painter
 from natterjack_runtime.media.fetch import Fetcher
 from natterjack_runtime.media.models import Attempt, Models
+from natterjack_runtime.media.serving import serve_models
 from natterjack_runtime.settings import Settings
 from natterjack_runtime.upstream import broken, open_session
 
@@ -50,9 +51,14 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
         open_session() as session,
         Fetcher(own.allowed_networks, proxy_guards=settings.proxy_guards_fetches) as fetcher,
     ):
-        models = Models[Painter](IMAGE, settings, session, KINDS, provider_seconds=own.provider_seconds)
+
+        def build(settings: Settings) -> Models[Painter]:
+            return Models[Painter](IMAGE, settings, session, KINDS, provider_seconds=own.provider_seconds)
+
+        def handle(models: Models[Painter]) -> None:
+            worker.handle(GENERATE_IMAGE, partial(generate, models, fetcher))
+            worker.handle(EDIT_IMAGE, partial(edit, models, fetcher))
+
         worker.concurrency = own.concurrency
-        worker.announce(models.infos)
-        worker.handle(GENERATE_IMAGE, partial(generate, models, fetcher))
-        worker.handle(EDIT_IMAGE, partial(edit, models, fetcher))
+        await serve_models(worker, settings, build, handle)
         yield

@@ -8,6 +8,7 @@ from natterjack_contracts.media import SPEECH
 from natterjack_contracts.speech import LIST_VOICES, SPEAK, Sound, SpeechRequest, Spoken, Voice
 from natterjack_runtime.media.children import Children
 from natterjack_runtime.media.models import Attempt, Models
+from natterjack_runtime.media.serving import serve_models
 from natterjack_runtime.media.till import giving
 from natterjack_runtime.settings import Settings
 from natterjack_runtime.upstream import open_session
@@ -43,20 +44,25 @@ async def _read_aloud(job: Job[Sound], request: SpeechRequest, attempt: Attempt[
 async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
     own = settings.speech
     async with open_session() as session, Children("speech engine", own.local_processes) as children:
-        models = Models[Engine](
-            SPEECH,
-            settings,
-            session,
-            {
-                "local": partial(LocalEngine, own, children),
-                "openai": partial(OpenAiEngine, own),
-                "gemini": partial(GeminiEngine, own),
-            },
-            provider_seconds=own.provider_seconds,
-            has_starter=starter_weights() is not None,
-        )
+
+        def build(settings: Settings) -> Models[Engine]:
+            return Models[Engine](
+                SPEECH,
+                settings,
+                session,
+                {
+                    "local": partial(LocalEngine, own, children),
+                    "openai": partial(OpenAiEngine, own),
+                    "gemini": partial(GeminiEngine, own),
+                },
+                provider_seconds=own.provider_seconds,
+                has_starter=starter_weights() is not None,
+            )
+
+        def handle(models: Models[Engine]) -> None:
+            worker.handle(SPEAK, partial(speak, models))
+            worker.handle(LIST_VOICES, partial(list_voices, models))
+
         worker.concurrency = own.concurrency
-        worker.announce(models.infos)
-        worker.handle(SPEAK, partial(speak, models))
-        worker.handle(LIST_VOICES, partial(list_voices, models))
+        await serve_models(worker, settings, build, handle)
         yield

@@ -18,6 +18,7 @@ from natterjack_contracts.transcription import (
 )
 from natterjack_runtime.media.children import Children
 from natterjack_runtime.media.models import Attempt, Models
+from natterjack_runtime.media.serving import serve_models
 from natterjack_runtime.settings import Settings
 from natterjack_runtime.upstream import open_session
 from natterjack_transcription.channels import IDENTICAL
@@ -110,17 +111,22 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
     own = settings.transcription
     concurrency = own.concurrency or _usual_concurrency(settings)
     async with open_session() as session, Children("transcription engine", concurrency) as children:
-        models = Models[Engine](
-            TRANSCRIPTION,
-            settings,
-            session,
-            {"local": partial(LocalEngine, own, children), "openai": partial(RemoteEngine, own, children)},
-            provider_seconds=own.provider_seconds,
-            has_starter=starter_weights() is not None,
-        )
-        transcriber = Transcriber(models, children, own.max_minutes)
+
+        def build(settings: Settings) -> Models[Engine]:
+            return Models[Engine](
+                TRANSCRIPTION,
+                settings,
+                session,
+                {"local": partial(LocalEngine, own, children), "openai": partial(RemoteEngine, own, children)},
+                provider_seconds=own.provider_seconds,
+                has_starter=starter_weights() is not None,
+            )
+
+        def handle(models: Models[Engine]) -> None:
+            transcriber = Transcriber(models, children, own.max_minutes)
+            worker.handle(TRANSCRIBE, transcriber.transcribe)
+            worker.handle(MEASURE, transcriber.measure)
+
         worker.concurrency = concurrency
-        worker.announce(models.infos)
-        worker.handle(TRANSCRIBE, transcriber.transcribe)
-        worker.handle(MEASURE, transcriber.measure)
+        await serve_models(worker, settings, build, handle)
         yield

@@ -9,7 +9,7 @@ from typing import Generic, Protocol, TypeVar
 
 import aiohttp
 
-from natterjack_contracts.catalog import ModelInfo
+from natterjack_contracts.catalog import ModelInfo, ProviderHealth
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.media import MediaTask
 from natterjack_contracts.money import Prices
@@ -89,6 +89,15 @@ class Models(Generic[EngineT]):
     @property
     def infos(self) -> list[ModelInfo]:
         return [model.info for model in self._models.values()]
+
+    def health(self) -> list[ProviderHealth]:
+        return [PROVIDERS.of(name) for name in dict.fromkeys(name for info in self.infos for name in info.providers)]
+
+    def succeed(self, old: "Models[EngineT] | None") -> None:
+        """A provider whose key or address has changed starts with a clean record."""
+        for name, provider in old._providers.items() if old else ():
+            if name not in self._providers or self._providers[name].settings != provider.settings:
+                PROVIDERS.answered(name)
 
     def first_engine(self, name: str) -> EngineT:
         return next(iter(self._find(name).engines.values()))
@@ -179,7 +188,6 @@ class Models(Generic[EngineT]):
             except ValueError as error:
                 raise StartError(f"Wrong setting models.{name}.routes: '{route}': {error}.") from None
             tariffs[route] = MediaTariff.of(self._task, settings, route, provider.settings, self._eur_per_usd)
-        PROVIDERS.watch(providers)
         bounds = [tariff.most for tariff in tariffs.values() if tariff.most]
         info = ModelInfo(
             name,

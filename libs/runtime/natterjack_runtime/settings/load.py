@@ -35,8 +35,14 @@ def load_settings(
     For a kind of `worker`, variables that only other services use may be missing.
     """
     raw = written_settings(config, environ) | {name: value for name, value in flags.items() if value is not None}
+    return checked_settings(raw, environ, worker)
+
+
+def checked_settings(
+    raw: dict[str, Any], environ: Mapping[str, str], worker: str | None, more_models: Mapping[str, Any] | None = None
+) -> Settings:
     if worker:
-        forgo_withheld_secrets(raw, environ, worker)
+        forgo_withheld_secrets(raw, environ, worker, more_models)
     raw = check_spelling(resolve_references(raw, environ))
     try:
         return msgspec.convert(raw, Settings, strict=False)
@@ -44,10 +50,15 @@ def load_settings(
         raise StartError(_explain(error, raw)) from None
 
 
+def settings_path(config: str | Path | None, environ: Mapping[str, str]) -> Path | None:
+    path = config or environ.get(CONFIG_VARIABLE) or (DEFAULT_FILE if DEFAULT_FILE.exists() else None)
+    return Path(path) if path else None
+
+
 def written_settings(config: str | Path | None, environ: Mapping[str, str] = os.environ) -> dict[str, Any]:
     """What the file and the variables say, unchecked and without the defaults."""
-    path = config or environ.get(CONFIG_VARIABLE) or (DEFAULT_FILE if DEFAULT_FILE.exists() else None)
-    raw = read_file(Path(path)) if path else {}
+    path = settings_path(config, environ)
+    raw = read_file(path) if path else {}
     _apply_variables(raw, environ)
     return raw
 

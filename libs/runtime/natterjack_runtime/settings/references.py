@@ -51,8 +51,13 @@ def _check_for_other_syntax(value: str, environ: Mapping[str, str], key: str) ->
     print(f"Warning: ${{...}} in {key} is taken as it is written. {advice}", file=sys.stderr)
 
 
-def forgo_withheld_secrets(raw: dict[str, Any], environ: Mapping[str, str], worker: str) -> None:
-    """Leaves out what the worker does not use and was not given, so that it starts with its own secrets alone."""
+def forgo_withheld_secrets(
+    raw: dict[str, Any], environ: Mapping[str, str], worker: str, more_models: Mapping[str, Any] | None = None
+) -> None:
+    """Leaves out what the worker does not use and was not given, so that it starts with its own secrets alone.
+
+    It also uses the providers that `more_models` route to.
+    """
 
     def is_withheld(value: Any) -> bool:
         if isinstance(value, dict | list):
@@ -66,7 +71,8 @@ def forgo_withheld_secrets(raw: dict[str, Any], environ: Mapping[str, str], work
             del raw[name]
     if worker != "chat":  # which asks every provider for its models
         routed = list(_routed_providers(_table(raw, "models")))
-        unused = {*_table(raw, "providers"), *(name for name, _ in routed)} - {n for n, by in routed if by == worker}
+        used = {name for name, by in (*routed, *_routed_providers(dict(more_models or {}))) if by == worker}
+        unused = {*_table(raw, "providers"), *(name for name, _ in routed)} - used
         raw["providers"] = _table(raw, "providers") | {name: {"kind": "local"} for name in unused}  # only the names
 
 

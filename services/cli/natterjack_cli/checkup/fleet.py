@@ -1,7 +1,7 @@
 """NATS, the workers on it, and the gateway."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 
 from natterjack_bus import Bus, Client
 from natterjack_bus.link import NoReply
@@ -13,6 +13,7 @@ from natterjack_cli.workers import is_installed
 from natterjack_contracts import subjects
 from natterjack_contracts.catalog import WORKER_FOR_TASK, WORKER_KINDS
 from natterjack_contracts.errors import Failure
+from natterjack_contracts.settings import SettingsState
 from natterjack_runtime.settings import Settings
 
 CONNECT_SECONDS = 5
@@ -52,9 +53,21 @@ async def check_bus(settings: Settings) -> AsyncIterator[Finding]:
         fix = f"Run `{start}`." if is_installed(kind) else f"Install the `{kind}` extra, and run `{start}`."
         detail = f"None is running, {needed.get(kind, 'so its routes are not served')}."
         yield Finding(f"worker {kind}", "fail" if kind in needed else "warn", detail, fix)
+    for finding in _settings_findings([beat.settings for beat in beats if beat.settings]):
+        yield finding
     for report in {report.name: report for beat in beats for report in beat.providers if not report.healthy}.values():
         fix = "See the workers' log, and the provider's own status."
         yield Finding(f"provider {report.name}", "warn", f"A worker finds it failing: {report.detail}", fix)
+
+
+def _settings_findings(states: list[SettingsState]) -> Iterator[Finding]:
+    for problem in {state.problem for state in states if state.problem}:
+        yield Finding("live settings", "fail", problem, "The workers keep their last good settings until it is fixed.")
+    if waiting := sorted({key for state in states for key in state.needs_restart}):
+        detail = f"Changed since the start, and not applied: {', '.join(waiting)}."
+        yield Finding("live settings", "warn", detail, "Restart Natterjack.")
+    for key, reason in {key: reason for state in states for key, reason in state.left_out}.items():
+        yield Finding(f"stored {key}", "warn", reason, "Change or remove it in the console, under Models.")
 
 
 async def _check_log(bus: Bus, name: str) -> Finding:

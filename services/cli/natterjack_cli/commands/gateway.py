@@ -2,7 +2,7 @@ from functools import partial
 
 import click
 
-from natterjack_cli.options import with_address, with_settings
+from natterjack_cli.options import settings_source, with_address, with_settings
 from natterjack_runtime.process import run_service
 from natterjack_runtime.settings import Settings
 
@@ -15,4 +15,8 @@ def gateway(settings: Settings, supervised: str) -> None:
     """Run the HTTP gateway alone."""
     from natterjack_gateway.server import serve
 
-    run_service(settings, "gateway", partial(serve, settings, tuple(filter(None, supervised.split(",")))))
+    run_service(
+        settings,
+        "gateway",
+        partial(serve, settings, tuple(filter(None, supervised.split(","))), source=settings_source()),
+    )

@@ -9,7 +9,7 @@ import click
 
 from natterjack_cli.embedded_nats import prepare_nats
 from natterjack_cli.gateway_client import fetch_json
-from natterjack_cli.options import gateway_url, with_address, with_settings
+from natterjack_cli.options import gateway_url, settings_source, with_address, with_settings
 from natterjack_cli.supervisor import Child, Supervisor
 from natterjack_cli.welcome import print_welcome
 from natterjack_cli.workers import is_installed
@@ -38,7 +38,10 @@ def up(settings: Settings, workers: str | None) -> None:
         os.environ["NATTERJACK_LOG_LEVEL"] = "warning"
     configure_logs(settings, "up")
     listen(settings.host, settings.port).close()
-    with _own_data_folder(settings), Supervisor(_children(settings, kinds), settings.grace_seconds) as supervisor:
+    with (
+        _own_data_folder(settings),
+        Supervisor(_children(settings, kinds), settings.grace_seconds, settings_source()) as supervisor,
+    ):
         give_up = time.monotonic() + START_SECONDS
         while not supervisor.signals and not _is_ready(settings):
             supervisor.look_after(starting=True)

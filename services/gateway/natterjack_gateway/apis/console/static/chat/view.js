@@ -1,9 +1,10 @@
 import { api } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
 import { counted, euros } from "../core/format.js";
-import { modelsFor } from "../core/session.js";
+import { remember } from "../core/memory.js";
+import { modelsFor, session } from "../core/session.js";
 import { go } from "../shell/routes.js";
-import { iconButton, logo } from "../ui/controls.js";
+import { iconButton, logo, once } from "../ui/controls.js";
 import { confirmDialog, openDialog } from "../ui/dialog.js";
 import { acceptDrops } from "../ui/files.js";
 import { page, topBar } from "../ui/page.js";
@@ -24,7 +25,12 @@ const OPENERS = [
 ];
 
 function greeting(project, write) {
-  const explain = () => openDialog("Add a real model", modelSteps("chat"));
+  const explain = async () => {
+    if (!session.user.is_admin) return openDialog("Add a real model", modelSteps("chat"));
+    const { addProvider } = await import("../admin/models.js");
+    remember("model", null);
+    await addProvider((hasRealModel) => go(hasRealModel ? "#/chat" : "#/models"));
+  };
   const onlyStarter = modelsFor("chat").every((model) => model.starter);
   return h(
     "div.greeting",
@@ -35,7 +41,7 @@ function greeting(project, write) {
       OPENERS.map((text) => h("button", { onclick: () => write(text) }, text)),
     ),
     onlyStarter &&
-      h("p", "The starter model is tiny and often wrong. ", h("button.link", { onclick: explain }, "Add a real one")),
+      h("p", "The starter model is tiny and often wrong. ", h("button.link", { onclick: once(explain) }, "Add a real one")),
   );
 }
 

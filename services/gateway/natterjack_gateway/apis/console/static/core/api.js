@@ -43,6 +43,7 @@ const json = (method) => async (path, body, options) => (await request(method, p
 export const api = {
   get: (path, options) => json("GET")(path, undefined, options),
   post: json("POST"),
+  put: json("PUT"),
   patch: json("PATCH"),
   delete: json("DELETE"),
 };

@@ -9,6 +9,7 @@ export const VIEWS = {
   spending: { title: "My spending", module: "../pages/spending.js" },
   api_keys: { title: "My API keys", module: "../pages/api-keys.js" },
   system: { title: "System", symbol: "pulse", group: "admin", module: "../admin/system.js" },
+  models: { title: "Models", symbol: "plug", group: "admin", module: "../admin/models.js" },
   usage: { title: "Usage", symbol: "chart", group: "admin", module: "../admin/usage.js" },
   keys: { title: "Keys", symbol: "key", group: "admin", module: "../admin/keys.js" },
   users: { title: "Users", symbol: "users", group: "admin", module: "../admin/users.js" },

@@ -20,8 +20,10 @@ export function workerSteps(kind) {
 export function modelSteps(task) {
   const provider = '[providers.openai]\nbase_url = "https://api.openai.com/v1"\napi_key = "env:OPENAI_API_KEY"';
   const model = `[models.${task}]\ntask = "${task}"\nroutes = ["openai/${EXAMPLE_MODELS[task]}"]`;
+  const leave = ({ currentTarget }) => currentTarget.closest("dialog")?.close();
+  const place = session.user.is_admin ? h("a", { href: "#/models", onclick: leave }, "Models") : "Models";
   return [
-    h("p", `Add a provider and its ${task} model to natterjack.toml, and start Natterjack again. For example:`),
+    h("p", `An admin can add a provider and its ${task} model under `, place, ", or in natterjack.toml. For example:"),
     codeBlock(`${provider}\n\n${model}`, "toml"),
     task === "chat" && h("p", "Or set OPENAI_API_KEY, ANTHROPIC_API_KEY, GEMINI_API_KEY or OLLAMA_HOST, with no file."),
   ];
