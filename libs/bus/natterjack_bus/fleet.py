@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from nats.aio.msg import Msg
 
 from natterjack_bus.link import Link
-from natterjack_bus.wire import Beat, Introduce, decode_beat, encode
+from natterjack_bus.wire import LEVEL, Beat, Introduce, decode_beat, encode
 from natterjack_contracts import subjects
 from natterjack_contracts.catalog import ModelInfo
 
@@ -26,6 +26,7 @@ class Fleet:
         self._link = link
         self.members: dict[str, Member] = {}
         self.serving: set[str] = set()
+        self.outdated: set[str] = set()  # the kinds that still have a worker of an older release
         self.models: dict[str, ModelInfo] = {}
         self.aliases: dict[str, ModelInfo] = {}
 
@@ -68,6 +69,7 @@ class Fleet:
 
     def _index_kinds(self) -> None:
         self.serving = {beat.kind for beat in self.available()}
+        self.outdated = {member.beat.kind for member in self.members.values() if member.beat.level < LEVEL}
 
     def _index_models(self) -> None:
         self.models = {model.name: model for member in self.members.values() for model in member.models}

@@ -12,6 +12,7 @@ from natterjack_contracts.settings import SettingsState
 from natterjack_contracts.usage import Caller
 
 VERSION = 1
+LEVEL = 1  # rises when workers learn a kind of request that older ones would misread
 TICK_SECONDS = 1.0
 MAX_ATTEMPTS = 4  # so that a job which kills workers does not go on to kill them all
 INLINE_BYTES = 128 * 1024  # a larger request is fetched from its client
@@ -147,6 +148,7 @@ class Beat(Struct, omit_defaults=True):
     models: list[ModelInfo] | None = None
     providers: tuple[ProviderHealth, ...] = ()
     settings: SettingsState | None = None
+    level: int = 0
 
 
 encode = Encoder().encode

@@ -54,7 +54,7 @@ class Worker:
         self._cancelled: deque[set[str]] = deque([set()], KEEP_CANCELS_TICKS)
         self._silent_clients: dict[str, int] = {}
         self._models: list[ModelInfo] = []
-        self._state = Beat(wire.VERSION, bus.link.node, kind)
+        self._state = Beat(wire.VERSION, bus.link.node, kind, level=wire.LEVEL)
 
     def handle(
         self,

@@ -53,6 +53,7 @@ class ChatRequest(Struct, omit_defaults=True):
     truncate: bool = False  # the oldest turns may be left out when the context overflows
     original: Original | None = None
     hosted: Hosted | None = None
+    is_outline: bool = False  # `messages` and `tools` are cut short, and must be read from `original` when needed
 
 
 class Event(Struct, tag=True, array_like=True, gc=False):
@@ -128,7 +129,7 @@ class Relayed(Event):
     """A provider's event, for a client of the same protocol. It stands in for the other kinds of output."""
 
     name: str
-    data: bytes  # JSON
+    data: bytes  # JSON; deltas that came together are one line each
     text: str | None = None  # what it adds to the answer's text; None when no other worker could go on from here
 
 

@@ -92,6 +92,7 @@ def sse(data: object, event: str | None = None) -> bytes:
     return b"event: %b\ndata: %b\n\n" % (event.encode(), body) if event else b"data: %b\n\n" % body
 
 
-def named_sse(name: str, data: bytes) -> bytes:
+def named_events(name: str, documents: list[bytes]) -> list[bytes]:
     """For JSON that is encoded already. `name` may be a provider's, so it can't start a line of its own."""
-    return b"event: %b\ndata: %b\n\n" % ("".join(name.split()).encode(), data)
+    head = "".join(name.split()).encode()
+    return [b"event: %b\ndata: %b\n\n" % (head, data) for data in documents]

@@ -11,6 +11,7 @@ from natterjack_protocols.framing import encode_json
 from natterjack_protocols.provider_ids import ids_in
 from natterjack_protocols.reading import ReplyReader
 
+MOST_JOINED = 16_384
 decode_entry = msgspec.json.Decoder(Entry).decode
 
 
@@ -54,12 +55,16 @@ class Relay(ReplyReader):
 
     def send(self, name: str, data: bytes, text: str | None, *, is_output: bool = True) -> None:
         """What comes before the first output waits for it, so that another route may still be tried."""
-        event = Relayed(name, data, text if text is None or self.answer.may_be_continued else "")
-        if self._opening is not None and not is_output:
-            self._opening.append(event)
+        pending, text = self.answer.pending, text if text is None or self.answer.may_be_continued else ""
+        last = pending[-1] if pending and (not name or name.endswith("delta")) else None
+        if type(last) is Relayed and last.name == name and len(last.data) < MOST_JOINED:  # the bus charges by the event
+            last.data = b"%b\n%b" % (last.data, data)
+            last.text = None if text is None or last.text is None else last.text + text
+        elif self._opening is not None and not is_output:
+            self._opening.append(Relayed(name, data, text))
         else:
             self.send_opening()
-            self.answer.pending.append(event)
+            pending.append(Relayed(name, data, text))
 
     def send_opening(self) -> None:
         if self._opening is not None:

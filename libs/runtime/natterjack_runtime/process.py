@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import contextvars
+import ctypes
 import errno
 import faulthandler
 import gc
@@ -19,6 +20,7 @@ from natterjack_runtime.proxies import exempt_loopback, unusable_variables
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.tracing import configure_tracing
 
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 _background: set[asyncio.Task[Any]] = set()
 
 
@@ -52,7 +54,16 @@ def run_service(settings: Settings, service: str, main: Callable[[Shutdown], Awa
     # Imported modules never die, and few of a request's objects form cycles.
     gc.freeze()
     gc.set_threshold(20_000, 10, 10)
+    _keep_freed_memory()
     uvloop.run(until_signalled())
+
+
+def _keep_freed_memory() -> None:
+    """glibc gives a prompt's buffers back to the kernel at once, and the next prompt pays for every page again."""
+    with contextlib.suppress(AttributeError, OSError):  # another C library
+        set_option = ctypes.CDLL(None).mallopt
+        set_option(_MMAP_THRESHOLD, 2 << 20)
+        set_option(_TRIM_THRESHOLD, 8 << 20)
 
 
 def raise_file_limit() -> None:

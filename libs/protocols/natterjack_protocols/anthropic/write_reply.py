@@ -29,7 +29,7 @@ from natterjack_protocols.anthropic.errors import error_body
 from natterjack_protocols.anthropic.shapes import CALL_SIGNATURE, AnthropicReply, AnthropicUsage
 from natterjack_protocols.call_order import CallOrder, CallSignature, OrderedEvent, parse_arguments
 from natterjack_protocols.costly import cost_field
-from natterjack_protocols.framing import encode_json, named_sse, sse
+from natterjack_protocols.framing import encode_json, named_events, sse
 from natterjack_protocols.relay import decode_entry
 from natterjack_protocols.rendering import Renderer
 
@@ -184,7 +184,7 @@ class MessageEvents(Renderer):
             self.index, self.open_block = self.index + 1, decode_entry(event.data)["content_block"].get("type")
         elif event.name == "content_block_stop":
             self.open_block = None
-        return [*frames, named_sse(event.name, event.data)]
+        return frames + named_events(event.name, event.data.split(b"\n"))
 
     def _start_message(self) -> list[bytes]:
         """It waits for the first output, as a provider of the same protocol sends its own."""

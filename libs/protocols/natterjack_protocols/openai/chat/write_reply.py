@@ -111,7 +111,7 @@ class CompletionChunks(Renderer):
 
     def event(self, event: ChatEvent) -> list[bytes]:
         if type(event) is Relayed:
-            return [b"%b,%b\n\n" % (self.head, event.data[1:])]
+            return [b"%b,%b\n\n" % (self.head, data[1:]) for data in event.data.split(b"\n")]
         if type(event) is Text:
             return [self._delta({"content": event.text})]
         if isinstance(event, Extra) and event.level != "message":

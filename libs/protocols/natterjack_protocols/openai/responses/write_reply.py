@@ -29,7 +29,7 @@ from natterjack_contracts.usage import Usage
 from natterjack_protocols.answer import Answer
 from natterjack_protocols.call_order import CallOrder, CallSignature, OrderedEvent
 from natterjack_protocols.costly import cost_field
-from natterjack_protocols.framing import encode_json, named_sse, sse
+from natterjack_protocols.framing import encode_json, named_events, sse
 from natterjack_protocols.openai.errors import error_body
 from natterjack_protocols.openai.responses.seal import Thought, seal
 from natterjack_protocols.openai.responses.tools import ToolShape
@@ -204,8 +204,10 @@ class ResponseEvents(Renderer):
             return []
         else:
             self.opened, data = True, encode_json(told | {"response": self.response()})
-        self.sent += 1
-        return [*frames, named_sse(event.name, b'%b,"sequence_number":%d}' % (data[:-1], self.sent - 1))]
+        lines = enumerate(data.split(b"\n"), self.sent)
+        numbered = [b'%b,"sequence_number":%d}' % (line[:-1], number) for number, line in lines]
+        self.sent += len(numbered)
+        return frames + named_events(event.name, numbered)
 
     def _frames(self, steps: list[Step]) -> list[bytes]:
         first, self.sent = self.sent, self.sent + len(steps)
