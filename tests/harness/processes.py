@@ -13,11 +13,19 @@ import psutil
 
 # These would change what Natterjack does, or send a test's traffic elsewhere.
 _LEFT_OUT = ("NATTERJACK_", "OPENAI_", "ANTHROPIC_", "GEMINI_", "OLLAMA_", "OTEL_", "HTTP_PROXY", "HTTPS_PROXY")
+_LEFT_OUT += ("AWS_", "GOOGLE_", "GCE_", "CLOUDSDK_", "AZURE_", "IDENTITY_", "MSI_")
+# The clouds' libraries would otherwise read this machine's credentials, and probe for a metadata service.
+NO_CLOUD_LOOKUPS = {
+    "AWS_EC2_METADATA_DISABLED": "true",
+    **dict.fromkeys(("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE", "BOTO_CONFIG", "CLOUDSDK_CONFIG"), os.devnull),
+    "NO_GCE_CHECK": "true",
+    "AZURE_TOKEN_CREDENTIALS": "EnvironmentCredential",
+}
 
 
 def clean_environment(**more):
     kept = {name: value for name, value in os.environ.items() if not name.upper().startswith(_LEFT_OUT)}
-    return kept | {"HF_HUB_OFFLINE": "1"} | {name: str(value) for name, value in more.items()}
+    return kept | {"HF_HUB_OFFLINE": "1"} | NO_CLOUD_LOOKUPS | {name: str(value) for name, value in more.items()}
 
 
 def _ports_of_this_process():

@@ -100,7 +100,8 @@ def test_retry_after_alone_cools_a_route(chat, upstream):
 
 
 def test_weights_share_the_requests_and_spare_the_fallback(chat):
-    routes = collections.Counter(chat.post("weighted").headers["x-natterjack-route"] for _ in range(200))
+    openings = ([{"role": "user", "content": f"Hello {number}"}] for number in range(200))
+    routes = collections.Counter(chat.post("weighted", one).headers["x-natterjack-route"] for one in openings)
     assert set(routes) == {"openai/heavy", "openai/light"}
     assert 115 <= routes["openai/heavy"] <= 185  # five and a half standard deviations
 

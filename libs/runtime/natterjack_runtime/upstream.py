@@ -22,8 +22,18 @@ MAX_REPLY_BYTES = 128 * 1024 * 1024
 NETWORK_ERRORS = (aiohttp.ClientError, OSError, TimeoutError)
 _CLIENT_FAULTS = {400: Code.INVALID_REQUEST, 413: Code.TOO_LARGE, 415: Code.UNSUPPORTED_TYPE, 422: Code.INVALID_REQUEST}
 
-# Gemini and xAI answer a wrong key with a 400, and Anthropic an empty account.
-_OUR_ACCOUNT = re.compile(r"api key (not valid|expired)|(incorrect|invalid) api key|credit balance is too low", re.I)
+# Gemini and xAI answer a wrong key with a 400.
+_OUR_ACCOUNT = re.compile(r"api key (not valid|expired)|(incorrect|invalid) api key", re.I)
+# Gemini's passing rate limit has the same words as OpenAI's empty account, so there only the code tells.
+_NO_CREDIT_CODES = (
+    *("insufficient_quota", "billing_hard_limit_reached", "billing_not_active", "billing_error"),
+    "exceeded_current_quota_error",
+)
+_NO_CREDIT = re.compile(
+    r"(your )?credit balance is too low|you have reached your (specified )?(workspace )?api usage limits?|"
+    r"insufficient (balance|credits)|(your|monthly|its) spend(ing)? (cap|limit)|credits are depleted",
+    re.I,
+)
 _MASKED_KEY = re.compile(r"[\w-]{0,40}\*{3,}[\w-]*")
 _STATUS_OF_TYPE = {
     "invalid_request_error": 400,
@@ -80,10 +90,13 @@ class ProviderFailure(Failure):
     provider_status: int | None = None
     known_cause: Cause | None = None
     report: dict[str, Any] | None = None  # of the usage, from a provider that bills for this failure
+    is_out_of_credit = False  # the account is empty, or has reached its spending cap
     particulars = ""  # never the provider's own words, which may quote a prompt
 
     @property
     def cause(self) -> Cause:
+        if self.is_out_of_credit:
+            return Cause.CREDENTIALS
         if self.provider_status:
             return Cause.CREDENTIALS if self.provider_status in (401, 403) else Cause.STATUS
         return self.known_cause or _CAUSE_OF_CODE.get(self.problem.code, Cause.BAD_REPLY)
@@ -91,6 +104,8 @@ class ProviderFailure(Failure):
     @property
     def reason(self) -> str:
         """The cause in words. Unlike the message, it is safe to log."""
+        if self.is_out_of_credit:
+            return "its account is out of credit or over its spending cap"
         particulars = f"status {self.provider_status}" if self.provider_status else self.particulars
         return _REASONS[self.cause] + (particulars and f" ({particulars})")
 
@@ -177,9 +192,10 @@ async def refusal(response: aiohttp.ClientResponse, provider: str, secrets: Iter
     except (ProviderFailure, *NETWORK_ERRORS):
         body = b""
     status, error = response.status, _error_in(body)
-    error["message"] = error.get("message") or response.reason
+    error["message"] = error.get("message") or error.get("Message") or response.reason
     failure = _failure(f"Provider '{provider}' answered {status}", status, error, secrets)
-    failure.problem.retry_after = _retry_after(response.headers.get("Retry-After"))
+    if (asked := _retry_after(response.headers.get("Retry-After"))) is not None:
+        failure.problem.retry_after = asked
     failure.report = usage_report(body)
     return failure
 
@@ -230,6 +246,12 @@ def redact(text: str, secrets: Iterable[str | None]) -> str:
 def _failure(what: str, status: int, error: dict[str, Any], secrets: Iterable[str | None]) -> ProviderFailure:
     secrets = list(secrets)
     message, provider_code, param = _describe(error)
+    message += _particulars_in(error)
+    # A 400 may quote the client further on, so only its first words count.
+    says_so = _NO_CREDIT.match(message) if status in _CLIENT_FAULTS else _NO_CREDIT.search(message[:500])
+    is_out_of_credit = status == 402 or provider_code in _NO_CREDIT_CODES or bool(says_so)
+    if is_out_of_credit and status != 429:
+        status, message = 402, "its account is out of credit or over its spending cap"
     if status == 400 and _OUR_ACCOUNT.search(message[:200]):
         status = 401
     if status in (401, 403):
@@ -240,11 +262,33 @@ def _failure(what: str, status: int, error: dict[str, Any], secrets: Iterable[st
         param=param and redact(param, secrets),
         provider_code=provider_code and redact(provider_code, secrets),
     )
-    failure.transient = status in (408, 409, 429) or status >= 500
-    failure.provider_status = status
+    failure.transient = (status in (408, 409, 429) or status >= 500) and not is_out_of_credit
+    failure.provider_status, failure.is_out_of_credit = status, is_out_of_credit
+    failure.problem.retry_after = _retry_delay(error)
     if status in (*_CLIENT_FAULTS, 429):
         failure.problem.provider_fields = _other_fields(error, secrets)
     return failure
+
+
+def _particulars_in(error: dict[str, Any]) -> str:
+    """For the message, as not every API's error has room for other fields."""
+    match error:
+        case {"metadata": {"raw": raw}} if raw:  # OpenRouter's own message is only "Provider returned error"
+            inner = _error_in(raw.encode() if isinstance(raw, str) else msgspec.json.encode(raw))
+            return f" ({inner.get('message') or raw})"
+        case {"innererror": {"content_filter_result": dict(results)}}:
+            hits = {name: found for name, found in results.items() if isinstance(found, dict) and found.get("filtered")}
+            named = (f"{name}: {found.get('severity', 'detected')}" for name, found in hits.items())
+            return f" ({', '.join(named)})" if hits else ""
+    return ""
+
+
+def _retry_delay(error: dict[str, Any]) -> float | None:
+    """Google says in the body, and not in a header, how long to wait."""
+    for detail in details if isinstance(details := error.get("details"), list) else ():
+        if isinstance(detail, dict) and isinstance(delay := detail.get("retryDelay"), str):
+            return _retry_after(delay.removesuffix("s"))
+    return None
 
 
 def _other_fields(error: dict[str, Any], secrets: list[str | None]) -> dict[str, Any] | None:

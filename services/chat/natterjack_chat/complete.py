@@ -6,6 +6,8 @@ import time
 from msgspec.structs import replace
 
 from natterjack_bus import Job
+from natterjack_chat.affinity import conversation_key
+from natterjack_chat.route_options import with_route_options
 from natterjack_chat.answer import Answer
 from natterjack_chat.catalog import Catalog, Model, Route
 from natterjack_chat.metering import meter, meter_failure, note_if_cut
@@ -33,6 +35,7 @@ async def complete(catalog: Catalog, router: Router, job: Job[ChatEvent], reques
             has_sent=chat.has_sent,
             own_account=own is not None,
             first=_knows_best(request, routes),
+            conversation=conversation_key(request) if any(route.sticky for route in routes) else None,
         )
 
 
@@ -61,7 +64,7 @@ class Chat:
 
     def __init__(self, job: Job[ChatEvent], request: ChatRequest, model: Model, already: int) -> None:
         self._job = job
-        self._request = request
+        self._request = self._asked = request  # the second has the options of the route that is being tried
         self._model = model
         self._already = already
         self._began = time.monotonic()
@@ -76,7 +79,7 @@ class Chat:
                 traced.set_attributes(route.span_attributes("chat"))
             try:
                 answer = await self._ask(route)
-                note_if_cut(self._request, route, answer)
+                note_if_cut(self._asked, route, answer)
                 await answer.close()
             except (Exception, asyncio.CancelledError) as error:
                 await self._meter_unfinished(route, cancelled=isinstance(error, asyncio.CancelledError))
@@ -103,11 +106,12 @@ class Chat:
         )
 
     async def _ask(self, route: Route) -> Answer:
+        self._asked, dropped = with_route_options(self._request, route.settings)
         negotiation = Negotiation(self._fitted_to(route), route)
         while True:
             request, warnings = negotiation.proposal()
             answer = self._answer = self._new_answer(request, route, negotiation.protocol)
-            for warning in warnings:
+            for warning in (*dropped, *warnings):
                 answer.warn(warning)
             try:
                 await route.provider.complete(request, route.model, answer)
@@ -131,7 +135,7 @@ class Chat:
         return answer
 
     def _fitted_to(self, route: Route) -> ChatRequest:
-        request, longest = with_verbosity_in_words(self._request, route.model), route.max_output_tokens
+        request, longest = with_verbosity_in_words(self._asked, route.model), route.max_output_tokens
         if longest and (request.max_tokens > longest if request.max_tokens else route.provider.needs_max_tokens):
             request = replace(request, max_tokens=longest)
         return request if request.answered is None else _rest_of(request, request.answered, self._already)

@@ -11,6 +11,7 @@ from natterjack_runtime.settings.chat import ChatSettings
 from natterjack_runtime.upstream import ProviderFailure
 
 LONGEST_SECONDS = 300  # whatever Retry-After says
+NO_CREDIT_SECONDS = 60
 
 
 @dataclass(slots=True)
@@ -47,6 +48,9 @@ class Cooldown:
         trouble.cause, trouble.reason = failure.cause, failure.reason
         self._providers.failed(route.provider.name, route.name, failure)
         seconds = self._limits.cooldown_seconds if trouble.failures >= self._limits.cooldown_failures else 0
+        if failure.is_out_of_credit:
+            trouble.failures = max(trouble.failures, self._limits.cooldown_failures)
+            seconds = max(self._limits.cooldown_seconds, NO_CREDIT_SECONDS)
         trouble.until = time.monotonic() + max(seconds, min(failure.problem.retry_after or 0, LONGEST_SECONDS))
 
     def health(self, providers: Iterable[str]) -> Iterator[ProviderHealth]:

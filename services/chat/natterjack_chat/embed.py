@@ -6,6 +6,7 @@ import contextlib
 from natterjack_bus import Job
 from natterjack_chat.catalog import Catalog, Route
 from natterjack_chat.metering import CHARACTERS_PER_TOKEN, charge_for
+from natterjack_chat.route_options import with_embedding_options
 from natterjack_chat.routing import Router
 from natterjack_chat.tokens import count_text
 from natterjack_contracts.chat import EmbeddingRequest, Embeddings
@@ -22,11 +23,12 @@ FLOAT_BYTES = 4
 
 async def embed(catalog: Catalog, router: Router, job: Job[None], request: EmbeddingRequest) -> Embeddings:
     async def attempt(route: Route) -> Embeddings:
+        asked = with_embedding_options(request, route.settings)
         with span(f"embeddings {route.model}", "client") as traced, open_till() as till:
             if traced:
                 traced.set_attributes(route.span_attributes("embeddings"))
             try:
-                vectors, tokens, report = await route.provider.embed(request, route.model)
+                vectors, tokens, report = await route.provider.embed(asked, route.model)
             except asyncio.CancelledError:
                 # A provider that takes the inputs in batches says how many it was given.
                 await _meter(job, request, route, int(till.answered + till.unanswered) or len(request.inputs))
@@ -38,7 +40,7 @@ async def embed(catalog: Catalog, router: Router, job: Job[None], request: Embed
                 raise
         usage = await _meter(job, request, route, len(request.inputs), tokens, report)
         try:
-            _check(vectors, request, route)
+            _check(vectors, asked, route)
         except Failure:
             _waive(job)
             raise

@@ -14,7 +14,7 @@ _FIXED = frozenset(
 _LIMIT_NAMES = ("max_tokens", "max_completion_tokens", "max_output_tokens")
 _TYPES: dict[str, Any] = {
     **dict.fromkeys(("temperature", "top_p"), float),
-    **dict.fromkeys(("top_k", "seed", "thinking_budget", "dimensions", "max_tokens"), int),
+    **dict.fromkeys(("top_k", "seed", "dimensions", "max_tokens"), int),
     **dict.fromkeys(("reasoning_effort", "verbosity"), str),
     "stop": list[str],
     "parallel_tool_calls": bool,
@@ -42,6 +42,8 @@ class RouteSettings(Section, kw_only=True):
         for key, names in (("defaults", self.defaults.keys()), ("drop", set(self.drop))):
             if fixed := names & _FIXED:
                 raise ValueError(f"`{key}`: '{min(fixed)}' is the client's alone to set")
+        if "thinking_budget" in self.defaults:
+            raise ValueError("`defaults`: in place of thinking_budget, give `thinking` or `reasoning_effort`")
         if limit := set(self.drop).intersection(_LIMIT_NAMES):
             raise ValueError(f"`drop`: budgets need '{min(limit)}'. See the provider's `max_tokens_field`")
         if both := self.defaults.keys() & self.drop:

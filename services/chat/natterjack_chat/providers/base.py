@@ -14,6 +14,7 @@ from natterjack_contracts.chat import ChatRequest, Credential, EmbeddingRequest
 from natterjack_contracts.errors import invalid
 from natterjack_protocols.draft import Report
 from natterjack_protocols.options import Unsupported
+from natterjack_runtime.clouds import signer_for
 from natterjack_runtime.settings.models import ProviderSettings
 
 _EMBEDS = re.compile(r"embed|(^|/)(bge|e5|gte)-|minilm", re.I)
@@ -59,7 +60,9 @@ class Provider(ABC):
         self.name = name
         self.settings = settings
         self.lessons = Lessons()
-        self.http = Http(name, settings, network)
+        self.known_as: dict[str, str] = {}  # each `priced_as`, which tells what a deployment's own name stands for
+        self.signer = signer_for(name, settings)
+        self.http = Http(name, settings, network, self.signer)
         base, mark, query = (settings.base_url or "").partition("?")
         self._base, self._query = self.api_root(base.rstrip("/")), mark + query
         self._headers = self._headers_with(settings.api_key, settings.headers)
@@ -75,6 +78,8 @@ class Provider(ABC):
             return self._headers
         if not f"{own.api_key}{own.cookie}".isprintable():
             raise invalid("credential", "it holds a line break or a control character.")
+        if self.signer and not own.api_key:
+            raise invalid("credential", "this provider needs an API key.")
         ours = ("authorization", "cookie", self.key_header.lower())
         others = {name: value for name, value in self.settings.headers.items() if name.lower() not in ours}
         return self._headers_with(own.api_key, others | ({"Cookie": own.cookie} if own.cookie else {}))
@@ -110,8 +115,9 @@ class Provider(ABC):
     async def list_models(self) -> list[Listed]:
         return []
 
-    async def close(self) -> None:  # noqa: B027 (optional)
-        pass
+    async def close(self) -> None:
+        if self.signer:
+            self.signer.close()
 
     def _headers_with(self, key: str | None, others: dict[str, str]) -> dict[str, str]:
         headers = {"Content-Type": "application/json", **others}

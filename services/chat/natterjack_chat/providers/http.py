@@ -1,12 +1,16 @@
 """The one HTTP exchange that every provider kind uses."""
 
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from typing import Any, Protocol, TypeVar, cast
 
+import asyncio
 import aiohttp
 import msgspec
+from yarl import URL
+from natterjack_chat.route_options import current_route
+from natterjack_runtime.clouds.signer import Signer
 
 from natterjack_chat.answer import Answer
 from natterjack_chat.pace import Pace
@@ -35,6 +39,7 @@ LINGER_SECONDS = 1  # for the end of the body after the last event, without whic
 _UNREADABLE = (msgspec.DecodeError, UnicodeDecodeError, RecursionError, EventTooLong)
 _DROPPED = (aiohttp.ServerDisconnectedError, aiohttp.ClientOSError, aiohttp.ClientConnectionResetError)
 _PUBLIC_HEADERS = ("Content-Type", "anthropic-version", "anthropic-beta")
+_KEY_HEADERS = ("authorization", "api-key", "x-goog-api-key")
 _encode = msgspec.json.Encoder().encode
 
 
@@ -54,8 +59,15 @@ async def open_network(limits: ChatSettings) -> AsyncIterator[Network]:
         yield Network(limits, pooled, fresh)
 
 
+class Frames(Protocol):
+    """Takes a cloud's own framing off a stream's events. It runs in a thread."""
+
+    def feed(self, data: bytes) -> list[bytes]: ...
+
+
 class Http:
-    def __init__(self, provider: str, settings: ProviderSettings, network: Network) -> None:
+    def __init__(self, provider: str, settings: ProviderSettings, network: Network, signer: Signer | None = None) -> None:
+        self._signer = signer
         self._provider = provider
         self._secrets = settings.secrets
         self._proxy = settings.proxy
@@ -64,16 +76,20 @@ class Http:
         self._silence_seconds = settings.silence_seconds or network.limits.silence_seconds
 
     async def chat(
-        self, url: str, headers: dict[str, str], body: dict[str, Any], reader: ReplyReader, *, stream: bool
+        self, url: str, headers: dict[str, str], body: dict[str, Any], reader: ReplyReader, *, stream: bool, frames: Frames | None = None
     ) -> None:
         answer = cast(Answer, reader.answer)
-        watchdog = Watchdog(self._first_token_seconds if stream else self._network.limits.whole_answer_seconds)
-        answer.asked = True
+        route, data = current_route(), _encode(body)
+        whole_seconds = route.whole_answer_seconds or self._network.limits.whole_answer_seconds
+        watchdog = Watchdog((route.first_token_seconds or self._first_token_seconds) if stream else whole_seconds)
         try:
             try:
-                async with watchdog, await self._send(url, headers, _encode(body)) as response:
-                    await self._check(response, headers, answer)
-                    await self._read(response, reader, watchdog, stream)
+                async with watchdog:
+                    headers = await self._signed(url, headers, data)
+                    answer.asked = True
+                    async with await self._send(url, headers, data) as response:
+                        await self._check(response, headers, answer)
+                        await self._read(response, reader, watchdog, stream, frames)
             except NETWORK_ERRORS as error:
                 if not reader.whole:
                     raise self._lost(error, watchdog, bool(answer.output)) from None
@@ -87,15 +103,31 @@ class Http:
 
     async def fetch(self, url: str, headers: dict[str, str], body: dict[str, Any] | None, reply: type[T]) -> T:
         """A GET when there is no body."""
-        watchdog = Watchdog(self._first_token_seconds)
+        return (await self.fetch_with_headers(url, headers, body, reply))[0]
+
+    async def fetch_with_headers(
+        self, url: str, headers: dict[str, str], body: dict[str, Any] | None, reply: type[T]
+    ) -> tuple[T, Mapping[str, str]]:
+        route, data = current_route(), None if body is None else _encode(body)
+        watchdog = Watchdog(route.whole_answer_seconds or route.first_token_seconds or self._first_token_seconds)
         try:
-            async with watchdog, await self._send(url, headers, None if body is None else _encode(body)) as response:
-                await self._check(response, headers)
-                return msgspec.json.decode(await read_body(response, self._provider), type=reply, strict=False)
+            async with watchdog:
+                headers = await self._signed(url, headers, data)
+                async with await self._send(url, headers, data) as response:
+                    await self._check(response, headers)
+                    whole = await read_body(response, self._provider)
+                    return msgspec.json.decode(whole, type=reply, strict=False), response.headers
         except NETWORK_ERRORS as error:
             raise self._lost(error, watchdog, False) from None
         except _UNREADABLE:
             raise broken(self._provider, "sent a reply that can't be read") from None
+
+    async def _signed(self, url: str, headers: dict[str, str], data: bytes | None) -> dict[str, str]:
+        """A request with a user's own key is not signed."""
+        if self._signer is None or any(name.lower() in _KEY_HEADERS for name in headers):
+            return headers
+        as_sent = str(URL(url))  # aiohttp quotes a path in its own way, and AWS signs the path
+        return headers | await self._signer.sign("GET" if data is None else "POST", as_sent, headers, data or b"")
 
     async def _send(self, url: str, headers: dict[str, str], data: bytes | None) -> aiohttp.ClientResponse:
         method = "GET" if data is None else "POST"
@@ -118,7 +150,7 @@ class Http:
             raise failure
 
     async def _read(
-        self, response: aiohttp.ClientResponse, reader: ReplyReader, watchdog: Watchdog, stream: bool
+        self, response: aiohttp.ClientResponse, reader: ReplyReader, watchdog: Watchdog, stream: bool, frames: Frames | None
     ) -> None:
         answer, read = cast(Answer, reader.answer), response.content.readany
         data = await read()
@@ -127,12 +159,13 @@ class Http:
             return
         splitter, pace, begun = reader.splitter(), Pace(answer.next_batch, response.content), False
         while data:
-            for event in (events := splitter.feed(data)):
+            events = await asyncio.to_thread(frames.feed, data) if frames else splitter.feed(data)
+            for event in events:
                 reader.read_event(event)
             if answer.pending:
                 if not begun:
                     begun = True
-                    watchdog.allow(self._silence_seconds)
+                    watchdog.allow(current_route().silence_seconds or self._silence_seconds)
                 if answer.live:
                     watchdog.since = None
                     await answer.flush()

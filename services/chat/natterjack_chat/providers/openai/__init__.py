@@ -24,6 +24,9 @@ from natterjack_protocols.openai.responses.read_reply import ResponseReader
 from natterjack_protocols.openai.responses.relay import ResponseRelay
 from natterjack_protocols.options import present
 from natterjack_protocols.pins import Account
+from msgspec.structs import replace
+from natterjack_chat.route_options import current_route
+from natterjack_runtime.clouds.azure import azure_url
 from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.upstream import ProviderFailure
 
@@ -33,11 +36,9 @@ class OpenAIProvider(Provider):
         self._profile = profile = PROFILES[settings.preset]
         self.accepts, self.key_header, self.price_list = profile.accepts, profile.key_header, profile.price_list
         super().__init__(name, settings, network)
-        self._chat_url = self.url("chat/completions")
 
-    def api_root(self, base_url: str) -> str:
-        only_the_host = base_url.count("/") == 2
-        return f"{base_url}/openai/v1" if self.settings.preset == "azure" and only_the_host else base_url
+    def url(self, path: str, query: str = "", model: str = "") -> str:
+        return azure_url(self.settings, path, model) if self.settings.preset == "azure" else super().url(path, query)
 
     def accepts_for(self, model: str) -> tuple[str, ...]:
         return (*self.accepts, "audio/wav", "audio/mpeg") if hears_audio(model) else self.accepts
@@ -74,7 +75,8 @@ class OpenAIProvider(Provider):
     async def _complete(self, request: ChatRequest, model: str, profile: Profile, answer: Answer) -> CompletionReader:
         settings = self.settings
         stream = request.stream or settings.always_stream
-        body = (forward_body if request.original else build_body)(request, model, profile, stream=stream)
+        request, own_fields = _apart_from_defaults(request)
+        body = own_fields | (forward_body if request.original else build_body)(request, model, profile, stream=stream)
         last = request.messages[-1]
         if settings.prefill and last.role == "assistant" and (written := text_of(last.parts)):
             body["messages"][-1] |= profile.prefill_message
@@ -82,7 +84,7 @@ class OpenAIProvider(Provider):
             answer.expect_repeat(written if profile.repeats_prefill else "")
         reader = CompletionReader(answer, think_tags=settings.think_tags)
         outer = CompletionRelay(reader) if request.original else reader
-        await self.http.chat(self._chat_url, self.headers(request.credential), body, outer, stream=stream)
+        await self.http.chat(self.url("chat/completions", model=model), self.headers(request.credential), body, outer, stream=stream)
         return reader
 
     async def _respond(self, request: ChatRequest, model: str, answer: Answer) -> None:
@@ -102,7 +104,7 @@ class OpenAIProvider(Provider):
         body |= {"model": model, "input": request.inputs if takes_tokens else await as_texts(request.inputs)}
         if request.dimensions:
             body[self._profile.renamed.get("dimensions", "dimensions")] = request.dimensions
-        reply = await self.http.fetch(self.url("embeddings"), self.headers(), body, EmbeddingList)
+        reply = await self.http.fetch(self.url("embeddings", model=model), self.headers(), body, EmbeddingList)
         return vectors_in(reply, self.name, model, request.extra or {})
 
     async def list_models(self) -> list[Listed]:
@@ -112,3 +114,12 @@ class OpenAIProvider(Provider):
         if self.settings.protocol == CHAT and self._profile.follows_client:
             return [entry for entry in listed if not only_responses(entry.name)]
         return listed
+
+
+def _apart_from_defaults(request: ChatRequest) -> tuple[ChatRequest, dict[str, Any]]:
+    """A route's `defaults` are in this protocol already, so a translation from another must not leave them out."""
+    if request.original or request.dialect == "openai" or not request.extra:
+        return request, {}
+    defaults = current_route().defaults
+    own = {name: value for name, value in request.extra.items() if name in defaults and name != "thinking"}
+    return replace(request, extra={name: value for name, value in request.extra.items() if name not in own}), own
