@@ -13,7 +13,9 @@ from natterjack_contracts.errors import Failure, invalid
 from natterjack_contracts.messages import FilePart, ImagePart, Message, Part, TextPart, ToolCallPart, ToolResultPart
 
 # A signature is only valid where it was made. Anthropic's travel as they are; the others' carry one of these marks.
-GEMINI_MARK, MISTRAL_MARK, OPENROUTER_MARK, OPENAI_MARK = MARKS = ("gemini:", "mistral:", "openrouter:", "openai:")
+GEMINI_MARK, MISTRAL_MARK, OPENROUTER_MARK, OPENAI_MARK = "gemini:", "mistral:", "openrouter:", "openai:"
+BEDROCK_MARK = "bedrock:"
+MARKS = (GEMINI_MARK, MISTRAL_MARK, OPENROUTER_MARK, OPENAI_MARK, BEDROCK_MARK)
 
 
 class Inline(NamedTuple):

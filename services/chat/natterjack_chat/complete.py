@@ -7,12 +7,12 @@ from msgspec.structs import replace
 
 from natterjack_bus import Job
 from natterjack_chat.affinity import conversation_key
-from natterjack_chat.route_options import with_route_options
 from natterjack_chat.answer import Answer
 from natterjack_chat.catalog import Catalog, Model, Route
 from natterjack_chat.metering import meter, meter_failure, note_if_cut
 from natterjack_chat.negotiation import Negotiation
 from natterjack_chat.own_accounts import blaming_the_account, find_model
+from natterjack_chat.route_options import with_route_options
 from natterjack_chat.routing import Router
 from natterjack_chat.tokens import count_text
 from natterjack_chat.verbosity import with_verbosity_in_words

@@ -9,12 +9,12 @@ from collections.abc import Awaitable, Callable, Sequence
 from typing import TypeVar
 
 from natterjack_chat.affinity import draw
-from natterjack_chat.route_options import CURRENT_ROUTE
-from natterjack_protocols.overflow import is_overflow
 from natterjack_chat.catalog import Route
 from natterjack_chat.cooldown import Cooldown
+from natterjack_chat.route_options import CURRENT_ROUTE
 from natterjack_contracts.errors import Code, Failure
 from natterjack_protocols.options import Unsupported
+from natterjack_protocols.overflow import is_overflow
 from natterjack_runtime import provider_health
 from natterjack_runtime.provider_health import log_failure
 from natterjack_runtime.settings.chat import ChatSettings
@@ -92,7 +92,9 @@ class Router:
         assert reported is not None
         raise overflow or reported
 
-    def order(self, routes: Sequence[Route], first: Route | None = None, conversation: bytes | None = None) -> Sequence[Route]:
+    def order(
+        self, routes: Sequence[Route], first: Route | None = None, conversation: bytes | None = None
+    ) -> Sequence[Route]:
         """`first`, the weighted routes, then the fallbacks, and last any that are cooling down."""
         if len(routes) == 1:
             return routes
@@ -100,7 +102,9 @@ class Router:
         def place(route: Route) -> tuple[bool, bool, float]:
             drawn = float("inf")
             if route.weight:
-                drawn = draw(conversation, route.name, route.weight) if conversation else random.expovariate(route.weight)
+                drawn = (
+                    draw(conversation, route.name, route.weight) if conversation else random.expovariate(route.weight)
+                )
             return self.cooldown.is_cooling(route), route is not first, drawn
 
         return sorted(routes, key=place)

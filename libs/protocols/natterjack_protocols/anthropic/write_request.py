@@ -46,7 +46,7 @@ def build_body(
     if choice := _tool_choice(request):
         body["tool_choice"] = choice
 
-    thinking, effort = _thinking(request, model)
+    thinking, effort = thinking_for(request, model)
     if thinking:
         body.setdefault("thinking", thinking)
     if request.answered is not None:
@@ -111,11 +111,11 @@ def adaptive_instead(request: ChatRequest, model: str) -> tuple[dict[str, Any], 
     """The thinking and the effort that stand for a budget, for a model that refuses one."""
     if (request.thinking_budget or 0) <= 0:
         return None
-    thinking, effort = _thinking(request, model)
+    thinking, effort = thinking_for(request, model)
     return (thinking, effort) if thinking and thinking["type"] == "adaptive" else None
 
 
-def _thinking(request: ChatRequest, model: str) -> tuple[dict[str, Any] | None, str | None]:
+def thinking_for(request: ChatRequest, model: str) -> tuple[dict[str, Any] | None, str | None]:
     """The `thinking` object and the effort. Older models take only a budget, and newer ones only an effort."""
     budget, effort = request.thinking_budget, request.reasoning_effort
     version = (int(found[1]), int(found[2] or 0)) if (found := _VERSION.search(model)) else None

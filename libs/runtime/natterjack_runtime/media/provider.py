@@ -4,12 +4,13 @@ import asyncio
 import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
-from urllib.parse import urlsplit
 
 import aiohttp
 import msgspec
 
 from natterjack_contracts.errors import Code
+from natterjack_runtime.clouds.azure import azure_url
+from natterjack_runtime.clouds.signer import Signer
 from natterjack_runtime.media.till import note_usage
 from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.upstream import NETWORK_ERRORS, broken, read_body, refusal, unreachable, usage_report
@@ -30,6 +31,8 @@ class Provider:
     settings: ProviderSettings
     session: aiohttp.ClientSession
     seconds: float  # for one exchange
+    signer: Signer | None = None
+    deployment: str = ""  # the route's model, which Azure may want in the path
 
     @property
     def address(self) -> str:
@@ -37,14 +40,16 @@ class Provider:
         address = (self.settings.base_url or _USUAL_ADDRESSES[self.settings.kind]).partition("?")[0].rstrip("/")
         if self.settings.kind == "gemini" and not re.search(r"/v1\w*(/|$)", address):
             return f"{address}/v1beta"
-        if self.settings.preset == "azure" and not urlsplit(address).path:
-            return f"{address}/openai/v1"
         return address
 
     async def exchange(self, method: str, path: str, body: dict[str, Any] | aiohttp.FormData | None = None) -> Reply:
         """Raises a ProviderFailure for anything but a whole 2xx reply."""
         url = self.address + path + "".join((self.settings.base_url or "").partition("?")[1:])
+        if self.settings.preset == "azure":
+            url = azure_url(self.settings, path.removeprefix("/"), self.deployment)
         headers = self._credentials() | self.settings.headers
+        if self.signer:
+            headers |= await self.signer.sign(method, url, headers, b"")
         data = msgspec.json.encode(body) if isinstance(body, dict) else body
         if isinstance(body, dict):
             headers["Content-Type"] = "application/json"

@@ -15,6 +15,7 @@ from natterjack_runtime.pricing.pictures import GPT_IMAGE, tokens_of_picture
 
 Body = dict[str, Any]
 _MEDIA = ("audio", "image", "video")
+_BEDROCK_TIERS = {"flex": 50, "priority": 175}  # in percent of the standard price; the list has no such variants
 _MOST = 10**12
 
 
@@ -192,11 +193,21 @@ def _gemini(body: Body, usage: Usage) -> list[Line]:
     return [Line(usage, details, model.removeprefix("models/"), service.lower())]
 
 
+def _converse(body: Body, usage: Usage) -> list[Line]:
+    writes = _items(body, "usage", "cacheDetails")
+    details = {
+        "cache_write_1h": sum(_count(write, "inputTokens") for write in writes if write.get("ttl") == "1h"),
+        "web_search": _count(body, "grounded"),
+    }
+    return [Line(usage, details, percent=_BEDROCK_TIERS.get(_text(body, "serviceTier", "type"), 100))]
+
+
 _READERS: dict[str, Callable[[Body, Usage], list[Line]]] = {
     "chat": _openai,
     "responses": _responses,
     "messages": _messages,
     "gemini": _gemini,
+    "converse": _converse,
 }
 
 

@@ -1,5 +1,6 @@
 """Which prices a route has: those in the settings, else the list's, else none."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
@@ -9,11 +10,14 @@ from msgspec import structs
 
 from natterjack_contracts.money import Prices
 from natterjack_runtime.pricing.price_list import list_price, usual_fees
-from natterjack_runtime.pricing.tariffs import FREE, Tariff, scaled
+from natterjack_runtime.pricing.tariffs import FREE, Tariff, raised, scaled
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
+from natterjack_runtime.settings.presets import SELF_HOSTED_PRESETS
 
-_UNLISTED = ("vllm", "ollama", "local", "sdapi", "fal")
+_UNLISTED = (*SELF_HOSTED_PRESETS, "ollama", "local", "sdapi", "fal")
+# Vertex AI charges a tenth more for these outside its global location: Claude from 4.5 on, and Gemini from 3 on.
+_DEARER_IN_A_REGION = re.compile(r"claude-[a-z]+-(4-[5-9](?!\d)|[5-9])|gemini-[3-9]")
 
 
 class PriceNote(NamedTuple):
@@ -26,7 +30,13 @@ class PriceNote(NamedTuple):
 def price_list_of(provider: ProviderSettings) -> str | None:
     """Its name in genai-prices; "" asks to find it by address or model name."""
     name = provider.preset or provider.kind
-    return None if name in _UNLISTED else "" if name == "openai" and not provider.preset else name
+    return (
+        None
+        if name in _UNLISTED
+        else ""
+        if name == "huggingface" or (name == "openai" and not provider.preset)
+        else name
+    )
 
 
 def tariff_of(
@@ -42,6 +52,8 @@ def tariff_of(
         listed = replace(listed, price_list="")
     elif price_list is not None and not (provider.is_self_hosted if own else provider.self_hosted):
         listed = list_price(price_list, provider.base_url or "", route.partition("/")[2], eur_per_usd)
+    if listed and provider.kind in ("bedrock", "vertex"):
+        listed = _in_the_cloud(listed, provider, priced_as or route)
     tariff = _in_proportion(own, listed, eur_per_usd) if own else listed
     return tariff and replace(tariff, eur_per_usd=eur_per_usd, use_stated_cost=model.use_stated_cost)
 
@@ -69,6 +81,15 @@ def price_notes(settings: Settings) -> Iterator[PriceNote]:
             else:
                 text = f"{route} has no known price, so a caller with a budget gets 403."
                 yield PriceNote(name, text, f"{fix}; or self_hosted = true on its provider, if it costs nothing.")
+
+
+def _in_the_cloud(listed: Tariff, provider: ProviderSettings, model: str) -> Tariff:
+    """The price depends on where the model runs, which the name in a reply does not tell."""
+    if provider.kind == "bedrock":
+        return replace(listed, price_list="")
+    if provider.location not in (None, "global") and _DEARER_IN_A_REGION.search(model):
+        return replace(raised(listed, 1.1), price_list="")
+    return listed
 
 
 def _in_proportion(own: Prices, listed: Tariff | None, eur_per_usd: Decimal) -> Tariff:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 
 from natterjack_contracts.catalog import USUAL_SERVICES
@@ -49,6 +49,16 @@ def scaled(prices: Prices, input_factor: float, output_factor: float) -> Prices:
         prices.cache_write and times("input", prices.cache_write),
         prices.unit,
         tuple((part, times(part, price)) for part, price in prices.parts),
+    )
+
+
+def raised(tariff: Tariff, factor: float) -> Tariff:
+    return replace(
+        tariff,
+        base=scaled(tariff.base, factor, factor),
+        tiers=tuple((start, scaled(prices, factor, factor)) for start, prices in tariff.tiers),
+        services={name: raised(service, factor) for name, service in tariff.services.items()},
+        half_hours=tuple(raised(half_hour, factor) for half_hour in tariff.half_hours),
     )
 
 

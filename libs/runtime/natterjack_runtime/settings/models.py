@@ -152,7 +152,9 @@ class ModelSettings(RouteSettings):
     weights: Annotated[
         list[int], doc("Each route's share of the requests. A route with 0, or past the list's end, is a fallback.")
     ] = field(default_factory=list)
-    task: Annotated[Literal["chat", "embedding", "transcription", "speech", "image", "rerank"], doc("What it does.")] = "chat"
+    task: Annotated[
+        Literal["chat", "embedding", "transcription", "speech", "image", "rerank"], doc("What it does.")
+    ] = "chat"
     aliases: Annotated[list[str], doc("Other names that clients may use.")] = field(default_factory=list)
     input_price: Annotated[Decimal, doc("EUR for a million input tokens.")] | None = None
     output_price: Annotated[Decimal, doc("EUR for a million output tokens.")] | None = None

@@ -67,6 +67,7 @@ class Settings(Section):
     ] = False
     usage: UsageSettings = field(default_factory=UsageSettings)
     responses: ResponsesSettings = field(default_factory=ResponsesSettings)
+    s3_aws_credentials: Annotated[bool, doc("Reach S3 with AWS's credential chain, in place of the two keys.")] = False
 
     def __post_init__(self) -> None:
         for name, model in self.models.items():

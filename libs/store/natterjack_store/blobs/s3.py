@@ -10,10 +10,13 @@ from urllib.parse import unquote, urlsplit
 import certifi
 import urllib3
 from minio import Minio
+from minio.credentials import Credentials, Provider
 from minio.error import MinioException, S3Error
 from minio.helpers import MIN_PART_SIZE, check_bucket_name
 
 from natterjack_contracts.errors import Code, Failure, not_found
+from natterjack_runtime.clouds.aws import AwsChain
+from natterjack_runtime.clouds.signer import require_extra
 from natterjack_runtime.proxies import proxy_for
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_store.blobs.base import THREADS, Blobs, Listed, Reader, T, unavailable
@@ -120,11 +123,24 @@ class _BlockingSource:
         return b""
 
 
+class _FromAwsChain(Provider):
+    def __init__(self, region: str | None) -> None:
+        require_extra("aws", "s3_aws_credentials")
+        self._chain = AwsChain(region)
+
+    def retrieve(self) -> Credentials:
+        try:
+            found = self._chain.current()
+        except Exception as error:  # botocore has many kinds, and their words may quote a secret
+            raise MinioException(f"AWS's credential chain gave no credentials ({type(error).__name__})") from None
+        return Credentials(found.access_key, found.secret_key, found.token)
+
+
 def _client(settings: Settings) -> Minio:
-    """Only the keys in the settings are used: no environment, home folder or metadata service is asked."""
+    """No environment, home folder or metadata service is asked, unless the settings say so."""
     for name in ("s3_access_key", "s3_secret_key"):
-        if not getattr(settings, name):
-            raise StartError(f"Wrong setting {name}: it is required with s3_url.")
+        if not (getattr(settings, name) or settings.s3_aws_credentials):
+            raise StartError(f"Wrong setting {name}: it is required with s3_url, unless s3_aws_credentials is true.")
     try:
         check_bucket_name(settings.s3_bucket, strict=True)
     except ValueError:
@@ -135,7 +151,8 @@ def _client(settings: Settings) -> Minio:
             raise ValueError
         return Minio(
             url.netloc,
-            access_key=settings.s3_access_key,
+            access_key=None if settings.s3_aws_credentials else settings.s3_access_key,
+            credentials=_FromAwsChain(settings.s3_region) if settings.s3_aws_credentials else None,
             secret_key=settings.s3_secret_key,
             secure=url.scheme == "https",
             region=settings.s3_region,

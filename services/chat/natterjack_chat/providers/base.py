@@ -5,6 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from array import array
 from collections.abc import Iterable
+from fnmatch import fnmatchcase
 from typing import Any, ClassVar, NamedTuple, Self
 
 from natterjack_chat.answer import Answer
@@ -96,6 +97,15 @@ class Provider(ABC):
 
     def accepts_for(self, model: str) -> tuple[str, ...]:
         return self.accepts
+
+    def real_name(self, model: str) -> str:
+        return self.known_as.get(model, model)
+
+    def check_shared(self, request: ChatRequest, stored: Iterable[str]) -> None:
+        """A cloud reads what a request names with the operator's rights, so only what they share may be named."""
+        for name in () if request.credential else stored:
+            if not any(fnmatchcase(name, pattern) for pattern in self.settings.shared_ids):
+                raise Unsupported("messages", f"'{name[:200]}' is not among the provider's `shared_ids`")
 
     def protocols_for(self, request: ChatRequest, model: str) -> tuple[str, ...]:
         """The one to ask in, and any other to try when the server lacks that or asks for it."""

@@ -1,24 +1,24 @@
 """The one HTTP exchange that every provider kind uses."""
 
+import asyncio
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar, cast
 
-import asyncio
 import aiohttp
 import msgspec
 from yarl import URL
-from natterjack_chat.route_options import current_route
-from natterjack_runtime.clouds.signer import Signer
 
 from natterjack_chat.answer import Answer
 from natterjack_chat.pace import Pace
+from natterjack_chat.route_options import current_route
 from natterjack_chat.watchdog import Watchdog
 from natterjack_contracts.errors import Code
 from natterjack_protocols.draft import Report
 from natterjack_protocols.framing import EventTooLong, JsonLineSplitter
 from natterjack_protocols.reading import ErrorInReply, ReplyReader
+from natterjack_runtime.clouds.signer import Signer
 from natterjack_runtime.settings.chat import ChatSettings
 from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.upstream import (
@@ -66,7 +66,9 @@ class Frames(Protocol):
 
 
 class Http:
-    def __init__(self, provider: str, settings: ProviderSettings, network: Network, signer: Signer | None = None) -> None:
+    def __init__(
+        self, provider: str, settings: ProviderSettings, network: Network, signer: Signer | None = None
+    ) -> None:
         self._signer = signer
         self._provider = provider
         self._secrets = settings.secrets
@@ -76,7 +78,14 @@ class Http:
         self._silence_seconds = settings.silence_seconds or network.limits.silence_seconds
 
     async def chat(
-        self, url: str, headers: dict[str, str], body: dict[str, Any], reader: ReplyReader, *, stream: bool, frames: Frames | None = None
+        self,
+        url: str,
+        headers: dict[str, str],
+        body: dict[str, Any],
+        reader: ReplyReader,
+        *,
+        stream: bool,
+        frames: Frames | None = None,
     ) -> None:
         answer = cast(Answer, reader.answer)
         route, data = current_route(), _encode(body)
@@ -150,7 +159,12 @@ class Http:
             raise failure
 
     async def _read(
-        self, response: aiohttp.ClientResponse, reader: ReplyReader, watchdog: Watchdog, stream: bool, frames: Frames | None
+        self,
+        response: aiohttp.ClientResponse,
+        reader: ReplyReader,
+        watchdog: Watchdog,
+        stream: bool,
+        frames: Frames | None,
     ) -> None:
         answer, read = cast(Answer, reader.answer), response.content.readany
         data = await read()

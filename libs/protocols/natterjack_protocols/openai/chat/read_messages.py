@@ -127,7 +127,7 @@ def translate_content(part: Content, given: dict[str, Any], at: str) -> TextPart
             return TextPart(text, extra=extra)
         case ImageContent(image):
             image = ImageUrl(image) if isinstance(image, str) else image
-            if not image.url.startswith(("data:", "http://", "https://")):
+            if not image.url.startswith(("data:", "http://", "https://", "s3://", "gs://")):
                 raise Unknown(f"{at}.image_url.url", "expected a data: or http(s) URL.")
             return ImagePart(image.url, image.detail, extra=extra, at=at)
         case AudioContent(audio):

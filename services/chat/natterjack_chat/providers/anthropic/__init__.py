@@ -5,6 +5,7 @@ from typing import Any
 from msgspec import Struct
 
 from natterjack_chat.answer import Answer
+from natterjack_chat.providers.anthropic.exchange import betas_of, body_and_reader
 from natterjack_chat.providers.base import Listed, Provider
 from natterjack_contracts.chat import ChatRequest, Credential
 from natterjack_contracts.original import MESSAGES
@@ -46,28 +47,21 @@ class AnthropicProvider(Provider):
 
     async def complete(self, request: ChatRequest, model: str, answer: Answer) -> None:
         stream = request.stream or self.settings.always_stream
-        reader: ReplyReader
-        if request.original:
-            body, reader = forward_body(request, model, stream=stream), MessageRelay(MessageReader(answer))
-            trim_prefill(body["messages"])
-        else:
-            body = build_body(request, model, stream=stream, warn=answer.warn)
-            reader = MessageReader(answer, json_only=wants_any_json(request))
-            answer.expect_repeat(trim_prefill(body["messages"]))
-        await self.http.chat(self.url("messages"), self._headers_for(request, body), body, reader, stream=stream)
+        body, reader = body_and_reader(request, model, answer, stream=stream)
+        await self.http.chat(self.url("messages"), self._headers_for(request), body, reader, stream=stream)
 
     async def count(self, request: ChatRequest, model: str) -> dict[str, Any]:
         body = forward_body(request, model, stream=False)
-        url = self.url("messages/count_tokens")
-        return await self.http.fetch(url, self._headers_for(request, body), body, dict[str, Any])
+        body.pop("anthropic_beta", None)
+        return await self.http.fetch(
+            self.url("messages/count_tokens"), self._headers_for(request), body, dict[str, Any]
+        )
 
-    def _headers_for(self, request: ChatRequest, body: dict[str, Any]) -> dict[str, str]:
+    def _headers_for(self, request: ChatRequest) -> dict[str, str]:
         """The betas travel in a header."""
         headers = self.headers(request.credential)
-        body.pop("anthropic_beta", None)
-        if request.dialect == "anthropic" and isinstance(betas := (request.extra or {}).get("anthropic_beta"), list):
-            names = [name for name in (headers.get("anthropic-beta"), *betas) if isinstance(name, str)]
-            headers["anthropic-beta"] = ",".join(filter(str.isprintable, names))
+        if betas := betas_of(request):
+            headers["anthropic-beta"] = ",".join(filter(None, (headers.get("anthropic-beta"), *betas)))
         return headers
 
     async def list_models(self) -> list[Listed]:

@@ -1,6 +1,7 @@
 """Google's Gemini API."""
 
 import re
+from typing import Any
 from urllib.parse import quote
 
 from msgspec import Struct, field
@@ -61,9 +62,9 @@ class GeminiProvider(Provider):
 
     async def complete(self, request: ChatRequest, model: str, answer: Answer) -> None:
         stream = request.stream or self.settings.always_stream
-        path = _path(model)
+        body = build_body(request, self.real_name(model), answer.warn)
+        path = await self.path_for(request, model, body)
         url = self.url(f"{path}:streamGenerateContent", "alt=sse") if stream else self.url(f"{path}:generateContent")
-        body = build_body(request, model, answer.warn)
         if "google.tools" in stored_ids(body).values():
             raise Unsupported("google.tools", "its file search stores are not shared with users")
         is_chat = request.original.protocol == CHAT if request.original else request.dialect == "openai"
@@ -71,6 +72,10 @@ class GeminiProvider(Provider):
         if _DRAWS.search(model):
             reader.expect_pictures()
         await self.http.chat(url, self.headers(request.credential), body, reader, stream=stream)
+
+    async def path_for(self, request: ChatRequest, model: str, body: dict[str, Any]) -> str:
+        """Where this body may be sent."""
+        return _path(model)
 
     async def embed(self, request: EmbeddingRequest, model: str) -> Vectors:
         extra = known_extras(request.extra, ("task_type", "title"))

@@ -2,12 +2,15 @@
 
 from typing import Any
 
+from msgspec.structs import replace
+
 from natterjack_chat.answer import Answer
 from natterjack_chat.providers.base import Listed, Provider, Vectors
 from natterjack_chat.providers.http import Network
 from natterjack_chat.providers.openai.embeddings import EmbeddingList, is_openais, vectors_in
 from natterjack_chat.providers.openai.model_list import AnyModelList, models_in
 from natterjack_chat.providers.openai.server_quirks import after_refusal, after_reply
+from natterjack_chat.route_options import current_route
 from natterjack_chat.tokens import as_texts
 from natterjack_contracts.chat import ChatRequest, EmbeddingRequest
 from natterjack_contracts.original import CHAT, RESPONSES
@@ -24,8 +27,6 @@ from natterjack_protocols.openai.responses.read_reply import ResponseReader
 from natterjack_protocols.openai.responses.relay import ResponseRelay
 from natterjack_protocols.options import present
 from natterjack_protocols.pins import Account
-from msgspec.structs import replace
-from natterjack_chat.route_options import current_route
 from natterjack_runtime.clouds.azure import azure_url
 from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.upstream import ProviderFailure
@@ -84,7 +85,9 @@ class OpenAIProvider(Provider):
             answer.expect_repeat(written if profile.repeats_prefill else "")
         reader = CompletionReader(answer, think_tags=settings.think_tags)
         outer = CompletionRelay(reader) if request.original else reader
-        await self.http.chat(self.url("chat/completions", model=model), self.headers(request.credential), body, outer, stream=stream)
+        await self.http.chat(
+            self.url("chat/completions", model=model), self.headers(request.credential), body, outer, stream=stream
+        )
         return reader
 
     async def _respond(self, request: ChatRequest, model: str, answer: Answer) -> None:
