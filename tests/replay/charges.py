@@ -17,6 +17,7 @@ from tests.harness.processes import wait_until
 
 TOLERANCE = Decimal("0.01")
 CONTAINER_USD = Decimal("0.03")  # from OpenAI's price page, as the list has no such fee
+SEARCH_USD = Decimal("0.01")  # the stand-in that docs/prices.md names for a search with no list price
 # The provider whose extractor reads a path's replies, unless the host's has one of this flavour.
 _EXTRACTORS = {
     "/chat/completions": ("openai", "chat"),
@@ -27,7 +28,14 @@ _EXTRACTORS = {
     "/images/edits": ("openai", "images"),
     "/messages": ("anthropic", "default"),
     "generatecontent": ("google", "default"),
+    "rawpredict": ("anthropic", "default"),
+    "/invoke": ("anthropic", "default"),
+    "/invoke-with-response-stream": ("anthropic", "default"),
+    "/converse": ("aws", "default"),
+    "/converse-stream": ("aws", "default"),
 }
+_HOSTS = {".azure.com": "azure", "bedrock-runtime": "aws", "aiplatform": "google"}
+_BEDROCK_TIERS = {"flex": Decimal("0.5"), "priority": Decimal("1.75")}  # from its price page, as the list has none
 
 
 class Charge(NamedTuple):
@@ -41,8 +49,9 @@ class Charge(NamedTuple):
 
 
 def listed_provider(host):
+    named = next((name for word, name in _HOSTS.items() if word in host), None)
     with contextlib.suppress(LookupError):
-        return get_snapshot().find_provider(None, "azure" if host.endswith(".azure.com") else None, f"https://{host}")
+        return get_snapshot().find_provider(None, named, f"https://{host}")
 
 
 def list_model(host, model):
@@ -86,7 +95,7 @@ def whole_reply(documents):
     """The last of each field, but Anthropic's usage adds up from its first and last events."""
     body = {}
     for document in documents:
-        nested = (document.get(name) for name in ("response", "message"))
+        nested = (document.get(name) for name in ("response", "message", "metadata" if len(document) == 1 else ""))
         fields = next((inner for inner in nested if isinstance(inner, dict)), document)
         given = fields.get("usage") or (fields.get("x_groq") or {}).get("usage") or {}
         usage = body.get("usage", {}) | {name: value for name, value in given.items() if value is not None}
@@ -108,6 +117,8 @@ def _list_price(provider, reader, body, case):
     name, usage = extractor.extract_usage(body, api_flavor=flavour)
     if not usage.input_tokens:
         raise ValueError("the provider reported no usage")
+    if provider.id == "aws":
+        return _bedrock_price(provider, usage, body, case.protocol.model(case.recording))
     given = body["usage"] or body.get("usageMetadata", {})
     counts = vars(usage) | _tool_calls(body, name or "")
     if cached := given.get("num_cached_tokens"):
@@ -127,6 +138,16 @@ def _list_price(provider, reader, body, case):
         item.get("container_id") for item in body.get("output", ()) if item["type"] == "code_interpreter_call"
     }
     return price * (Decimal("1.1") if given.get("inference_geo") == "us" else 1) + len(containers) * CONTAINER_USD
+
+
+def _bedrock_price(provider, usage, body, name):
+    """Only the name in the address tells a regional price from the global one."""
+    if (model := provider.find_model(name)) is None:
+        raise LookupError(name)
+    blocks = body.get("output", {}).get("message", {}).get("content", ())
+    fee = SEARCH_USD * any(block.get("toolUse", {}).get("name") == "nova_grounding" for block in blocks)
+    factor = _BEDROCK_TIERS.get(body.get("serviceTier", {}).get("type"), 1)
+    return model.calc_price(usage, provider).total_price * factor + fee
 
 
 def _tool_calls(body, model):

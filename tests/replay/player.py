@@ -17,7 +17,7 @@ from natterjack_runtime.settings.presets import preset_at
 from tests.harness.processes import wait_until
 from tests.harness.provider import ScriptedServer
 from tests.harness.stack import Stack
-from tests.replay import embeddings, media, model_lists, passthrough
+from tests.replay import bedrock, embeddings, media, model_lists, passthrough, vertex
 from tests.replay.charges import list_model
 from tests.replay.chat import Chat
 from tests.replay.difference import ABSENT, Difference, differences, stated
@@ -28,6 +28,12 @@ from tests.replay.recordings import Body, Recording
 
 # The first that matches a recording plays it.
 PROTOCOLS = (
+    bedrock.Converse(),
+    bedrock.InvokeClaude(),
+    bedrock.BedrockEmbeddings(),
+    vertex.VertexGemini(),
+    vertex.VertexClaude(),
+    vertex.VertexEmbeddings(),
     Chat(),
     passthrough.Responses(),
     passthrough.Messages(),
@@ -45,7 +51,6 @@ PROTOCOLS = (
     model_lists.OllamaModelList(),
     model_lists.ModelList(),
 )
-_OTHER_CLOUDS = {"Bedrock": "bedrock-runtime", "Vertex AI": "aiplatform"}
 _PROVIDER_SETTINGS = ProviderSettings.__struct_fields__
 _MEDIA_TASKS = {"speech", "image", "transcription"}
 
@@ -69,11 +74,10 @@ def sort_out(recordings):
     """The cases that can be played, and a count of the others by the reason why not."""
     cases, apart = [], Counter()
     for recording in recordings:
-        cloud = next((name for name, word in _OTHER_CLOUDS.items() if word in recording.host), None)
         protocol = next((protocol for protocol in PROTOCOLS if protocol.match(recording)), None)
-        if cloud or not protocol:
+        if not protocol:
             path = re.sub(r"[^/]{24,}", "ID", recording.path)
-            apart[cloud or f"{recording.method} {recording.host}{path}"] += 1
+            apart[f"{recording.method} {recording.host}{path}"] += 1
         elif recording.method == "POST" and not recording.request.data:
             apart["recorded without its request"] += 1
         else:
@@ -124,6 +128,7 @@ class Player:
             base = recording.path[: protocol.match(recording).start()] + (query and f"?{query}")
             fields = stated(kind=protocol.kind, preset=preset, api_key="key-for-the-replay", discover=False)
             fields |= {k: v for k, v in protocol.provider_settings(preset).items() if k in _PROVIDER_SETTINGS}
+            fields |= protocol.place(recording)
             identity = (recording.host, base, str(fields), None if protocol.task else number)
             name = f"{re.sub('[^a-z0-9]+', '-', recording.host.lower()).strip('-')[:30]}-{len(providers)}"
             entry = name, fields | {"base_url": f"{self._server.url}/{name}{base}"}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tests.replay.difference import ABSENT, Difference, differences, without
 
-_WRONG_KEY = re.compile(r"api key (not valid|expired)|(incorrect|invalid) api key|credit balance", re.I)
+_WRONG_KEY = re.compile(r"api key (not valid|expired)|(incorrect|invalid) api key|credit balance|usage limits", re.I)
 
 
 class Played(NamedTuple):
@@ -27,6 +27,10 @@ class Protocol:
         return re.search(f"(?:{self.path})$", recording.path) if recording.method == self.method else None
 
     def provider_settings(self, preset):
+        return {}
+
+    def place(self, recording):
+        """The provider's settings that a recorded path holds."""
         return {}
 
     def model(self, recording):

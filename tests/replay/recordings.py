@@ -51,6 +51,8 @@ class Body:
         """The JSON objects of a whole reply, an event stream or JSON lines."""
         if self.json is not None:
             return self.json if isinstance(self.json, list) else [self.json]
+        if "amazon.eventstream" in self.media_type:
+            return list(_aws_events(self.data))
         found = [data for _, data in self.events] or [parsed(line, None) for line in self.data.splitlines()]
         return [document for document in found if isinstance(document, dict)]
 
@@ -78,6 +80,19 @@ def parsed(text, otherwise):
         return otherwise
 
 
+def _aws_events(data):
+    """Read by hand, so that it shares nothing with the product. A model's own events come as they are."""
+    while data:
+        size, end_of_headers = int.from_bytes(data[:4]), 12 + int.from_bytes(data[4:8])
+        found = re.search(rb":(event|exception)-type\x07\x00(.)", data[:end_of_headers], re.S)
+        kind, payload = data[found.end() : found.end() + ord(found[2])].decode(), json.loads(data[end_of_headers : size - 4])
+        if kind == "chunk":
+            yield json.loads(base64.b64decode(payload["bytes"]))
+        else:
+            yield {kind if found[1] == b"event" else "error": payload}
+        data = data[size:]
+
+
 def load(folder):
     """Each source's turns stay in order, as a later one may refer to what an earlier one was given."""
     recordings = []
@@ -91,5 +106,6 @@ def _recording(line):
     request = line["request"]
     # Recorders put a name such as <OLLAMA_API_BASE> in place of a private address.
     url = urlsplit(request["url"] if "://" in request["url"] else f"http://{request['url']}")
+    url = url._replace(path=url.path.replace("<GOOGLE_CLOUD_LOCATION>", "global"))
     bodies = Body.recorded(request), Body.recorded(line["response"])
     return Recording(line["source"], line["turn"], request["method"].upper(), url.netloc, url.path, url.query, *bodies)

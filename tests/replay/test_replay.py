@@ -77,7 +77,7 @@ EXCHANGES = {
         side(FORM.read(), FORM.headers["content-type"]),
         side({"text": "Seven toads."}),
     ),
-    "bedrock": ("https://bedrock-runtime.us-east-1.amazonaws.com/model/m/converse", side({}), side({})),
+    "unspoken": ("https://api.example.com/v1/fine_tuning", side({}), side({})),
 }
 
 
@@ -103,10 +103,10 @@ def changed(body, old, new):
 def test_what_arrives_whole_matches_and_other_protocols_are_counted_apart(replayed, capsys):
     cases, apart = replayed
     assert {source: case.differences for source, case in cases.items()} == {
-        source: [] for source in EXCHANGES if source != "bedrock"
+        source: [] for source in EXCHANGES if source != "unspoken"
     }
     assert print_rates(list(cases.values()), apart) == 0
-    assert "1  Bedrock" in capsys.readouterr().out
+    assert "1  POST api.example.com/v1/fine_tuning" in capsys.readouterr().out
 
 
 def test_a_word_that_changes_on_the_way_to_either_side_is_a_miss(replayed):

@@ -10,11 +10,7 @@ from natterjack_chat.providers.base import Listed, Provider
 from natterjack_contracts.chat import ChatRequest, Credential
 from natterjack_contracts.original import MESSAGES
 from natterjack_protocols.anthropic.forward import forward_body
-from natterjack_protocols.anthropic.read_reply import MessageReader
-from natterjack_protocols.anthropic.relay import MessageRelay
-from natterjack_protocols.anthropic.write_request import build_body, trim_prefill, wants_any_json
 from natterjack_protocols.history import IMAGES, PDF
-from natterjack_protocols.reading import ReplyReader
 
 VERSION = "2023-06-01"
 
