@@ -67,7 +67,9 @@ class Converse(OnBedrock, Translated):
     def meaning(self, documents):
         reply = whole_converse(documents)
         said, usage = _said(reply["output"]["message"]["content"]), reply.get("usage", {})
-        found = stated(trace=reply.get("trace"), additional_model_response_fields=reply.get("additionalModelResponseFields"))
+        found = stated(
+            trace=reply.get("trace"), additional_model_response_fields=reply.get("additionalModelResponseFields")
+        )
         cached = usage.get("cacheReadInputTokens", 0)
         prompt = usage.get("inputTokens", 0) + cached + usage.get("cacheWriteInputTokens", 0)
         finish = _FINISH.get(reply["stopReason"], "content_filter")
@@ -166,7 +168,11 @@ def _messages(turn):
     if turn["role"] == "assistant":
         said = _said(blocks)
         calls = [
-            {"id": call["id"], "type": "function", "function": {"name": call["name"], "arguments": json.dumps(call.get("args", {}))}}
+            {
+                "id": call["id"],
+                "type": "function",
+                "function": {"name": call["name"], "arguments": json.dumps(call.get("args", {}))},
+            }
             for call in said.get("calls", ())
         ]
         fields = stated(content=said.get("text"), thinking_blocks=said.get("signed"), tool_calls=calls)
@@ -253,7 +259,11 @@ class BedrockEmbeddings(OnBedrock, Embeddings):
     def vectors(self, recording):
         reply = recording.reply.json
         listed = reply.get("embeddings") or [reply]
-        return listed["float"] if isinstance(listed, dict) else [v["embedding"] if isinstance(v, dict) else v for v in listed]
+        return (
+            listed["float"]
+            if isinstance(listed, dict)
+            else [v["embedding"] if isinstance(v, dict) else v for v in listed]
+        )
 
     def tokens(self, reply):
         return reply.get("inputTextTokenCount")

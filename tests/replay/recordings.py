@@ -85,7 +85,10 @@ def _aws_events(data):
     while data:
         size, end_of_headers = int.from_bytes(data[:4]), 12 + int.from_bytes(data[4:8])
         found = re.search(rb":(event|exception)-type\x07\x00(.)", data[:end_of_headers], re.S)
-        kind, payload = data[found.end() : found.end() + ord(found[2])].decode(), json.loads(data[end_of_headers : size - 4])
+        kind, payload = (
+            data[found.end() : found.end() + ord(found[2])].decode(),
+            json.loads(data[end_of_headers : size - 4]),
+        )
         if kind == "chunk":
             yield json.loads(base64.b64decode(payload["bytes"]))
         else:

@@ -10,7 +10,8 @@ from urllib.parse import unquote, urlsplit
 import certifi
 import urllib3
 from minio import Minio
-from minio.credentials import Credentials, Provider
+from minio.credentials.credentials import Credentials
+from minio.credentials.providers import Provider
 from minio.error import MinioException, S3Error
 from minio.helpers import MIN_PART_SIZE, check_bucket_name
 
