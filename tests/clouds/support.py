@@ -50,7 +50,10 @@ def event_stream(data):
 
 def is_signed(exchange):
     """Signature Version 4, worked out from AWS's description and not with its library."""
-    found = re.match(r"AWS4-HMAC-SHA256 Credential=\w+/(\S+), SignedHeaders=(\S+), Signature=(\w+)", exchange.headers["Authorization"])
+    found = re.match(
+        r"AWS4-HMAC-SHA256 Credential=\w+/(\S+), SignedHeaders=(\S+), Signature=(\w+)",
+        exchange.headers["Authorization"],
+    )
     scope, names, signature = found.groups()
     lines = "".join(f"{name}:{exchange.headers[name]}\n" for name in names.split(";"))
     canonical = ["POST", quote(exchange.request.raw_path), "", lines, names, hashlib.sha256(exchange.raw).hexdigest()]

@@ -87,7 +87,12 @@ async def test_a_token_is_renewed_ahead_of_its_end_and_outlasts_a_failed_renewal
         await asyncio.wait([tokens._renewal])
         return {headers["token"] for headers in given}, tokens.fetched
 
-    assert [await at(0), await at(3000), await at(3400), await at(3401)] == [({"1"}, 1), ({"1"}, 1), ({"1"}, 2), ({"2"}, 2)]
+    assert [await at(0), await at(3000), await at(3400), await at(3401)] == [
+        ({"1"}, 1),
+        ({"1"}, 1),
+        ({"1"}, 2),
+        ({"2"}, 2),
+    ]
     tokens.fails = True
     assert [await at(6800), await at(6801)] == [({"2"}, 3), ({"2"}, 3)]
     with pytest.raises(ProviderFailure, match="no credentials"):

@@ -53,7 +53,9 @@ def test_an_event_stream_may_be_cut_anywhere():
     assert json.loads(whole[0])["contentBlockDelta"]["delta"] == {"text": "Grüße"}
     for _ in range(100):
         stream, cuts = EventStream(), sorted(chance.sample(range(len(data)), 5))
-        assert [event for a, b in zip([0, *cuts], [*cuts, None], strict=True) for event in stream.feed(data[a:b])] == whole
+        assert [
+            event for a, b in zip([0, *cuts], [*cuts, None], strict=True) for event in stream.feed(data[a:b])
+        ] == whole
 
 
 @pytest.mark.parametrize("model", ["claude-eu", "claude-vertex"])
@@ -69,17 +71,15 @@ def test_claude_keeps_its_own_protocol_and_loses_only_the_refused_beta(chat, mod
         assert BETAS[1] in str(reply.headers)
 
 
-@pytest.mark.parametrize(
-    ("model", "percent"), [("claude-global", 100), ("claude-eu", 110), ("claude-vertex", 110)]
-)
+@pytest.mark.parametrize(("model", "percent"), [("claude-global", 100), ("claude-eu", 110), ("claude-vertex", 110)])
 def test_a_region_costs_a_tenth_more_in_either_protocol(chat, model, percent):
     for reply in (messages(chat, model), chat.post(model)):
-        assert float(reply.headers["x-natterjack-cost-eur"]) == pytest.approx(0.0045 * percent / 100)
+        assert float(reply.headers["x-natterjack-cost"]) == pytest.approx(0.0045 * percent / 100)
 
 
 def test_bedrocks_service_tier_sets_the_price(chat):
     reply = chat.post("claude-global", service_tier="priority")
-    assert float(reply.headers["x-natterjack-cost-eur"]) == pytest.approx(0.0045 * 1.75)
+    assert float(reply.headers["x-natterjack-cost"]) == pytest.approx(0.0045 * 1.75)
 
 
 def test_a_profile_with_no_known_price_is_refused_under_a_budget(gateway):
@@ -103,7 +103,11 @@ def test_an_answers_length_cant_be_set_behind_a_budgets_back(chat, own):
 
 @pytest.mark.parametrize(
     ("model", "url", "status"),
-    [("claude-eu", "s3://shared/a.png", 200), ("claude-eu", "s3://other/a.png", 400), ("gemini", "gs://other/a.png", 400)],
+    [
+        ("claude-eu", "s3://shared/a.png", 200),
+        ("claude-eu", "s3://other/a.png", 400),
+        ("gemini", "gs://other/a.png", 400),
+    ],
 )
 def test_only_shared_objects_are_read_with_the_operators_rights(chat, model, url, status):
     reply = chat.post(model, [{"role": "user", "content": [{"type": "image_url", "image_url": {"url": url}}]}])

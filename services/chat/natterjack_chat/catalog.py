@@ -4,7 +4,7 @@ import asyncio
 import os
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, repeat
 
 from msgspec.structs import replace
@@ -25,6 +25,7 @@ from natterjack_runtime.pricing.routes import tariff_of, unpriced
 from natterjack_runtime.pricing.tariffs import Tariff, dearest, service_percents, short_prompt_prices
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
+from natterjack_runtime.settings.routes import RouteSettings
 
 TASKS = ("chat", "embedding", "rerank")
 MAX_LISTED = 2000  # of all providers together, as the announcement is one NATS message
@@ -41,6 +42,9 @@ class Route:
     serves: str = ""  # the model's name for clients
     max_output_tokens: int | None = None
     list_model: str | None = None  # what the settings say that `model` is, when that is a deployment's own name
+    settings: RouteSettings = field(default_factory=RouteSettings)
+    sticky: bool = False
+    context_tokens: int | None = None  # as its provider lists it
 
     @property
     def priced_as(self) -> str:
@@ -153,7 +157,12 @@ class Catalog:
         for configured in self._settings.models.values():
             if route in configured.routes:  # its other name must not be a way round its price and limits
                 same = replace(
-                    configured, routes=[route], weights=[], aliases=[], priced_as=configured.list_model(route)
+                    configured,
+                    routes=[route],
+                    weights=[],
+                    aliases=[],
+                    per_route={route: configured.of_route(route)},
+                    priced_as=configured.list_model(route),
                 )
                 return same if same.task in TASKS else None
         if entry.task is None:
@@ -192,7 +201,10 @@ class Catalog:
             context = settings.context_tokens or _smallest([listed.context_tokens])
             longest = settings.max_output_tokens or _smallest([listed.max_output_tokens])
             offers.append(Offer(provider.name, dearest([tariff]) if known or is_free else None, context, longest))
-            routes.append(Route(route, provider, model, tariff, weight, name, longest, settings.list_model(route)))
+            if list_model := settings.list_model(route):
+                provider.known_as[model] = list_model
+            own = settings.of_route(route), settings.sticky and weight > 0, listed.context_tokens
+            routes.append(Route(route, provider, model, tariff, weight, name, longest, list_model, *own))
         # What one route can't read is converted for all, as any may have to answer.
         first, *others = (route.provider.accepts_for(route.model) for route in routes)
         read_by_all = [kind for kind in first if all(kind in other for other in others)]
