@@ -115,10 +115,10 @@ _issued = itertools.count()
 
 
 async def credentials(exchange):
-    """Each answer is a new credential. AWS's is within the 15 minutes before its end in which it is renewed."""
+    """Each answer is a new credential. AWS's is so near its end that it is renewed at once."""
     number, path = next(_issued), exchange.request.path
     if path == "/aws":
-        end = datetime.fromtimestamp(time.time() + 700, UTC).isoformat()
+        end = datetime.fromtimestamp(time.time() + 30, UTC).isoformat()
         keys = {"AccessKeyId": f"ROLE{number}", "SecretAccessKey": SECRET, "Token": "session-token"}
         return web.json_response(keys | {"Expiration": end})
     if path in ("/google", "/azure"):

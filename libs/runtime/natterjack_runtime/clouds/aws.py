@@ -20,7 +20,7 @@ class AwsChain:
         self._finding = threading.Lock()
 
     def current(self) -> Any:
-        """Blocks. botocore renews temporary credentials from 15 minutes before they expire."""
+        """Blocks. botocore renews temporary credentials some minutes before they expire."""
         from botocore.exceptions import NoCredentialsError
         from botocore.session import Session
 
