@@ -89,9 +89,9 @@ def measure_ledger(database: Database, rows: int, repeats: int) -> Iterator[Timi
     database.write_now(fill, rows)
     yield timed("make the index on time", partial(run, "CREATE INDEX ix_usage_records_at ON usage_records (at)"), 1)
     yield timed(f"book {BILLS} bills", book, repeats)
-    prune = partial(database.write_now, retention.forget_jobs_before)
-    yield timed(f"prune {retention.BATCH:,} rows", partial(prune, time.time()), repeats)
-    yield timed("find nothing to prune", partial(prune, 0), repeats)
+    forget = retention.forget_jobs_before
+    yield timed(f"prune {retention.BATCH:,} rows", lambda: database.write_now(forget, time.time()), repeats)
+    yield timed("find nothing to prune", lambda: database.write_now(forget, 0), repeats)
 
 
 def measure_pages(url: str, folder: Path, repeats: int) -> Iterator[Timing]:

@@ -28,6 +28,7 @@ class Visitor:
     def __init__(self, browser, stack, **options):
         self.stack, self.problems = stack, []
         self.refusals = set()  # the statuses that a test provokes, which Chromium logs whatever the page does
+        self.other_sites = []  # that a test sends it to
         self.context = browser.new_context(base_url=stack.url, reduced_motion="reduce", **options)
         self.context.set_default_timeout(PATIENCE_MILLISECONDS)
         self.context.on("console", self._on_console)
@@ -42,7 +43,7 @@ class Visitor:
             self.problems.append(f"{message.text} at {message.location['url']}")
 
     def _on_request(self, request):
-        if not request.url.removeprefix("blob:").startswith((f"{self.stack.url}/", "data:")):
+        if not request.url.removeprefix("blob:").startswith((f"{self.stack.url}/", "data:", *self.other_sites)):
             self.problems.append(f"asked for {request.url}")
 
     def sign_in(self, token):

@@ -4,6 +4,7 @@ from contextlib import contextmanager
 from types import SimpleNamespace
 
 from tests.alerts.payloads import TOKEN, json_url
+from tests.harness.identity import IdentityProvider
 from tests.harness.provider import ScriptedServer, acme_config, json_reply
 from tests.harness.stack import Stack
 
@@ -15,6 +16,7 @@ def open_site(folder):
         ScriptedServer(on_get=json_reply({"data": [{"id": "spare"}]})) as other,
         ScriptedServer() as media,
         ScriptedServer(json_reply({})) as receiver,
+        IdentityProvider() as identity,
     ):
         config = f"""{acme_config(model)}
 [providers.other]
@@ -50,6 +52,9 @@ retry_seconds = 0
 
 [[alerts.routes]]
 notify = ["{json_url(receiver)}"]
-"""
+
+{identity.config}"""
         with Stack(folder, config, workers=None) as stack:
-            yield SimpleNamespace(stack=stack, model=model, other=other, media=media, receiver=receiver)
+            yield SimpleNamespace(
+                stack=stack, model=model, other=other, media=media, receiver=receiver, identity=identity
+            )

@@ -60,7 +60,18 @@ def test_every_view_fits_its_screen_and_axe_finds_nothing(site, visit, width, sc
         expect(page.get_by_role("dialog")).to_be_visible()
         check(dialog)
         page.keyboard.press("Escape")
-    for title in ("Documents", "Images", "System", "Usage", "Keys", "Users", "Alerts"):
+    for title in (
+        "Documents",
+        "Images",
+        "System",
+        "Requests",
+        "Usage",
+        "Keys",
+        "Users",
+        "Teams",
+        "Audit log",
+        "Alerts",
+    ):
         if width < 600:
             press(page, "Menu")
         page.get_by_role("link", name=title, exact=True).click()

@@ -13,6 +13,7 @@ from tests.harness.cluster import Cluster
 from tests.harness.processes import wait_until
 from tests.harness.provider import acme_config, error_reply, openai_answer
 from tests.harness.servers import NatsServers, Postgres
+from tests.teams.support import check_every_level
 
 TEN_CENTS = {"model": "dear", "max_tokens": 10, "messages": [{"role": "user", "content": "Hi"}]}
 
@@ -65,6 +66,10 @@ def test_of_forty_at_ten_cents_exactly_ten_fit_a_budget_of_one_euro_five(replica
     assert (capped["usage"]["completion_tokens"], capped["choices"][0]["finish_reason"]) == (5, "length")
     assert ask(key, 1, max_tokens=None).status_code == 402
     assert spent(replicas, key, 11) == 1.05
+
+
+def test_the_budgets_of_teams_end_users_and_the_server_hold_as_exactly(replicas, provider):
+    check_every_level(replicas.gateways)
 
 
 def test_what_is_not_used_is_free_again_at_once(replicas, ask, provider):

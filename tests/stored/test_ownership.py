@@ -2,7 +2,10 @@
 
 import re
 
+import pytest
+
 from tests.stored.owner import part_for, text
+from tests.teams.support import new_member, new_team
 
 # Paths whose parameter names nothing that a user stores. Resumable streams have their own tests.
 NOT_STORED = ("/admin/", "/v1/models/", "/v1/providers/", "/v1/streams/", "/uploads/signed/")
@@ -33,7 +36,13 @@ def all_of(user):
     return chats, projects, user.get("/v1/accounts")["data"], user.get("/api/suggestions"), user.blobs()
 
 
-def test_ids_in_paths(me, other):
+@pytest.mark.parametrize("role", ["another user", "a member of another team", "their team's admin"])
+def test_ids_in_paths(store, me, other, role):
+    if role != "another user":
+        team = new_team(store)
+        store.admin.put(f"/admin/teams/{team}/members/{other.id}").raise_for_status()
+        account = new_member(store, team, "admin") if "admin" in role else new_member(store, new_team(store))
+        me.id, me.http = int(account.id), account.client
     mine, theirs = belongings(me), belongings(other)
     before = all_of(me), all_of(other)
     body = {"title": "Mine", "messageId": theirs["message_id"], "newParts": text("a"), "modelMessageParts": text("a")}

@@ -12,10 +12,11 @@ from natterjack_bus.job import Job, Stop
 from natterjack_bus.wire import Ending, encode
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.jobs import Operation
-from natterjack_contracts.usage import Charge, Outcome, UsageRecord
+from natterjack_contracts.usage import Charge, Outcome, Try, UsageRecord
 from natterjack_runtime.logs import caller, log, request_id
 from natterjack_runtime.metrics import Counter, Histogram
 from natterjack_runtime.tracing import span
+from natterjack_runtime.tries import failed_tries
 
 JOBS = Counter("jobs", "Jobs that ended, by outcome.", "operation", "outcome")
 JOB_SECONDS = Histogram("job_seconds", "Time from taking a job to its end.", "operation")
@@ -32,6 +33,8 @@ async def execute(bus: Bus, job: Job[Any], handler: Handler | None) -> Outcome:
     message = job.message
     request_id.set(message.request_id)
     caller.set(message.caller)
+    tries: list[Try] = []
+    failed_tries.set(tries)
     began = time.monotonic()
     metered = handler is not None and handler.operation.metered
     if handler and metered and bus.usage.is_stuck:
@@ -52,6 +55,7 @@ async def execute(bus: Bus, job: Job[Any], handler: Handler | None) -> Outcome:
 
     charge = job.charge or Charge()
     ending.cost, ending.tokens = charge.cost, charge.usage.total_tokens
+    ending.charge, ending.failed_tries = job.charge, tries
     if metered:
         # The bill is stored before the end is sent, so no answer arrives whole and goes unbilled.
         job.off_the_books = False

@@ -9,7 +9,7 @@ from msgspec.msgpack import Decoder, Encoder
 from natterjack_contracts.catalog import ModelInfo, ProviderHealth
 from natterjack_contracts.errors import Problem
 from natterjack_contracts.settings import SettingsState
-from natterjack_contracts.usage import Caller
+from natterjack_contracts.usage import Caller, Charge, Try
 
 VERSION = 1
 LEVEL = 1  # rises when workers learn a kind of request that older ones would misread
@@ -70,6 +70,8 @@ class Ending(Struct, array_like=True):
     problem: Problem | None = None
     cost: int = 0
     tokens: int = 0
+    charge: Charge | None = None  # this and the next are for the request log
+    failed_tries: list[Try] = []
 
 
 class Opening(Struct, array_like=True):

@@ -3,8 +3,10 @@
 from collections.abc import Iterable
 
 from natterjack_contracts.catalog import ProviderHealth
+from natterjack_contracts.usage import Try
 from natterjack_runtime.logs import log
 from natterjack_runtime.metrics import Counter
+from natterjack_runtime.tries import MAX_TRIES, failed_tries
 from natterjack_runtime.upstream import Cause, ProviderFailure
 
 FAILURES = Counter("provider_failures", "Attempts that a provider failed.", "provider", "code")
@@ -58,7 +60,14 @@ class ProviderStates:
 PROVIDERS = ProviderStates()
 
 
+def note_try(route: str, failure: ProviderFailure) -> None:
+    """For the request log. `log_failure` does it too."""
+    if len(tries := failed_tries.get([])) < MAX_TRIES:
+        tries.append(Try(route, failure.provider_status, failure.cause.value))
+
+
 def log_failure(provider: str, model: str, route: str, failure: ProviderFailure) -> None:
+    note_try(route, failure)
     FAILURES.add(1, provider, failure.problem.code)
     log.warning(
         "route.failed",

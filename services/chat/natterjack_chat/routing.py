@@ -72,6 +72,7 @@ class Router:
                 reported = reported or failure
             except ProviderFailure as failure:
                 if failure.problem.status in CLIENT_FAULTS:
+                    provider_health.note_try(route.name, failure)
                     cooldown.answered(route)
                     if has_sent() or not _is_routes_limit(failure):
                         raise

@@ -10,7 +10,7 @@ from natterjack_bus import Worker
 from natterjack_contracts import subjects
 from natterjack_contracts.usage import UsageRecord
 from natterjack_ledger.lost_jobs import ROUND_SECONDS, LostJobs
-from natterjack_ledger.retention import forget_old_jobs
+from natterjack_ledger.retention import forget_old_jobs, forget_old_requests
 from natterjack_runtime.logs import log
 from natterjack_runtime.metrics import Counter
 from natterjack_runtime.process import every, running
@@ -45,6 +45,7 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
         async def prune() -> None:
             if days := settings.usage.retention_days:
                 await forget_old_jobs(worker.bus, database, days)
+            await forget_old_requests(database, settings.usage.request_log_days)
 
         worker.needs.append(database.answers)
         may_repair = partial(is_first, database, "repair of the usage log", 10)

@@ -19,7 +19,7 @@ from natterjack_runtime.media.provider import Provider
 from natterjack_runtime.media.till import open_till
 from natterjack_runtime.pricing.media import MediaTariff
 from natterjack_runtime.pricing.tariffs import dearest_unit
-from natterjack_runtime.provider_health import PROVIDERS, log_failure
+from natterjack_runtime.provider_health import PROVIDERS, log_failure, note_try
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
 from natterjack_runtime.tracing import span
@@ -157,6 +157,7 @@ class Models(Generic[EngineT]):
                 result = await work(attempt)
         except ProviderFailure as failure:
             if failure.problem.status in _CLIENT_FAULTS:
+                note_try(attempt.route, failure)
                 PROVIDERS.answered(provider)
             else:
                 log_failure(provider, attempt.model, attempt.route, failure)

@@ -72,6 +72,9 @@ class AlertSettings(Section):
         float, doc("How long a notification is tried before it is listed as failed.", ge=0, le=2_592_000)
     ] = 86_400
     retention_days: Annotated[float, doc("How long the history is kept.", gt=0, le=36_500)] = 30
+    key_expiry_days: Annotated[
+        float, doc("How long before a key expires its notification goes out. 0 sends none.", ge=0, le=365)
+    ] = 7
 
     def __post_init__(self) -> None:
         names = [route.name or f"route-{number}" for number, route in enumerate(self.routes, 1)]

@@ -28,6 +28,28 @@ class IssuerSettings(Section):
             raise ValueError(f"`secret`: it must have at least {MIN_SECRET_BYTES} bytes")
 
 
+class OidcSettings(Section):
+    issuer: Annotated[str, doc("The provider's issuer URL.", pattern=r"^https?://[^/\s?#]+[^\s?#]*$")]
+    client_id: Annotated[str, doc("The client that is registered there for Natterjack.", min_length=1)]
+    client_secret: (
+        Annotated[str, doc("That client's secret. Leave it out for a public client.", min_length=1)] | None
+    ) = None
+    name: Annotated[str, doc("What the sign-in page calls it.", min_length=1, max_length=60)] = "single sign-on"
+    scopes: Annotated[list[str], doc("Asked for beside `openid`. Some providers need `groups` here.")] = field(
+        default_factory=lambda: ["email", "profile"]
+    )
+    groups_claim: Annotated[str, doc("The claim that lists a person's groups. Dots lead into objects.")] = "groups"
+    allowed_groups: Annotated[
+        list[str], doc("Only these groups, and `admin_groups`, may sign in. Default: anyone.")
+    ] = field(default_factory=list)
+    admin_groups: Annotated[
+        list[str], doc("These groups are admins, and no others. Default: roles are set by hand.")
+    ] = field(default_factory=list)
+    link_by_email: Annotated[
+        bool, doc("A verified email signs in to the password account that has it, and ends that password.")
+    ] = False
+
+
 class AuthSettings(Section):
     signup: Annotated[bool, doc("Anyone may sign up. Default: only while bound to loopback.")] | None = None
     signup_credits_eur: Annotated[Decimal, doc("A new account's budget. Default: no cap.")] | None = None
@@ -60,6 +82,8 @@ class AuthSettings(Section):
     signups_per_hour: Annotated[
         int, doc("Sign-ups from one address, where they give credit or come over a network. 0 is no limit.", ge=0)
     ] = 10
+    oidc: OidcSettings | None = None
+    password_sign_in: Annotated[bool, doc("`false` refuses passwords and sign-ups. The admin key still works.")] = True
 
     def __post_init__(self) -> None:
         check_amounts(self, "signup_credits_eur")

@@ -8,3 +8,6 @@ class UsageSettings(Section):
         Annotated[int, doc("How long each job's row is kept. Totals and daily sums stay. Default: for ever.", ge=1)]
         | None
     ) = None
+    request_log_days: Annotated[
+        float, doc("How long the request log keeps a row. 0 turns it off and empties it.", ge=0, le=36_500)
+    ] = 30

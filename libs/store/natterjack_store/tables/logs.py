@@ -9,9 +9,9 @@ from sqlmodel import Field, SQLModel
 from natterjack_store.sql import AnyText, BigId, UtcTime, now
 
 
-def _index(name: str, column: str, only_with: str) -> sa.Index:
-    """Partial, so that a request pays only for the indexes that it belongs in."""
-    where = sa.text(f"{only_with} IS NOT NULL")
+def _index(name: str, column: str, only_with: str | None) -> sa.Index:
+    """Partial where it can be, so that a request pays only for the indexes that it belongs in."""
+    where = sa.text(f"{only_with} IS NOT NULL") if only_with else None
     columns = dict.fromkeys((column, "id"))
     return sa.Index(f"ix_requests_{name}", *columns, sqlite_where=where, postgresql_where=where)
 
@@ -19,8 +19,9 @@ def _index(name: str, column: str, only_with: str) -> sa.Index:
 class RequestRow(SQLModel, table=True):
     __tablename__ = "requests"
     __table_args__ = (
-        *(_index(name, name, name) for name in ("request_id", "user_id", "key_id", "team_id", "end_user", "model")),
-        *(_index(f"failed_{name}", name, "code") for name in ("id", "code", "status", "user_id", "key_id")),
+        *(_index(name, name, None) for name in ("request_id", "user_id", "status")),
+        *(_index(name, name, name) for name in ("key_id", "team_id", "end_user", "model", "worker", "code")),
+        *(_index(f"failed_{name}", name, "code") for name in ("id", "user_id", "key_id", "team_id", "model", "worker")),
     )
 
     # It begins with the time: see request_log.py.

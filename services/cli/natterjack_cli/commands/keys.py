@@ -2,10 +2,10 @@ import click
 import msgspec
 
 from natterjack_cli.install import open_existing, open_or_create
+from natterjack_cli.limit_options import PERIODS, from_options, with_limits
 from natterjack_cli.model_names import doubts_about
-from natterjack_cli.options import with_settings
+from natterjack_cli.options import Command, with_settings
 from natterjack_cli.terminal import print_table, printable
-from natterjack_protocols.fields import convert
 from natterjack_runtime.settings import Settings
 from natterjack_store import keys as stored
 
@@ -13,20 +13,28 @@ as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 encode = msgspec.json.Encoder(decimal_format="number").encode
 
 
+def with_key_options(command: Command) -> Command:
+    options = (
+        click.option("--models", help="The models that it may use, separated by commas. Default: all."),
+        click.option("--team-id", help="The team that pays for it. Its owner becomes a member."),
+        click.option("--expires-at", metavar="TIME", help="Such as 2027-01-31T00:00:00Z. Default: never."),
+        click.option("--end-user-budget-eur", metavar="EUR", help="The most that each of its end users may spend."),
+        click.option("--end-user-budget-period", type=PERIODS, help="What that budget is for. At first: total."),
+    )
+    for option in reversed(options):
+        command = option(command)
+    return with_limits(command)
+
+
 @click.group()
 def keys() -> None:
-    """Create, list and revoke API keys."""
+    """Create, list, change, rotate and revoke API keys."""
 
 
 @keys.command()
 @click.argument("name", required=False)
 @click.option("--name", "named", help="The same as NAME.")
-@click.option("--budget-eur", metavar="EUR", help="The most that it may spend.")
-@click.option("--budget-period", type=click.Choice(["total", "monthly"]), help="Default: total.")
-@click.option("--rpm", type=int, help="Requests a minute.")
-@click.option("--tpm", type=int, help="Tokens a minute.")
-@click.option("--concurrency", type=int, help="Requests at once.")
-@click.option("--models", help="The models that it may use, separated by commas. Default: all.")
+@with_key_options
 @click.option("--user-id", type=int, help="Its owner. Default: a user of its own.")
 @as_json
 @with_settings
@@ -34,9 +42,7 @@ def create(
     settings: Settings, name: str | None, named: str | None, models: str | None, as_json: bool, **limits: object
 ) -> None:
     """Create a key. Its secret is shown this once."""
-    given = {option: value for option, value in limits.items() if value is not None}
-    given |= {"name": name or named or "unnamed", "models": [m.strip() for m in models.split(",")] if models else None}
-    wanted = convert(given, stored.KeyCreate)
+    wanted = from_options(limits | {"name": name or named or "unnamed", "models": models or None}, stored.KeyCreate)
     key = open_or_create(settings).write_now(stored.create_key, wanted)
     for doubt in doubts_about(wanted.models or [], settings):
         click.secho(f"Warning: {printable(doubt)}", fg="yellow", err=True)
@@ -56,7 +62,7 @@ def list_keys(settings: Settings, as_json: bool) -> None:
         return
     print_table(
         ["id", "name", "spent EUR", "budget EUR", "requests", "state"],
-        [[k.id, k.name, k.spent_eur, k.budget_eur, k.requests, "revoked" if k.revoked else "active"] for k in found],
+        [[k.id, k.name, k.spent_eur, k.budget_eur, k.requests, _state(k)] for k in found],
     )
 
 
@@ -67,3 +73,30 @@ def revoke(settings: Settings, key_id: str) -> None:
     """Revoke a key. Every gateway refuses it within two seconds."""
     open_existing(settings).write_now(stored.revoke_key, key_id)
     click.echo(f"Revoked {key_id}.")
+
+
+@keys.command()
+@click.argument("key_id", metavar="ID")
+@click.option("--name", help="Its name.")
+@with_key_options
+@with_settings
+def update(settings: Settings, key_id: str, **options: str | None) -> None:
+    """Change a key. `none` lifts a limit."""
+    open_existing(settings).write_now(stored.update_key, key_id, from_options(options, stored.KeyUpdate))
+    click.echo(f"Changed {key_id}.")
+
+
+@keys.command()
+@click.argument("key_id", metavar="ID")
+@click.option("--grace-seconds", metavar="N", help="How long the old secret goes on working. Default: 0.")
+@click.option("--expires-at", metavar="TIME", help="A new expiry, or `none`. Default: as it is.")
+@as_json
+@with_settings
+def rotate(settings: Settings, key_id: str, as_json: bool, **options: str | None) -> None:
+    """Give a key a new secret, which is shown this once. Its spending and limits stay."""
+    key = open_existing(settings).write_now(stored.rotate_key, key_id, from_options(options, stored.Rotation))
+    click.echo(encode(key) if as_json else key.key)
+
+
+def _state(key: stored.Key) -> str:
+    return "revoked" if key.revoked else "expired" if key.expired else "active"

@@ -7,6 +7,8 @@ import click
 
 from natterjack_cli.commands.keys import as_json, encode
 from natterjack_cli.install import open_existing, open_or_create
+from natterjack_cli.limit_options import NO_LIMIT as NO_LIMIT
+from natterjack_cli.limit_options import from_options, with_limits
 from natterjack_cli.options import with_settings
 from natterjack_cli.terminal import print_table, printable
 from natterjack_protocols.fields import convert
@@ -22,7 +24,6 @@ password_option = click.option(
     "--password", help="Default: asked for, or read from a pipe, so that `ps` can't show it."
 )
 ROLES = click.Choice(["user", "admin"])
-NO_LIMIT = "none"
 
 
 @click.group()
@@ -74,16 +75,11 @@ def list_users(settings: Settings, email: str | None, as_json: bool) -> None:
 @user_argument
 @click.option("--name", help="The name that apps show.")
 @click.option("--role", type=ROLES, help="An admin's login opens every /admin route.")
-@click.option("--budget-eur", metavar="EUR", help="The most that they may spend.")
-@click.option("--budget-period", type=click.Choice(["total", "monthly"]), help="What the budget is for.")
-@click.option("--rpm", metavar="N", help="Requests a minute.")
-@click.option("--tpm", metavar="N", help="Tokens a minute.")
-@click.option("--concurrency", metavar="N", help="Requests at once.")
+@with_limits
 @with_settings
 def update(settings: Settings, user: str, **options: str | None) -> None:
     """Change a user's name, role or limits. `none` lifts a limit."""
-    given = {k: None if v == NO_LIMIT and k != "name" else v for k, v in options.items() if v is not None}
-    _update(settings, user, convert(given, stored.UserUpdate, strict=False), "Changed")
+    _update(settings, user, from_options(options, stored.UserUpdate), "Changed")
 
 
 @users.command()

@@ -12,6 +12,7 @@ from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.edge.compression import is_compressed, unpacked
 from natterjack_gateway.edge.decoding import BODY, convert_fields, require_object
 from natterjack_gateway.edge.forms import read_form
+from natterjack_gateway.edge.labels import with_body_labels
 from natterjack_gateway.edge.routes import ErrorShape
 from natterjack_gateway.edge.strangers import backlog
 from natterjack_gateway.pipeline.jobs import Pipeline
@@ -49,6 +50,9 @@ class Call(Request[Principal, None, Any]):
     def origin(self) -> str:
         """The base of absolute links, with no slash at its end."""
         return (self.gateway.settings.public_url or str(self.base_url)).rstrip("/")
+
+    def act_as(self, principal: Principal) -> None:
+        self.scope["user"], self.scope["state"]["receipt"].caller = principal, principal.caller
 
     def header(self, name: bytes) -> str | None:
         return header_of(self.scope, name)
@@ -109,7 +113,7 @@ class Call(Request[Principal, None, Any]):
         """A JSON object within every limit, both parsed and as bytes that any JSON reader accepts."""
         most = self.gateway.settings.limits.json_values
         checked = check_json(await self.read(limit), BODY, most, token_ids=token_ids)
-        require_object(checked.value)
+        self._label(require_object(checked.value))
         if checked.lone_surrogates:
             self.add_headers({"X-Natterjack-Warning": "Half a character (a lone surrogate) was replaced by U+FFFD."})
         return checked
@@ -127,7 +131,9 @@ class Call(Request[Principal, None, Any]):
         if "json" in content_type.partition(";")[0]:
             return await self.read_json(shape)
         body = self.chunks(None if file_limit is None else file_limit + (1 << 20))
-        return convert_fields(await read_form(content_type, body, file_limit), shape)
+        fields = await read_form(content_type, body, file_limit)
+        self._label({"user": fields.get("user", [None])[-1]})
+        return convert_fields(fields, shape)
 
     def read_query(self, shape: type[T]) -> T:
         return convert_fields(self.query_params.dict(), shape)
@@ -135,6 +141,10 @@ class Call(Request[Principal, None, Any]):
     def while_connected(self, seconds: float | None = None) -> "ConnectionWatch":
         """Ends the block with a Failure when the client leaves, or after `seconds`. Read the body first."""
         return ConnectionWatch(self, seconds)
+
+    def _label(self, body: Mapping[str, Any]) -> None:
+        if "user" in self.scope:  # a public route has no caller to label
+            self.act_as(with_body_labels(self.principal, body))
 
     def _limit(self, limit: int | None) -> int:
         limit = limit or self.gateway.settings.limits.body_megabytes << 20

@@ -39,6 +39,7 @@ async def answer_chat(call: Call, request: ChatRequest, *, search: bool = False)
         chat = await prepare_chat(call.pipeline, request, search=search)
         answer = await chat.answer()
     await note_given_ids(call.pipeline, answer.result)
+    call.scope["state"]["receipt"].warnings += tuple(answer.notices)
     _add_headers(call, [Routed(answer.route), *map(Notice, answer.notices)])
     return answer
 
@@ -179,6 +180,8 @@ async def _render(
         while events is not None:
             for event in events:
                 frames += (made := renderer.event(event))
+                if type(event) is Notice:
+                    call.scope["state"]["receipt"].warnings += (event.text,)
                 if type(event) is Notice and not made and events is not first and renderer.media_type == EVENT_STREAM:
                     yield b": warning: %b\n" % _warning_text(event).encode()  # the headers have left
                 if save:

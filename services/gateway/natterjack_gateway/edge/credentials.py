@@ -7,6 +7,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from natterjack_contracts.errors import Failure
 from natterjack_contracts.money import to_nanos
 from natterjack_contracts.usage import Caller
 from natterjack_gateway.edge.issuers import KEYS_FRESH_SECONDS, Issuers
@@ -25,6 +26,7 @@ from natterjack_store.users import principal_for_outsider, principal_for_user
 MAX_CACHED = 100_000
 MAX_TOKEN_LENGTH = 16_384
 ADMIN = Principal(Caller(ADMIN_USER_ID), is_admin=True)
+_ADMIN_KEY = ("admin\nkey",)  # no header's value, and so no user that a proxy names, can equal it
 
 
 class _Found(NamedTuple):
@@ -58,6 +60,13 @@ class Credentials:
             is_admin_key = hmac.compare_digest(token.encode(), self._admin_key)
             principal = ADMIN if is_admin_key else await self._remember(token, self._look_up_token, token)
         return _working_for(principal)
+
+    async def admin_with_limits(self) -> Principal:
+        """The admin key where it may spend, and so must fit the server's budget. It works with no database too."""
+        try:
+            return self._recall(_ADMIN_KEY) or await self._remember(_ADMIN_KEY, self._look_up_admin, "") or ADMIN
+        except Failure:
+            return ADMIN
 
     async def vouched_for(self, user_id: str) -> Principal | None:
         """The user that a trusted proxy names. That never makes an admin."""
@@ -100,7 +109,8 @@ class Credentials:
         if len(token) > MAX_TOKEN_LENGTH:
             return _Found(None)
         if token.startswith(KEY_PREFIX):
-            return _Found(await self._database.read(principal_for_key, token))
+            principal = await self._database.read(principal_for_key, token)
+            return _Found(principal, principal.expires if principal else 0)
         if claims := self.tokens.read("access", token):
             return _Found(await self._database.read(principal_for_login, claims["sid"]), claims["exp"])
         if claims := await self._issuers.verify(token):
@@ -112,8 +122,12 @@ class Credentials:
             return _Found(principal, min(claims["exp"], time.time() + KEYS_FRESH_SECONDS))
         return _Found(None)
 
+    async def _look_up_admin(self, _: str) -> _Found:
+        principal = await self._database.read(principal_for_user, str(ADMIN_USER_ID))
+        return _Found(principal and replace(principal, is_admin=True))
+
     async def _look_up_user(self, user_id: str) -> _Found:
         principal = await self._database.read(principal_for_user, user_id)
         if principal is None or principal.user_id == ADMIN_USER_ID:
             return _Found(None)
-        return _Found(replace(principal, is_admin=False))
+        return _Found(replace(principal, is_admin=False, manages=frozenset()))

@@ -1,4 +1,4 @@
-"""Around every request: its id, its log line, its metrics and its span."""
+"""Around every request: its id, its log line and row, its metrics and its span."""
 
 import os
 import re
@@ -8,6 +8,7 @@ from typing import Any
 from litestar.types import ASGIApp
 
 from natterjack_gateway.edge.call import header_of
+from natterjack_gateway.edge.request_log import request_log
 from natterjack_gateway.pipeline.receipt import Receipt
 from natterjack_gateway.state import Gateway
 from natterjack_runtime.logs import caller, log, request_id
@@ -43,11 +44,12 @@ class Envelope:
             await self._app(scope, receive, send)
             return
         status = 0
+        first_byte: float | None = None
 
         def send_with_headers(message: Any) -> Any:
-            nonlocal status
+            nonlocal status, first_byte
             if not status:
-                status = message["status"]
+                status, first_byte = message["status"], time.monotonic() - began
                 message["headers"] = [*message["headers"], *state["headers"], *receipt.headers()]
                 if self._gateway.draining:
                     message["headers"].append((b"connection", b"close"))
@@ -60,7 +62,9 @@ class Envelope:
             finally:
                 # The template, as the path itself may hold a file's name.
                 route = scope.get("path_template", "unmatched")
-                _account(scope["method"], route, status, state.get("code"), time.monotonic() - began)
+                seconds = time.monotonic() - began
+                _account(scope["method"], route, status, state.get("code"), seconds)
+                request_log.add(state, scope["method"], route, status, seconds, first_byte)
                 if traced:
                     if status >= 500 or (status < 400 and "code" in state):
                         traced.set_attributes({"error.type": state.get("code") or str(status)})

@@ -5,6 +5,8 @@ from typing import Any
 
 from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.edge.call import Call, header_of
+from natterjack_gateway.edge.credentials import ADMIN
+from natterjack_gateway.edge.labels import with_header_tags
 from natterjack_gateway.edge.origins import is_from_own_page
 from natterjack_gateway.edge.routes import RouteSpec
 from natterjack_store.access import Principal
@@ -53,6 +55,7 @@ async def authenticate(call: Call) -> Principal:
         )
     if principal is None:
         raise wrong_token()
+    call.scope["state"]["receipt"].caller = principal.caller
     return principal
 
 
@@ -90,4 +93,10 @@ async def require_credentials(call: Call) -> None:
         raise
     if spec.access == "admin" and not principal.is_admin:
         raise Failure(Code.FORBIDDEN, "This route is for admins.")
-    call.scope["user"] = principal
+    if spec.access == "team" and not (principal.is_admin or call.path_params["team_id"] in principal.manages):
+        raise Failure(Code.FORBIDDEN, "This route is for the team's admins and the server's.")
+    if principal is ADMIN and spec.access == "user":
+        principal = await call.gateway.credentials.admin_with_limits()
+    if tags := call.header(b"x-natterjack-tags"):
+        principal = with_header_tags(principal, tags)
+    call.act_as(principal)

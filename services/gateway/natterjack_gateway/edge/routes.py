@@ -9,7 +9,8 @@ from litestar.types import ASGIApp
 
 from natterjack_contracts.errors import Problem
 
-Access = Literal["user", "admin", "public"]
+# "team" is for the server's admins, and for the admins of the team that the path's `team_id` names.
+Access = Literal["user", "admin", "team", "public"]
 ErrorShape = Callable[[Problem], object]
 
 

@@ -60,6 +60,8 @@ def login_attempt(call: Call, email: str) -> LoginAttempt:
 
 async def log_in(call: Call, email: str, password: str) -> SignedIn:
     gateway, attempt = call.gateway, login_attempt(call, email)
+    if not gateway.settings.auth.password_sign_in:
+        raise Failure(Code.FORBIDDEN, "Signing in with a password is turned off on this server.")
 
     def stored_hash(session: Session) -> str | None:
         attempt.refuse_if_blocked(session)
@@ -99,9 +101,13 @@ def set_session_cookie(call: Call, token: str, seconds: int) -> None:
     call.add_headers({"Cache-Control": "no-store"})
     # Or another site's page could sign its visitor in to an account that it reads.
     if is_from_own_page(call):
-        on_tls = call.scope["scheme"] == "https" or call.origin.startswith("https:")
-        cookie = f"{SESSION_COOKIE}={token}; Max-Age={seconds}; Path={cookie_path(call)}; HttpOnly; SameSite=Lax"
-        call.add_headers({"Set-Cookie": cookie + "; Secure" * on_tls})
+        set_cookie(call, SESSION_COOKIE, token, seconds)
+
+
+def set_cookie(call: Call, name: str, value: str, seconds: int) -> None:
+    on_tls = call.scope["scheme"] == "https" or call.origin.startswith("https:")
+    cookie = f"{name}={value}; Max-Age={seconds}; Path={cookie_path(call)}; HttpOnly; SameSite=Lax"
+    call.add_headers({"Set-Cookie": cookie + "; Secure" * on_tls})
 
 
 async def _off_the_loop(work: Callable[..., T], *arguments: Any) -> T:

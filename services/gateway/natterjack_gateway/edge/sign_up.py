@@ -13,10 +13,12 @@ from natterjack_store import counters
 
 
 def signup_is_open(call: Call) -> bool:
-    return _why_closed(call) is None
+    return call.gateway.settings.auth.password_sign_in and _why_closed(call) is None
 
 
 def require_open_signup(call: Call) -> None:
+    if not call.gateway.settings.auth.password_sign_in:
+        raise Failure(Code.FORBIDDEN, "Signing up with a password is turned off on this server.")
     if reason := _why_closed(call):
         raise Failure(Code.FORBIDDEN, f"{reason} An admin can make an account, or set `signup` in [auth].")
 

@@ -8,7 +8,7 @@ from msgspec import UNSET, Struct, UnsetType, field
 from natterjack_contracts.money import to_eur
 from natterjack_gateway.edge.call import Call
 from natterjack_store.sql import now
-from natterjack_store.usage import Dimension, Sum, absorbed_by, sums_by
+from natterjack_store.usage import LABELS, Dimension, Sum, absorbed_by, sums_by
 
 
 class UsageQuery(Struct):
@@ -27,15 +27,18 @@ class UsageSum(Struct):
     key_id: str | UnsetType = UNSET
     user_id: int | UnsetType = UNSET
     provider_cost_eur: Decimal | UnsetType = UNSET  # for admins: also the tries that no caller paid for
+    team_id: str | UnsetType = UNSET
+    end_user: str | UnsetType = UNSET
+    tag: str | UnsetType = UNSET
 
 
-async def sum_usage(call: Call, user_id: int | None = None) -> list[UsageSum]:
-    """By the request's `UsageQuery`, for one user or for all."""
+async def sum_usage(call: Call, user_id: int | None = None, team_id: str | None = None) -> list[UsageSum]:
+    """By the request's `UsageQuery`, for one user, for one team or for all."""
     query, today = call.read_query(UsageQuery), now().date()
     first, last = query.since or today - timedelta(days=29), query.until or today
     dimensions = list(dict.fromkeys(query.by))
-    sums = await call.gateway.database.read(sums_by, dimensions, first, last, user_id)
-    if user_id is not None:
+    sums = await call.gateway.database.read(sums_by, dimensions, first, last, user_id, team_id)
+    if user_id is not None or team_id or LABELS.intersection(dimensions):
         return [_row(found) for found in sums]
     absorbed = await call.gateway.database.read(absorbed_by, dimensions, first, last)
     rows = [_row(found, absorbed.pop(tuple(found.labels.values()), 0)) for found in sums]

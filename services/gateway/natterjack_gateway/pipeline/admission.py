@@ -53,6 +53,9 @@ class Admission:
         self._asks: dict[str, tuple[_Entry[Grant], bool]] = {}  # and whether it stays while its money is held
         self._settlements: dict[str, tuple[_Entry[None], Settlement]] = {}
         self._news = asyncio.Event()
+        # By account, until the watch on budgets takes them.
+        self.charged: dict[str, Allowance] = {}
+        self.out_of_budget: dict[str, Allowance] = {}
         self._writer: asyncio.Task[None] | None = None
 
     @asynccontextmanager
@@ -99,6 +102,9 @@ class Admission:
 
     async def settle(self, reservation: Reservation, run: Run[Any, Any]) -> None:
         now = time.time()
+        for allowance in reservation.allowances:
+            if allowance.budget:
+                self.charged[allowance.account] = allowance
         if run.finished_by_worker and run.ending:
             settlement = Settlement(reservation, run.ending.cost, run.ending.tokens, now + KNOWN_BILL_SECONDS)
         else:

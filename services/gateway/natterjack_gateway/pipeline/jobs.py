@@ -39,6 +39,13 @@ class Pipeline:
 
     def model(self, task: str, name: str | None = None) -> ModelInfo:
         """By name or alias, or the default."""
+        first = self.receipt.model
+        self.receipt.model = first or name
+        model = self._model(task, name)
+        self.receipt.model = first or model.name
+        return model
+
+    def _model(self, task: str, name: str | None) -> ModelInfo:
         fleet = self.gateway.jobs.fleet
         self.gateway.jobs.require_worker(WORKER_FOR_TASK[task])
         if name not in fleet.models and not any(
@@ -52,15 +59,20 @@ class Pipeline:
         if not name:
             if usable := self.models(task):
                 return usable[0]
-            raise Failure(Code.FORBIDDEN, f"This key may use no {task} model.", param="model")
+            raise Failure(Code.FORBIDDEN, f"{self._whose} may use no {task} model.", param="model")
         model = fleet.models.get(name) or fleet.aliases.get(name)
         if model is None:
             raise Failure(Code.MODEL_NOT_FOUND, f"The model '{name[:200]}' does not exist.", param="model")
         if model.task != task:
             raise Failure(Code.INVALID_REQUEST, f"The model '{name}' is for {model.task}, not {task}.", param="model")
         if self.principal.models is not None and model.name not in self.principal.models:
-            raise Failure(Code.FORBIDDEN, f"This key may not use the model '{name}'.", param="model")
+            raise Failure(Code.FORBIDDEN, f"{self._whose} may not use the model '{name}'.", param="model")
         return model
+
+    @property
+    def _whose(self) -> str:
+        caller = self.principal.caller
+        return ("This key or its team" if caller.key_id else "This team") if caller.team_id else "This key"
 
     @property
     def has_budget(self) -> bool:
@@ -143,6 +155,7 @@ class Pipeline:
         recount: Recount | None,
     ) -> Reservation | None:
         jobs, admission = self.gateway.jobs, self.gateway.admission
+        self.receipt.worker = operation.worker
         jobs.require_worker(operation.worker)
         if len(jobs.runs) + len(jobs.followers) + admission.waiting >= self.gateway.settings.limits.open_jobs:
             raise Failure(
@@ -154,6 +167,10 @@ class Pipeline:
             reservation, grant = await admission.reserve(job_id, self.principal.allowances, quote, until, recount)
         except Refusal as refusal:
             self.receipt.rates = refusal.rates
+            if refusal.allowance:
+                self.receipt.refused_by = refusal.allowance.level
+                if refusal.problem.code == Code.OUT_OF_BUDGET:
+                    admission.out_of_budget[refusal.allowance.account] = refusal.allowance
             raise
         self.receipt.rates = grant.rates
         if on_granted:

@@ -1,4 +1,4 @@
-"""What one HTTP request cost, and what is left of its caller's rate limits."""
+"""What one HTTP request cost, what is left of its caller's rate limits, and what the request log needs of it."""
 
 import math
 import time
@@ -8,6 +8,7 @@ from typing import Any
 
 from natterjack_bus import Run
 from natterjack_contracts.money import to_eur
+from natterjack_contracts.usage import Caller
 from natterjack_store.standings import Rate
 
 
@@ -15,6 +16,11 @@ from natterjack_store.standings import Rate
 class Receipt:
     runs: list[Run[Any, Any]] = field(default_factory=list)  # the metered ones: a chat may first transcribe a file
     rates: tuple[Rate, ...] = ()
+    caller: Caller | None = None  # once it is known
+    model: str | None = None  # the first that it asked for
+    worker: str | None = None  # the kind of the last job
+    refused_by: str | None = None
+    warnings: tuple[str, ...] = ()  # beyond those in its headers
 
     def headers(self) -> list[tuple[bytes, bytes]]:
         """The cost is among them only when every job has ended, which a stream's usually has not."""

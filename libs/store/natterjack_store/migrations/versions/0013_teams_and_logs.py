@@ -89,10 +89,12 @@ def _request_log() -> None:
         _required("status", sa.Integer),
         _required("details", sa.LargeBinary),
     )
-    indexes = [(name, name, name) for name in ("request_id", "user_id", "key_id", "team_id", "end_user", "model")]
-    indexes += [(f"failed_{name}", name, "code") for name in ("id", "code", "status", "user_id", "key_id")]
+    indexes = [(name, name, "") for name in ("request_id", "user_id", "status")]
+    indexes += [(name, name, name) for name in ("key_id", "team_id", "end_user", "model", "worker", "code")]
+    indexes += [(f"failed_{name}", name, "code") for name in ("id", "user_id", "key_id", "team_id", "model", "worker")]
     for name, column, only_with in indexes:
-        where, columns = sa.text(f"{only_with} IS NOT NULL"), list(dict.fromkeys((column, "id")))
+        where = sa.text(f"{only_with} IS NOT NULL") if only_with else None
+        columns = list(dict.fromkeys((column, "id")))
         op.create_index(f"ix_requests_{name}", "requests", columns, sqlite_where=where, postgresql_where=where)
     op.create_table(
         "unauthenticated_counts",

@@ -2,10 +2,10 @@ from litestar.params import FromPath
 from msgspec import Struct
 
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.media import add_warnings
+from natterjack_gateway.edge.keys import changed, read_rotation, warn_of_unserved_models
 from natterjack_gateway.edge.routes import route
 from natterjack_store import keys
-from natterjack_store.keys import Key, KeyCreate, KeyUpdate
+from natterjack_store.keys import Key, KeyCreate, KeyUpdate, Rotation
 from natterjack_store.paging import Page
 from natterjack_store.rekeying import first_api_key
 
@@ -14,14 +14,8 @@ from natterjack_store.rekeying import first_api_key
 async def create_key(request: Call) -> Key:
     """Create an API key. Only this reply holds its secret."""
     key = await request.gateway.database.write(keys.create_key, await request.read_json(KeyCreate))
-    _warn_of_unserved_models(request, key)
-    return key
-
-
-def _warn_of_unserved_models(request: Call, key: Key) -> None:
-    """It is no error, as a key may be made before its model is."""
-    if unserved := [name for name in key.models or () if name not in request.gateway.jobs.fleet.models]:
-        add_warnings(request, [f"No model has this as its own name: {', '.join(unserved)[:200]}."])
+    warn_of_unserved_models(request, key.models)
+    return changed(request, key)
 
 
 @route("GET", "/admin/keys", access="admin", query=Page, reply=list[Key])
@@ -38,19 +32,22 @@ async def get_key(request: Call, key_id: FromPath[str]) -> Key:
 
 @route("PATCH", "/admin/keys/{key_id:str}", access="admin", body=KeyUpdate, reply=Key)
 async def update_key(request: Call, key_id: FromPath[str]) -> Key:
-    """Change a key's name, limits or models."""
+    """Change a key's name, limits, models, team or expiry."""
     key = await request.gateway.database.write(keys.update_key, key_id, await request.read_json(KeyUpdate))
-    _warn_of_unserved_models(request, key)
-    request.gateway.credentials.drop(key.user_id)
-    return key
+    warn_of_unserved_models(request, key.models)
+    return changed(request, key)
+
+
+@route("POST", "/admin/keys/{key_id:str}/rotate", access="admin", body=Rotation, reply=Key)
+async def rotate_key(request: Call, key_id: FromPath[str]) -> Key:
+    """Give a key a new secret. The old one stops after `grace_seconds`; its spending and limits stay."""
+    return changed(request, await request.gateway.database.write(keys.rotate_key, key_id, await read_rotation(request)))
 
 
 @route("DELETE", "/admin/keys/{key_id:str}", access="admin", reply=Key)
 async def revoke_key(request: Call, key_id: FromPath[str]) -> Key:
     """Revoke a key. Its usage stays on the books."""
-    key = await request.gateway.database.write(keys.revoke_key, key_id)
-    request.gateway.credentials.drop(key.user_id)
-    return key
+    return changed(request, await request.gateway.database.write(keys.revoke_key, key_id))
 
 
 class FirstKey(Struct):
@@ -59,7 +56,7 @@ class FirstKey(Struct):
 
 @route("POST", "/admin/first-key", access="admin", reply=FirstKey)
 async def ensure_first_key(request: Call) -> FirstKey:
-    """Give the key that `up` prints, or null once it is revoked.
+    """Give the key that `up` prints, or null once it is revoked or rotated.
 
     It is derived from the secret key, so it can be shown at each start though only its hash is stored.
     """

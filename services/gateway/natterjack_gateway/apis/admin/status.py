@@ -40,5 +40,5 @@ async def get_status(request: Call) -> AdminStatus:
 
 @route("GET", "/admin/usage", access="admin", query=UsageQuery, reply=list[UsageSum])
 async def get_usage(request: Call) -> list[UsageSum]:
-    """Sum usage by day, model, key or user. Days are in UTC; the default is the last 30."""
+    """Sum usage by day, model, key, user, team, end user or tag. Days are in UTC; the default is the last 30."""
     return await sum_usage(request)

@@ -10,7 +10,7 @@ from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.files import purge_user_files
 from natterjack_store.closing import close_account
-from natterjack_store.usage import period_of, totals_of_accounts
+from natterjack_store.usage import spent_in, totals_of_accounts
 
 
 class ChukPricing(Struct):
@@ -59,13 +59,11 @@ async def list_models_with_prices(request: Call) -> list[ChukModel]:
 @route("GET", "/v1/user/status", "/user/status", reply=ChukStatus)
 async def get_credit(request: Call) -> ChukStatus:
     """Show what the caller may still spend. With no budget, the plan is `unlimited`."""
-    budgets = {
-        a.account: (a.budget, period_of(a.monthly)) for a in request.principal.allowances if a.budget is not None
-    }
+    budgets = {a.account: (a.budget, a.budget_period) for a in request.principal.allowances if a.budget is not None}
     if not budgets:
         return ChukStatus(MAX_EUR, True, "unlimited")  # the app needs a number
-    totals = await request.gateway.database.read(totals_of_accounts, list(budgets))
-    left = min(budget - totals[account, period].cost for account, (budget, period) in budgets.items())
+    totals = await request.gateway.database.read(totals_of_accounts, list(budgets), days=True)
+    left = min(budget - spent_in(totals, account, period) for account, (budget, period) in budgets.items())
     return ChukStatus(to_eur(max(left, 0)), True, "credits")
 
 

@@ -17,10 +17,12 @@ from natterjack_gateway.apis.chuk.chat_events import ChukEvents, ChukSocketEvent
 from natterjack_gateway.apis.chuk.chat_request import ChukChat, translate_chat
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import stream_chat
+from natterjack_gateway.edge.credentials import ADMIN
 from natterjack_gateway.edge.decoding import BODY, parse_json
 from natterjack_gateway.edge.envelope import ERRORS, REQUESTS
 from natterjack_gateway.edge.errors import problem_of
 from natterjack_gateway.edge.guard import presented_token, wrong_token
+from natterjack_gateway.edge.request_log import request_log
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.sockets import while_open
 from natterjack_gateway.edge.streaming import EVENT_STREAM
@@ -67,6 +69,7 @@ async def chat_by_socket(socket: Socket) -> None:
             await asyncio.wait_for(_send(socket, events.fail(problem)), FIRST_MESSAGE_SECONDS)
     REQUESTS.add(1, SOCKET_PATH, str(status))
     milliseconds = round((time.monotonic() - began) * 1000)
+    request_log.add(socket.scope["state"] | {"code": code}, "WS", SOCKET_PATH, status, milliseconds / 1000, None)
     log.info("request.ended", method="WS", route=SOCKET_PATH, status=status, code=code, ms=milliseconds)
     with contextlib.suppress(WebSocketDisconnect, OSError):
         await asyncio.wait_for(socket.close(), FIRST_MESSAGE_SECONDS)
@@ -94,13 +97,14 @@ async def _identify(gateway: Gateway, token: object) -> Principal:
         principal = await gateway.credentials.identify(token)
     if principal is None:
         raise wrong_token()
-    return principal
+    return await gateway.credentials.admin_with_limits() if principal is ADMIN else principal
 
 
 async def _answer(socket: Socket, message: bytes, events: ChukSocketEvents) -> None:
     gateway: Gateway = socket.scope["state"]["gateway"]
     token = peek_json(message, BODY, _Credentials).token or presented_token(socket.scope)
-    pipeline = Pipeline(gateway, await _identify(gateway, token))
+    pipeline = Pipeline(gateway, await _identify(gateway, token), socket.scope["state"]["receipt"])
+    pipeline.receipt.caller = pipeline.principal.caller
     given = parse_json(message, gateway.settings.limits.json_values)
     request = translate_chat(pipeline, convert(given, ChukChat, strict=False))
     request.stream = True

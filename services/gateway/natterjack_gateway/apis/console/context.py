@@ -23,6 +23,8 @@ class ConsoleUser(Struct):
     has_password: bool
     spent_eur: Decimal
     credits_eur: Decimal | None
+    has_team: bool = False
+    manages: list[str] = field(default_factory=list)  # the ids of the teams whose admin they are
 
 
 class ConsoleModel(Struct):
@@ -43,21 +45,35 @@ class ConsoleContext(Struct):
     models: list[ConsoleModel] = field(default_factory=list)
     file_megabytes: int = 0
     document_megabytes: int = 0
+    password_sign_in: bool = True
+    single_sign_on: str | None = None  # the provider's name
 
 
 @route("GET", "/console/context", access="public", reply=ConsoleContext)
 async def get_console_context(request: Call) -> ConsoleContext:
-    """Show who is signed in, and the workers and models that they can use. A stranger learns only about sign-up."""
+    """Show who is signed in, and the workers and models that they can use. A stranger learns only how to sign in."""
     gateway, settings = request.gateway, request.gateway.settings
     request.add_headers({"Cache-Control": "no-store"})
     signup_open = signup_is_open(request)
     if (principal := await visitor(request)) is None:
-        return ConsoleContext(signup_open)
+        auth = settings.auth
+        provider = auth.oidc.name if auth.oidc else None
+        return ConsoleContext(signup_open, password_sign_in=auth.password_sign_in, single_sign_on=provider)
     user = await gateway.database.read(users.get_user, principal.user_id)
-    has_password = user.signs_in_by == "password"
+    has_password = user.signs_in_by == "password" and settings.auth.password_sign_in
     return ConsoleContext(
         signup_open,
-        ConsoleUser(user.id, user.name, user.email, principal.is_admin, has_password, user.spent_eur, user.credits_eur),
+        ConsoleUser(
+            user.id,
+            user.name,
+            user.email,
+            principal.is_admin,
+            has_password,
+            user.spent_eur,
+            user.credits_eur,
+            bool(principal.caller.team_id),
+            sorted(principal.manages),
+        ),
         sorted(gateway.jobs.fleet.serving),
         _usable_models(Pipeline(gateway, principal)),
         settings.files.max_megabytes,

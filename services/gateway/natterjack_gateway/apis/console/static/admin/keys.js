@@ -3,29 +3,57 @@ import { h } from "../core/dom.js";
 import { counted } from "../core/format.js";
 import { modelsFor } from "../core/session.js";
 import { codeBlock } from "../markdown/code.js";
-import { badge, button, copyButton, field, iconButton, when } from "../ui/controls.js";
+import { badge, button, copyButton, field, iconButton, select, when } from "../ui/controls.js";
 import { confirmDialog, formDialog, openDialog } from "../ui/dialog.js";
 import { page, table, twoLines } from "../ui/page.js";
 import { emptyState, loaded } from "../ui/states.js";
-import { limitFields, limitsFrom, rateLimits, spending } from "./limits.js";
+import { limitFields, limitsFrom, modelList, modelsField, modelsFrom, PERIODS, rateLimits, spending } from "./limits.js";
 
-function keyFields(key) {
-  const models = h("input", { name: "models", value: key.models?.join(", "), placeholder: "All" });
+const GRACES = Object.entries({ 0: "At once", 3600: "In an hour", 86400: "In a day", 604800: "In a week" });
+
+/** As a datetime-local field holds it. */
+function localTime(timestamp) {
+  const date = new Date(timestamp);
+  return timestamp ? new Date(date - date.getTimezoneOffset() * 60_000).toISOString().slice(0, 16) : "";
+}
+
+function keyFields(key, teams, teamless) {
+  const choices = [["", teamless], ...teams.map(({ id, name }) => [id, name])];
+  const each = { name: "each", type: "number", min: 0, step: "any", placeholder: "No limit" };
   return [
     field("Name", h("input", { name: "name", value: key.name, required: true, maxlength: 200 })),
+    teams.length > 0 && field("Team", select(choices, { name: "team_id", value: key.team_id })),
     limitFields(key),
-    field("Models", models, "Names, with commas between them."),
+    modelsField(key),
+    h(
+      "div.side-by-side",
+      field("Each end user's EUR", h("input", { ...each, value: key.end_user_budget_eur })),
+      field("Theirs resets", select(PERIODS, { name: "each_period", value: key.end_user_budget_period })),
+    ),
+    field("Expires", h("input", { name: "expires", type: "datetime-local", value: localTime(key.expires_at) })),
   ];
 }
 
 function keyFrom(values, old = {}) {
-  const models = values.models
-    .split(",")
-    .map((name) => name.trim())
-    .filter(Boolean);
-  // A key that may use no model shows an empty field too, and saving its name must not open them all.
-  const none = old.models?.length === 0 ? [] : null;
-  return { name: values.name, models: models.length ? models : none, ...limitsFrom(values) };
+  const { name, expires, each, each_period, team_id } = values;
+  return {
+    name,
+    models: modelsFrom(values, old),
+    ...limitsFrom(values),
+    end_user_budget_eur: each ? Number(each) : null,
+    end_user_budget_period: each_period,
+    ...(team_id !== undefined && { team_id: team_id || null }),
+    // The field has no seconds, so saving it unchanged would move the time.
+    ...(expires !== localTime(old.expires_at) && { expires_at: expires ? new Date(expires).toISOString() : null }),
+  };
+}
+
+const teamsOf = async (source) => (source.teams ? api.get(source.teams) : []);
+
+function state(key) {
+  if (key.revoked) return badge("Revoked");
+  if (key.expired) return badge("Expired", "bad");
+  return [badge("Active", "good"), key.expires_at && h("small", "expires ", when(key.expires_at))];
 }
 
 function showSecret({ key, models }) {
@@ -44,40 +72,62 @@ function showSecret({ key, models }) {
   );
 }
 
-function actions(key, { base, editable }, reload) {
-  const path = `${base}/${encodeURIComponent(key.id)}`;
+function actions(key, source, teams, reload) {
+  const path = `${source.base}/${encodeURIComponent(key.id)}`;
   const edit = () =>
-    formDialog("Edit key", "Save", keyFields(key), (values) => api.patch(path, keyFrom(values, key)).then(reload));
+    formDialog("Edit key", "Save", keyFields(key, teams, source.teamless), (values) =>
+      api.patch(path, keyFrom(values, key)).then(reload),
+    );
+  const grace = () => field("The old secret stops", select(GRACES, { name: "grace" }), "Spending and limits stay.");
+  const rotate = () =>
+    formDialog(`New secret for ${key.name}`, "Rotate", grace(), async (values) => {
+      showSecret(await api.post(`${path}/rotate`, { grace_seconds: Number(values.grace) }));
+      reload();
+    });
   const warning = `Programs that use “${key.name}” will be refused from now on. Its usage stays on the books.`;
   const revoke = () => confirmDialog("Revoke this key?", warning, "Revoke", () => api.delete(path).then(reload));
-  return h("div.tools", editable && iconButton("edit", "Edit", edit), iconButton("trash", "Revoke", revoke));
+  return h(
+    "div.tools",
+    source.editable && iconButton("edit", "Edit", edit),
+    iconButton("again", "Rotate", rotate),
+    iconButton("trash", "Revoke", revoke),
+  );
 }
 
 async function keyTable(source, reload) {
-  const keys = (await api.get(source.base)).reverse().sort((a, b) => a.revoked - b.revoked);
+  const [listed, teams] = await Promise.all([api.get(source.base), teamsOf(source)]);
+  const keys = listed.reverse().sort((a, b) => a.revoked - b.revoked);
   if (!keys.length) return emptyState("key", "No keys yet", h("p", "A key lets a program call Natterjack."));
-  const models = (key) => (key.models ? key.models.join(", ") || "no model" : "all models");
+  const teamName = (key) => teams.find(({ id }) => id === key.team_id)?.name;
+  const requests = (key) => h("a", { href: source.requestsOf(key) }, counted(key.requests, "request"));
   const columns = {
-    Key: (key) => twoLines(key.name, key.id),
+    Key: (key) => twoLines(key.name, [key.id, teamName(key)].filter(Boolean).join(" · ")),
     Spent: spending,
-    Limits: (key) => [rateLimits(key), h("small", models(key))],
-    "Last used": (key) => [key.last_used ? when(key.last_used) : "Never", h("small", counted(key.requests, "request"))],
-    State: (key) => (key.revoked ? badge("Revoked") : badge("Active", "good")),
-    Actions: (key) => !key.revoked && actions(key, source, reload),
+    Limits: (key) => [rateLimits(key), h("small", modelList(key))],
+    "Last used": (key) => [key.last_used ? when(key.last_used) : "Never", h("small", requests(key))],
+    State: state,
+    Actions: (key) => !key.revoked && actions(key, source, teams, reload),
   };
   return h("div.card", table(columns, keys));
 }
 
-/** `source.base` is the path of the keys' routes. */
-export function keysPage(title, source, note) {
+/** The button for a new key, and the list. `source` has the paths of the keys' routes and of the teams to choose. */
+export function keysPart(source) {
   const content = loaded((reload) => keyTable(source, reload));
-  const create = () =>
-    formDialog("New key", "Create", keyFields({}), async (values) => {
+  const create = async () =>
+    formDialog("New key", "Create", keyFields({}, await teamsOf(source), source.teamless), async (values) => {
       showSecret(await api.post(source.base, keyFrom(values)));
       content.reload();
     });
-  const tools = button("New key", create, { symbol: "plus", look: "primary" });
+  return { tools: button("New key", create, { symbol: "plus", look: "primary" }), content };
+}
+
+export function keysPage(title, source, note) {
+  const { tools, content } = keysPart(source);
   return page(title, tools, note && h("p.muted", note), content);
 }
 
-export default () => keysPage("Keys", { base: "/admin/keys", editable: true });
+const requestsOf = (key) => `#/requests?key_id=${key.id}`;
+
+export default () =>
+  keysPage("Keys", { base: "/admin/keys", editable: true, teams: "/admin/teams", teamless: "None", requestsOf });

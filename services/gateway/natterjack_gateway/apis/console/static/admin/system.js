@@ -15,7 +15,14 @@ import { Rates } from "./rates.js";
 const POLL_SECONDS = 2;
 
 const perSecond = (rates) => (rates.length ? `${count(rates.at(-1))}/s` : "–");
-const reading = (label, value, isBad) => h(`div.reading${isBad ? ".bad" : ""}`, h("strong", value), h("small", label));
+const reading = (label, value) => h("div.reading", h("strong", value), h("small", label));
+const failures = (label, number, filter) =>
+  h(
+    `a.reading${number && label === "failed" ? ".bad" : ""}`,
+    { href: `#/requests?${filter}` },
+    h("strong", compact(number)),
+    h("small", label),
+  );
 const health = (name, isUp) => h("div.spread", name, isUp ? badge("Up", "good") : badge("Down", "bad"));
 
 function gatewayNode({ gateway, open_jobs, checks }, rates) {
@@ -29,8 +36,8 @@ function gatewayNode({ gateway, open_jobs, checks }, rates) {
       reading("rate", perSecond(requests)),
       reading("open jobs", compact(open_jobs)),
       reading("requests", compact(gateway.requests)),
-      reading("refused", compact(gateway.refused)),
-      reading("failed", compact(gateway.failed), gateway.failed),
+      failures("refused", gateway.refused, "status=4xx"),
+      failures("failed", gateway.failed, "status=5xx"),
     ),
     health("NATS", checks.nats),
     health("Database", checks.database),
@@ -63,7 +70,7 @@ function lane(kind) {
       reading("rate", perSecond(jobs)),
       slots ? reading(["busy", meter(busy, slots)], `${compact(busy)} / ${compact(slots)}`) : h("span"),
       reading("done", compact(done)),
-      reading("failed", compact(failed), failed),
+      failures("failed", failed, `failed=true&worker=${kind}`),
     );
   };
   return element;
@@ -105,12 +112,14 @@ export default function systemView({ signal }) {
   const [laneList, providers] = [h("div.lanes"), h("div", loading())];
 
   function show(status) {
+    const focused = document.activeElement.closest("a.reading")?.hash;
     fill(gateway, gatewayNode(status, rates));
     for (const worker of status.workers) {
       if (!lanes.has(worker.kind)) lanes.set(worker.kind, laneList.appendChild(lane(worker.kind)));
       lanes.get(worker.kind).show(worker, rates);
     }
     fill(providers, providerTable(status.providers));
+    if (focused) document.querySelector(`a.reading[href="${focused}"]`)?.focus();
   }
 
   async function poll() {

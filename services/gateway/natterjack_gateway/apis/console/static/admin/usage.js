@@ -16,6 +16,7 @@ const MEASURES = {
   Tokens: { of: (row) => row.input_tokens + row.output_tokens, format: compact },
   Requests: { of: (row) => row.requests, format: compact },
 };
+const LABELS = { team_id: "By team", end_user: "By end user", tag: "By tag" };
 const CSV_COLUMNS = "day model key_id key_name user_id requests input_tokens output_tokens cost_eur".split(" ");
 
 /** In UTC, as the books are kept. */
@@ -42,7 +43,7 @@ function largest(entries, most) {
   return [...entries.slice(0, most - 1), [`${rest.length} others`, sum(rest.map(([, value]) => value))]];
 }
 
-function charts(days, byDay, byKey, names, measure) {
+function charts(days, byDay, byKey, byLabel, names, measure) {
   const modelOf = (row) => row.model || "Other work";
   const models = totalsBy(byDay, modelOf, measure);
   const series = largest(models, COLOURS).map(([name]) => name);
@@ -59,19 +60,26 @@ function charts(days, byDay, byKey, names, measure) {
       "div.pair",
       card("By model", [], ranking(largest(models, RANKED), measure.format)),
       card("By key", [], ranking(largest(keys, RANKED), measure.format)),
+      Object.entries(LABELS).map(([label, title], at) => {
+        const totals = totalsBy(byLabel[at], (row) => row[label], measure);
+        const named = totals.map(([id, total]) => [(label === "team_id" && names.get(id)) || id, total]);
+        return named.length > 0 && card(title, [], ranking(largest(named, RANKED), measure.format));
+      }),
     ),
   ];
 }
 
-async function report(base, days, choice) {
+async function report(base, teams, days, choice) {
   const wanted = [usageBy(base, days, "day", "model"), usageBy(base, days, "key_id"), keyNames(base)];
-  const [byDay, byKey, names] = await Promise.all(wanted);
+  const labels = Object.keys(LABELS).map((label) => (label === "team_id" && !teams ? [] : usageBy(base, days, label)));
+  const [byDay, byKey, names, ...byLabel] = await Promise.all([...wanted, ...labels]);
+  for (const team of teams ? await api.get(teams) : []) names.set(team.id, team.name);
   if (!byDay.length) {
     return emptyState("chart", "No usage on the books for this period", h("p", "A request shows here once it ends."));
   }
   const total = (name) => sum(byDay.map((row) => row[name]));
   const drawn = h("div.stack");
-  const draw = (name) => fill(drawn, charts(days, byDay, byKey, names, MEASURES[name]));
+  const draw = (name) => fill(drawn, charts(days, byDay, byKey, byLabel, names, MEASURES[name]));
   const choose = (name) => draw((choice.measure = name));
   const measure = choice.measure ?? (total("cost_eur") ? "Cost" : "Tokens");
   const figures = h(
@@ -99,16 +107,21 @@ async function exportCsv(base, days) {
   download(`usage-${days[0]}-to-${days.at(-1)}.csv`, csv(CSV_COLUMNS, records), "text/csv");
 }
 
-/** `base` is the path under which `usage` and `keys` are. */
-export function usagePage(title, base) {
+/** `base` is the path under which `usage` and `keys` are, and `teams` the path that lists the teams. */
+export function usagePart(base, teams) {
   const choice = { days: 30, measure: null };
-  const content = loaded(() => report(base, lastDays(choice.days), choice));
+  const content = loaded(() => report(base, teams, lastDays(choice.days), choice));
   const period = segmented("Period", PERIODS, choice.days, (days) => {
     choice.days = days;
     content.reload();
   });
   const save = button("Export CSV", () => exportCsv(base, lastDays(choice.days)), { symbol: "download" });
-  return page(title, [period, save], switchedOff("ledger", "New usage is not being booked"), content);
+  return { tools: [period, save], content: [switchedOff("ledger", "New usage is not being booked"), content] };
+}
+
+export function usagePage(title, base) {
+  const { tools, content } = usagePart(base, `${base}/teams`);
+  return page(title, tools, content);
 }
 
 export default () => usagePage("Usage", "/admin");

@@ -44,6 +44,7 @@ export function openAccount() {
       h("a.button", { href: "#/spending", onclick: close }, icon("chart"), "My spending"),
       h("a.button", { href: "#/api_keys", onclick: close }, icon("key"), "My API keys"),
     ),
+    h("a.button", { href: "#/my_requests", onclick: close }, icon("list"), "My requests"),
     h(
       "div.side-by-side",
       button("Export all chats", exportAllChats, { symbol: "download" }),

@@ -8,7 +8,7 @@ import { sidebar } from "./sidebar.js";
 
 const SLOW_MILLISECONDS = 200;
 
-async function buildView({ name, id }, signal) {
+async function buildView({ name, id, query }, signal) {
   const view = Object.hasOwn(VIEWS, name) && VIEWS[name];
   document.title = view ? `${view.title} · Natterjack` : "Natterjack";
   if (!view) return page("Not found", [], emptyState("search", "There is no such page"));
@@ -17,7 +17,7 @@ async function buildView({ name, id }, signal) {
   if (view.group === "admin" && !session.user.is_admin) {
     return page(view.title, [], emptyState("key", "This page is for admins"));
   }
-  return module.default({ id, signal });
+  return module.default({ id, query, signal });
 }
 
 export function showShell(app) {

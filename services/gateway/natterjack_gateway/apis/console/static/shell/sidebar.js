@@ -26,14 +26,14 @@ function viewLinks(group) {
 }
 
 export function sidebar() {
-  const { name, email, is_admin } = session.user;
+  const { name, email, is_admin, has_team } = session.user;
   const stored = h("nav.stored", { "aria-label": "Projects and chats" }, loading());
   const element = h(
     "aside.sidebar",
     h("header", h("div.brand", logo(), "Natterjack"), iconButton("search", "Search chats", openSearch)),
     h(
       "div.links",
-      h("nav", { "aria-label": "Work" }, viewLinks("work")),
+      h("nav", { "aria-label": "Work" }, viewLinks("work"), has_team && viewLinks("teams")),
       is_admin && h("nav", { "aria-label": "Admin" }, h("h2", "Admin"), viewLinks("admin")),
       stored,
     ),

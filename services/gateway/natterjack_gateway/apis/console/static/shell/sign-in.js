@@ -1,4 +1,4 @@
-import { api } from "../core/api.js";
+import { api, url } from "../core/api.js";
 import { fill, h } from "../core/dom.js";
 import { redeem, refreshSession, session } from "../core/session.js";
 import { field, logo } from "../ui/controls.js";
@@ -40,8 +40,16 @@ const WAYS = {
   },
 };
 
+const PROVIDER_ONLY = { title: "Sign in", offer: "Use single sign-on" };
+
 /** Resolves once someone is signed in. */
 export function showSignIn(app, problem) {
+  const provider = session.single_sign_on;
+  const open = [
+    session.password_sign_in ? WAYS.password : provider && PROVIDER_ONLY,
+    session.signup_open && WAYS.signUp,
+    WAYS.adminKey,
+  ].filter(Boolean);
   return new Promise((resolve) => {
     function show(way, warning) {
       const submit = async (values) => {
@@ -50,19 +58,18 @@ export function showSignIn(app, problem) {
         if (!session.user) throw new Error("This browser refused the session's cookie. Allow cookies for this site.");
         resolve();
       };
-      const others = Object.values(WAYS).filter(
-        (each) => each !== way && (each !== WAYS.signUp || session.signup_open),
-      );
+      const others = open.filter((each) => each !== way);
       const panel = h(
         "div.card.stack",
         h("h1", way.title),
         warning && notice("warn", warning),
-        form(way.fields(), h("button.button.primary", "Continue"), submit),
+        provider && way === open[0] && h("a.button", { href: url("/auth/oidc/login") }, `Continue with ${provider}`),
+        way.fields && form(way.fields(), h("button.button.primary", "Continue"), submit),
       );
       const offers = others.map((other) => h("button.link", { onclick: () => show(other) }, other.offer));
       fill(app, h("main.sign-in", h("div.brand", logo(), "Natterjack"), panel, h("div.offers", offers)));
-      app.querySelector("input").focus();
+      (app.querySelector("input") ?? app.querySelector("a")).focus();
     }
-    show(WAYS.password, problem);
+    show(open[0], problem);
   });
 }
