@@ -63,6 +63,10 @@ bench-store *args: setup
 bench-ledger *args: setup
     @python -m benchmarks.ledger "$@"
 
+# Score and time document search beside BM25 alone and vectors alone
+bench-retrieval *args: setup
+    @python -m benchmarks.retrieval "$@"
+
 # Compare transcription through the gateway with faster-whisper alone
 bench-transcription *args: setup
     @python -m benchmarks.transcription "$@"

@@ -2,13 +2,11 @@
 
 import contextlib
 import gzip
-import itertools
 import json
 import math
 import statistics
 import tempfile
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +29,7 @@ from natterjack_store.vector_stores.chunks import signs_of
 from natterjack_store.vector_stores.stores import get_store
 
 WEIGHTS = {"hybrid": (1, 1), "BM25 alone": (1, 0), "vectors alone": (0, 1)}
-CHUNKS_A_FILE = 1000
+CHUNKS_A_FILE, DISTINCT_CHUNKS = 1000, 5000
 
 
 def read_lines(folder: Path, name: str) -> list[Any]:
@@ -99,37 +97,38 @@ class Api:
         print(f"The search worker holds {worker.memory_info().rss >> 20} MB. CPU ms leaves out a PostgreSQL server.")
 
 
-def made_up_chunks(language: Language) -> Iterator[tuple[str, bytes, bytes]]:
-    """Texts, terms and vectors. The texts repeat after a while, which costs a search nothing less."""
-    chance = np.random.default_rng(1)
-    for text, terms in itertools.cycle([(text := language.text(250), pack_terms(text)) for _ in range(5000)]):
-        yield text[:200], terms, chance.standard_normal(384, np.float32).tobytes()
-
-
-def add_made_up_file(session: Session, public_id: str, chunks: list[tuple[str, bytes, bytes]]) -> None:
+def add_made_up_file(session: Session, public_id: str, language: Language) -> None:
+    """Past the first few, a file is a copy of an earlier one: quick to make, and no less work for a search."""
     store = get_store(session, ADMIN_USER_ID, public_id)
-    first, store.next_place = store.next_place, store.next_place + len(chunks)
+    first, store.next_place = store.next_place, store.next_place + CHUNKS_A_FILE
     file = StoredFile(user_id=ADMIN_USER_ID, token=f"{first:032x}", name="made-up.txt", media_type="text/plain", size=0)
     session.add(file)
     session.flush()
     entry = StoreEntry(store_id=store.id, file_id=file.id, chunk_tokens=600, overlap_tokens=0, status="completed")
-    entry.first_place, entry.chunks = first, len(chunks)
+    entry.first_place, entry.chunks = first, CHUNKS_A_FILE
     session.add(entry)
     session.flush()
-    rows = [
-        {"store_id": store.id, "entry_id": entry.id, "place": place, "generation": 0, "signs": signs_of(vector)}
-        | {"text": text, "terms": terms, "vector": vector}
-        for place, (text, terms, vector) in enumerate(chunks, first)
-    ]
-    for table in (Chunk, ChunkVector):
-        session.execute(sa.insert(table_of(table)), rows)
+    shared, source = {"store_id": store.id, "entry_id": entry.id, "generation": 0}, first % DISTINCT_CHUNKS
+    rows = [shared | made_up_chunk(language, first + n) for n in range(CHUNKS_A_FILE if source == first else 0)]
+    for table in (table_of(Chunk), table_of(ChunkVector)):
+        if rows:
+            session.execute(sa.insert(table), rows)
+            continue
+        changed = {"place": table.c.place + (first - source), "entry_id": sa.literal(entry.id)}
+        copies = sa.select(*(changed.get(column.name, column) for column in table.c)).filter_by(store_id=store.id)
+        copies = copies.where(table.c.place.between(source, source + CHUNKS_A_FILE - 1))
+        session.execute(sa.insert(table).from_select(table.c.keys(), copies))
+
+
+def made_up_chunk(language: Language, place: int) -> dict[str, object]:
+    text, vector = language.text(250), np.random.default_rng(place).standard_normal(384, np.float32).tobytes()
+    return {"place": place, "text": text[:200], "terms": pack_terms(text), "vector": vector, "signs": signs_of(vector)}
 
 
 def fill(url: str, store: str, language: Language, chunks: int) -> None:
     with contextlib.closing(open_database(Settings(database_url=url))) as database:
-        source = made_up_chunks(language)
         for _ in range(chunks // CHUNKS_A_FILE):
-            database.write_now(add_made_up_file, store, list(itertools.islice(source, CHUNKS_A_FILE)))
+            database.write_now(add_made_up_file, store, language)
         if not database.is_sqlite:  # as autovacuum soon would
             with database.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
                 connection.exec_driver_sql("VACUUM ANALYZE")

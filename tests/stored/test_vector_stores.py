@@ -130,3 +130,24 @@ def test_nothing_of_another_user_can_be_reached(sdk, me, other):
         assert other.http.post(path, json=body).status_code == 404
     assert ([s["id"] for s in other.get("/v1/vector_stores")["data"]], other.get("/v1/files")["data"]) == ([own], [])
     assert len(found(sdk, store, "dog")) == 3
+
+
+def test_a_team_may_read_what_is_shared_but_not_change_it(me, other):
+    stack = me.stack
+    team = stack.admin.post("/admin/teams", json={"name": f"docs {me.id}"}).raise_for_status().json()["id"]
+    owner, member = (stack.openai(stack.new_key(team_id=team)["key"]) for _ in range(2))
+    store, files, _ = filled(owner)
+    shared = upload(owner, "shared.txt", "Ours.", extra_body={"team_id": team})
+    with pytest.raises(openai.NotFoundError):
+        found(member, store, "dog")
+    owner.vector_stores.update(store, extra_body={"team_id": team})
+    assert found(member, store, "dog")[0] == "pets.txt"
+    assert ([s.id for s in member.vector_stores.list()], [f.id for f in member.files.list()]) == ([store], [shared])
+    assert [member.files.content(one).text for one in (shared, files[0])] == ["Ours.", TEXTS["pets.txt"]]
+    with pytest.raises(openai.PermissionDeniedError):
+        member.vector_stores.delete(store)
+    assert [other.http.get(f"/v1/{p}").status_code for p in (f"files/{shared}", f"vector_stores/{store}")] == [404, 404]
+    assert other.http.post("/v1/vector_stores", json={"team_id": team}).status_code == 400
+    owner.vector_stores.update(store, extra_body={"team_id": None})
+    with pytest.raises(openai.NotFoundError):
+        member.files.content(files[0])

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from sqlmodel import Session, col, select
 
 from natterjack_store.owned import RowId, missing, owned, row_number, take_turn
+from natterjack_store.sharing import require_own_team, visible_to
 from natterjack_store.sql import now
 from natterjack_store.tables.chats import Project
 from natterjack_store.tables.files import Attachment, BlobNamespace, StoredFile
@@ -54,6 +55,7 @@ def blob_namespace(session: Session) -> str:
 
 def add_file(session: Session, file: StoredFile) -> StoredFile:
     take_turn(session, file.user_id)
+    require_own_team(session, file)
     if file.project_id is not None:
         owned(session, Project, file.user_id, file.project_id).updated_at = now()
     session.add(file)
@@ -71,6 +73,16 @@ def get_file(session: Session, user_id: int, reference: str | int) -> StoredFile
         if file and reference in (object_name(file), public_id(file), api_id(file)):
             return file
     raise missing(StoredFile)
+
+
+def readable_file(session: Session, user_id: int, reference: str | int) -> StoredFile:
+    """The user's own, or by its Files API id one that is shared with them, by itself or in a vector store."""
+    if is_api_id(reference) and _TOKEN.fullmatch(token := str(reference).removeprefix(API_PREFIX)):
+        holding = select(StoreEntry.id).join(VectorStore).where(StoreEntry.file_id == StoredFile.id)
+        is_visible = sa.or_(visible_to(StoredFile, user_id), holding.where(visible_to(VectorStore, user_id)).exists())
+        if file := session.exec(select(StoredFile).where(StoredFile.token == token, is_visible)).first():
+            return file
+    return get_file(session, user_id, reference)
 
 
 def project_files(session: Session, user_id: int, project_id: RowId) -> list[StoredFile]:

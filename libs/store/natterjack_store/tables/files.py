@@ -22,6 +22,7 @@ class StoredFile(Owned, table=True):
     )
     expires_at: datetime | None = Field(default=None, index=True, sa_type=UtcTime)
     purpose: str | None = None  # only a file of the Files API has one, and it stays until it is deleted or expires
+    team_id: str | None = Field(default=None, index=True)  # whose members may read it
 
 
 class Attachment(SQLModel, table=True):

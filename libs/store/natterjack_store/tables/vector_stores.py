@@ -31,6 +31,7 @@ class VectorStore(Owned, table=True):
     next_place: int = Field(default=0, sa_type=BigInteger)
     last_active_at: datetime = Field(default_factory=now, sa_type=UtcTime)
     idle_days: int | None = None  # it expires after this long without use
+    team_id: str | None = Field(default=None, index=True)  # whose members may read and search it
 
 
 class StoreEntry(SQLModel, table=True):

@@ -10,6 +10,7 @@ from sqlmodel import Session, col, select
 
 from natterjack_contracts.errors import Code, Failure, not_found
 from natterjack_store.owned import take_turn
+from natterjack_store.sharing import require_own_team, visible_to
 from natterjack_store.sql import now
 from natterjack_store.tables.vector_stores import StoreEntry, VectorStore
 
@@ -27,19 +28,16 @@ def new_store(user_id: int, **fields: Any) -> VectorStore:
     return VectorStore(user_id=user_id, public_id=ID_PREFIX + secrets.token_hex(16), **fields)
 
 
-def visible_to(user_id: int) -> Any:
-    return col(VectorStore.user_id) == user_id
-
-
 def add_store(session: Session, store: VectorStore) -> VectorStore:
     take_turn(session, store.user_id)
+    require_own_team(session, store)
     session.add(store)
     session.flush()
     return store
 
 
 def get_store(session: Session, user_id: int, public_id: str) -> VectorStore:
-    query = select(VectorStore).where(VectorStore.public_id == public_id, visible_to(user_id))
+    query = select(VectorStore).where(VectorStore.public_id == public_id, visible_to(VectorStore, user_id))
     if not public_id.isprintable() or (store := session.exec(query).first()) is None:
         raise not_found("Vector store")
     return store
@@ -47,7 +45,9 @@ def get_store(session: Session, user_id: int, public_id: str) -> VectorStore:
 
 def store_to_change(session: Session, user_id: int, public_id: str) -> VectorStore:
     take_turn(session, user_id)
-    return get_store(session, user_id, public_id)
+    if (store := get_store(session, user_id, public_id)).user_id != user_id:
+        raise Failure(Code.FORBIDDEN, "This vector store is shared with you, and only its owner may change it.")
+    return store
 
 
 def expiry_of(store: VectorStore) -> datetime | None:
@@ -64,7 +64,10 @@ def refuse_expired(store: VectorStore) -> None:
 
 
 def update_store(session: Session, user_id: int, public_id: str, changes: Mapping[str, Any]) -> VectorStore:
-    return store_to_change(session, user_id, public_id).sqlmodel_update({**changes, "last_active_at": now()})
+    store = store_to_change(session, user_id, public_id).sqlmodel_update({**changes, "last_active_at": now()})
+    if "team_id" in changes:
+        require_own_team(session, store)
+    return store
 
 
 def start_rebuild(session: Session, store: VectorStore, model: str, key_id: str) -> None:

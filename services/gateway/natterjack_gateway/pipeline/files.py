@@ -82,7 +82,7 @@ async def store_file(
 async def load_file(pipeline: Pipeline, reference: str | int) -> FilePart:
     """One of the caller's files, by its object name, its public id, or the number of its row."""
     gateway = pipeline.gateway
-    file = await gateway.database.read(files.get_file, pipeline.principal.user_id, reference)
+    file = await gateway.database.read(files.readable_file, pipeline.principal.user_id, reference)
     await note_use(gateway, file)
     with contextlib.closing(await gateway.blobs.open(blob_key(file.user_id, file.token), 0, file.size)) as reader:
         data = b"".join([piece async for piece in reader.pieces()])

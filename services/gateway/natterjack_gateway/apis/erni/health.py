@@ -56,7 +56,7 @@ async def get_models_health(request: Call) -> ASGIApp:
         usable = usable and any(providers.get(name, True) for name in model.providers or [""])
         return ModelHealth(model.name, "loaded" if usable else "unavailable", 0 if _is_remote(gateway, model) else None)
 
-    models = [describe(model) for model in gateway.jobs.fleet.models.values()]
+    models = [describe(model) for model in gateway.jobs.fleet.models.values() if not model.unlisted]
     usable = [model.status == "loaded" for model in models]
     serving = checks["database"] and any(usable)
     status = "unhealthy" if not serving else "healthy" if all(usable) else "degraded"

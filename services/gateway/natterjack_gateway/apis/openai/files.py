@@ -16,6 +16,7 @@ from natterjack_gateway.edge.forms import Upload
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.files import remove_blobs
 from natterjack_store import files
+from natterjack_store.sharing import visible_to
 from natterjack_store.sql import now
 from natterjack_store.tables.files import StoredFile
 
@@ -26,6 +27,7 @@ class FileFields(Struct, kw_only=True):
     purpose: Purpose = "user_data"  # Anthropic's SDK sends none
     anchor: Literal["created_at"] = field(default="created_at", name="expires_after[anchor]")
     seconds: Annotated[int, Meta(ge=3600, le=2_592_000)] | None = field(default=None, name="expires_after[seconds]")
+    team_id: str | None = None
 
 
 class PurposeForm(FileFields):
@@ -44,6 +46,7 @@ class FileObject(Struct):
     filename: str
     purpose: str
     expires_at: int | None
+    team_id: str | None
     object: str = "file"
     status: str = "processed"
 
@@ -59,13 +62,15 @@ async def list_files(request: Call) -> Listing[FileObject]:
     """List the files that were uploaded here."""
     asked, user_id = request.read_query(FilesQuery), request.principal.user_id
     query = select(StoredFile).where(
-        StoredFile.user_id == user_id,
+        visible_to(StoredFile, user_id),
         StoredFile.purpose == asked.purpose if asked.purpose else col(StoredFile.purpose).is_not(None),
         or_(col(StoredFile.expires_at).is_(None), col(StoredFile.expires_at) > now()),
     )
 
     def read(session: Session) -> Listing[FileObject]:
-        rows, more = asked.page(session, query, StoredFile.id, lambda one: files.get_file(session, user_id, one).id)
+        rows, more = asked.page(
+            session, query, StoredFile.id, lambda one: files.readable_file(session, user_id, one).id
+        )
         return listing([*map(_shown, rows)], more)
 
     return await request.gateway.database.read(read)
@@ -74,13 +79,13 @@ async def list_files(request: Call) -> Listing[FileObject]:
 @route("GET", "/v1/files/{file_id:str}", reply=FileObject)
 async def retrieve_file(request: Call, file_id: FromPath[str]) -> FileObject:
     """Describe a file."""
-    return _shown(await request.gateway.database.read(files.get_file, request.principal.user_id, file_id))
+    return _shown(await request.gateway.database.read(files.readable_file, request.principal.user_id, file_id))
 
 
 @route("GET", "/v1/files/{file_id:str}/content", produces=ANY_FILE)
 async def download_file(request: Call, file_id: FromPath[str]) -> ASGIApp:
     """Download a file."""
-    file = await request.gateway.database.read(files.get_file, request.principal.user_id, file_id)
+    file = await request.gateway.database.read(files.readable_file, request.principal.user_id, file_id)
     return await file_reply(request, file)
 
 
@@ -94,7 +99,7 @@ async def delete_file(request: Call, file_id: FromPath[str]) -> Deleted:
 
 def _describe(fields: dict[str, list[str]], file: StoredFile) -> None:
     given = convert_fields(fields, FileFields)
-    file.purpose = given.purpose
+    file.purpose, file.team_id = given.purpose, given.team_id
     if given.seconds:
         file.expires_at = file.created_at + timedelta(seconds=given.seconds)
 
@@ -102,4 +107,6 @@ def _describe(fields: dict[str, list[str]], file: StoredFile) -> None:
 def _shown(file: StoredFile) -> FileObject:
     expires = int(file.expires_at.timestamp()) if file.expires_at else None
     created = int(file.created_at.timestamp())
-    return FileObject(files.api_id(file), file.size, created, file.name, file.purpose or "user_data", expires)
+    return FileObject(
+        files.api_id(file), file.size, created, file.name, file.purpose or "user_data", expires, file.team_id
+    )

@@ -73,6 +73,7 @@ class StoreCreate(Struct):
     expires_after: Expiry | None = None
     metadata: Labels | None = None
     embedding_model: str | None = None
+    team_id: str | None = None
 
 
 class StoreUpdate(Struct):
@@ -80,6 +81,7 @@ class StoreUpdate(Struct):
     expires_after: Expiry | UnsetType | None = UNSET
     metadata: Labels | UnsetType | None = UNSET
     embedding_model: Annotated[str, Meta(description="Rebuilds the store with this model.")] | None = None
+    team_id: str | UnsetType | None = UNSET
 
     def changes(self) -> dict[str, Any]:
         changes: dict[str, Any] = {}
@@ -89,6 +91,8 @@ class StoreUpdate(Struct):
             changes["labels"] = self.metadata or {}
         if self.expires_after is not UNSET:
             changes["idle_days"] = self.expires_after and self.expires_after.days
+        if self.team_id is not UNSET:
+            changes["team_id"] = self.team_id
         return changes
 
 
@@ -130,6 +134,7 @@ class StoreObject(Struct):
     expires_at: int | None
     embedding_model: str | None
     rebuild: Rebuild | None
+    team_id: str | None
     object: str = "vector_store"
 
     @classmethod
@@ -153,6 +158,7 @@ class StoreObject(Struct):
             expires_at=int(expiry.timestamp()) if expiry else None,
             embedding_model=store.model,
             rebuild=rebuild,
+            team_id=store.team_id,
         )
 
 

@@ -14,6 +14,7 @@ from natterjack_gateway.pipeline.retrieval.embedding import store_model
 from natterjack_gateway.pipeline.retrieval.indexer import run_indexer, wake_indexer
 from natterjack_gateway.pipeline.retrieval.search import search_store
 from natterjack_gateway.state import Gateway
+from natterjack_store.sharing import visible_to
 from natterjack_store.tables.vector_stores import VectorStore
 from natterjack_store.vector_stores import entries, stores
 
@@ -37,6 +38,7 @@ async def create_store(request: Call) -> StoreObject:
             labels=body.metadata or {},
             idle_days=body.expires_after and body.expires_after.days,
             model=model,
+            team_id=body.team_id,
         )
         entries.attach(session, stores.add_store(session, store), additions, caller.key_id)
         return _shown(session, store)
@@ -50,7 +52,7 @@ async def create_store(request: Call) -> StoreObject:
 async def list_stores(request: Call) -> Listing[StoreObject]:
     """List the vector stores."""
     asked, user_id = request.read_query(ListQuery), request.principal.user_id
-    query = select(VectorStore).where(stores.visible_to(user_id), col(VectorStore.project_id).is_(None))
+    query = select(VectorStore).where(visible_to(VectorStore, user_id), col(VectorStore.project_id).is_(None))
 
     def read(session: Session) -> Listing[StoreObject]:
         rows, more = asked.page(session, query, VectorStore.id, lambda one: stores.get_store(session, user_id, one).id)
