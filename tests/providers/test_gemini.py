@@ -33,9 +33,17 @@ def test_a_turn_goes_back_whole_with_each_signature_on_its_own_part(gateway, key
     assert upstream.seen[1].body["contents"][1] == {"role": "model", "parts": parts}
 
 
-def test_an_api_with_no_pictures_warns(chat, upstream):
+@pytest.mark.parametrize(
+    ("path", "body"),
+    [
+        ("/v1/messages", {"max_tokens": 9, "messages": HELLO}),
+        ("/v1/responses", {"input": "Draw.", "stream": True}),
+        ("/v1/completions", {"prompt": "Draw."}),
+    ],
+)
+def test_an_api_with_no_pictures_warns(chat, upstream, path, body):
     upstream.script = json_reply(answer_of(TEXT, PICTURE))
-    reply = chat.client.post("/v1/messages", json={"model": "gemini", "max_tokens": 9, "messages": HELLO})
+    reply = chat.client.post(path, json={"model": "gemini", **body})
     assert "can't carry a picture" in reply.headers["x-natterjack-warning"]
     assert "x-natterjack-warning" not in chat.post("gemini").headers
 
@@ -75,6 +83,13 @@ def test_geminis_own_fields_arrive_but_never_lift_the_limit(chat, upstream):
 def test_a_wrong_field_or_somebody_elses_store_is_refused_by_name(chat, upstream, own):
     reply = chat.post("gemini", google=own)
     assert (reply.status_code, reply.json()["error"]["param"][:6], upstream.seen) == (400, "google", [])
+
+
+def test_a_cache_or_an_uploaded_file_must_be_among_the_shared_ids(chat, upstream):
+    assert chat.post("gemini", cached_content="cachedContents/handbook").json()["error"]["param"] == "cached_content"
+    file = {"type": "image_url", "image_url": {"url": "https://generativelanguage.googleapis.com/v1beta/files/pay"}}
+    assert "'files/pay' is not among" in chat.post("gemini", [{"role": "user", "content": [file]}]).text
+    assert upstream.seen == []
 
 
 def test_an_empty_question_is_still_a_turn(chat, upstream):

@@ -78,6 +78,10 @@ def print_rates(cases, apart):
     print(f"\n{'protocol':14}{'matched':>8}{'of':>6}{'rate':>8}")
     for name, count in played.most_common():
         print(f"{name:14}{matched[name]:8}{count:6}{matched[name] / count:8.1%}")
+    if mends := Counter(mend for case in cases if not case.differences for mend in case.mends):
+        print("\nAmong those that matched:")
+        for mend, count in mends.most_common():
+            print(f"{count:6}  {mend}")
     if apart:
         print("\nNot played:")
         for reason, count in apart.most_common():

@@ -21,9 +21,6 @@ class OnBedrock:
     def model(self, recording):
         return unquote(self.match(recording)[1])
 
-    def provider_settings(self, preset):
-        return {"shared_ids": ["*"]}  # recordings name objects in S3
-
 
 class Converse(OnBedrock, Translated):
     path = "/model/(.+)/converse(-stream)?"

@@ -20,6 +20,10 @@ class Chat(Passthrough):
         options = without(request.get("stream_options", {}), "include_usage")
         return without(request, "stream_options") | ({"stream_options": options} if options else {})
 
+    def failure_in(self, reply):
+        is_no_completion = isinstance(reply.json, dict) and not reply.json.get("choices")
+        return super().failure_in(reply) or ("" if is_no_completion else None)
+
     def compare_reply(self, recording, played):
         theirs, ours = recording.reply.documents, played.reply.documents
         if theirs[-1].get("error") and recording.reply.json is None:

@@ -1,4 +1,4 @@
-"""Embeddings, through /v1/embeddings. Vectors are compared as 32-bit floats."""
+"""Embeddings, through /v1/embeddings, and reranking. Vectors are compared as 32-bit floats."""
 
 import base64
 import zlib
@@ -79,6 +79,23 @@ class OllamaEmbeddings(Embeddings):
 
     def tokens(self, reply):
         return reply.get("prompt_eval_count")
+
+
+class Rerank(Protocol):
+    name = task = "rerank"
+    path = "/rerank"
+
+    def ask(self, recording, model):
+        return {"url": "/v1/rerank", "json": recording.request.json | {"model": model}}
+
+    def compare_request(self, recording, played):
+        """Natterjack asks for every score, and picks the best itself."""
+        sides = (without(body.json, "top_n", "return_documents") for body in (recording.request, played.sent))
+        return differences("request", *sides)
+
+    def compare_reply(self, recording, played):
+        results = (body.json.get("results") or body.json["data"] for body in (recording.reply, played.reply))
+        return differences("reply", *({one["index"]: one["relevance_score"] for one in side} for side in results))
 
 
 def _vectors(reply, code):

@@ -40,6 +40,8 @@ class Gemini(Translated):
         request = camel(request)
         config, tool_config = dict(request.get("generationConfig") or {}), dict(request.get("toolConfig") or {})
         body = {ours: config.pop(theirs) for theirs, ours in _SETTINGS.items() if theirs in config}
+        if "top_k" in body:
+            body["top_k"] = int(body["top_k"])  # Google's SDK writes it as a float
         if (modalities := [name.lower() for name in config.pop("responseModalities", ["text"])]) != ["text"]:
             body["modalities"] = modalities
         if config.get("responseMimeType") in ("application/json", "text/plain"):

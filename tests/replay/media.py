@@ -19,6 +19,7 @@ from tests.replay.gemini import camel
 from tests.replay.protocol import Protocol
 from tests.replay.recordings import Body
 
+_FILES = ("file", "image", "image[]", "mask")
 _SEGMENT = ("start", "end", "text", "speaker")
 
 
@@ -108,6 +109,27 @@ class Images(Protocol):
         return differences("reply.data", _pictures(recording.reply.json), _pictures(played.reply.json))
 
 
+class ImageEdits(Images):
+    path = "/images/edits"
+
+    def match(self, recording):
+        """Natterjack sends a form, so an edit that was recorded as JSON has nothing to be compared with."""
+        return "multipart" in recording.request.media_type and super().match(recording)
+
+    def model(self, recording):
+        return _form(recording.request).get("model", ["unnamed"])[0]
+
+    def ask(self, recording, model):
+        form = _form(recording.request)
+        files = [(name, ("picture", data)) for name in _FILES for data in form.get(name, ())]
+        fields = without(form, *_FILES) | {"model": model, "response_format": "b64_json"}
+        return {"url": "/v1/images/edits", "data": fields, "files": files}
+
+    def compare_request(self, recording, played):
+        forms = ({"n": ["1"]} | without(_form(body), "response_format") for body in (recording.request, played.sent))
+        return differences("request", *map(_with_checksums, forms))
+
+
 class Transcription(Protocol):
     name = task = "transcription"
     path = "/audio/transcriptions"
@@ -124,7 +146,7 @@ class Transcription(Protocol):
         """Natterjack asks for times whenever the model has them, and for a whole reply."""
         ours = ("response_format", "timestamp_granularities[]", "stream")
         forms = (without(_form(body), *ours) for body in (recording.request, played.sent))
-        return differences("request", *(form | {"file": _checksum(form["file"][0])} for form in forms))
+        return differences("request", *map(_with_checksums, forms))
 
     def compare_reply(self, recording, played):
         return differences("reply", _transcript(recording.reply), _transcript(played.reply))
@@ -149,18 +171,25 @@ def _checksum(data):
     return f"{len(data)} bytes, SHA-256 {hashlib.sha256(data).hexdigest()[:16]}"
 
 
+def _with_checksums(form):
+    return {
+        name.removesuffix("[]"): list(map(_checksum, values)) if name in _FILES else values
+        for name, values in form.items()
+    }
+
+
 def _measure(data, rate):
     samples = array("h", data[: len(data) // 2 * 2])
     return {"seconds": len(samples) / rate, "loudness": sum(map(abs, samples)) / max(len(samples), 1)}
 
 
 def _form(body):
-    """The values of each field of a multipart body. Those of `file` are bytes."""
+    """The values of each field of a multipart body. Those of files are bytes."""
     whole = f"Content-Type: {body.media_type}\r\n\r\n".encode() + body.data
     fields = {}
     for part in email.message_from_bytes(whole, policy=email.policy.HTTP).iter_parts():
         name, value = part.get_param("name", header="content-disposition"), part.get_payload(decode=True)
-        fields.setdefault(name, []).append(value if name == "file" else value.decode(errors="replace"))
+        fields.setdefault(name, []).append(value if name in _FILES else value.decode(errors="replace"))
     return fields
 
 

@@ -1,13 +1,14 @@
 """The protocols that clients speak too. The recorded request is sent as it is, and everything must arrive."""
 
+import re
+
 from tests.replay.difference import ABSENT, differences, without
 from tests.replay.protocol import Protocol, compare_error
 
+_OF_A_RESPONSE = re.compile(r"(reply|events\[\d+]\.response)\.(\w+|usage\.\w+)|events\[\d+]\.sequence_number")
+
 
 class Passthrough(Protocol):
-    def provider_settings(self, preset):
-        return {"shared_ids": ["*"]}  # recordings name files and stores that were made outside them
-
     def ask(self, recording, model):
         headers = {name: value for name, value in recording.request.headers.items() if name.startswith("anthropic-")}
         path = "/v1" + self.match(recording)[0].removeprefix("/v1")
@@ -34,9 +35,9 @@ class Passthrough(Protocol):
                 *differences(f"events[{index}].event", theirs[0] or ours[0], ours[0]),
                 *self.compare_value(f"events[{index}]", theirs[1], ours[1], played.model),
             ]
-            if found:
-                yield from found
-                return  # the later events may only be out of step
+            yield from found
+            if any(difference.place == f"events[{index}].type" for difference in found):
+                return  # the later events are out of step
         yield from differences("events.count", len(recorded), len(replayed))
 
     def compare_error(self, recording, played):
@@ -63,11 +64,15 @@ class Responses(Passthrough):
 
     def provider_settings(self, preset):
         follows_the_client = preset in ("openai", "azure", "xai")
-        return super().provider_settings(preset) | ({} if follows_the_client else {"protocol": "responses"})
+        return {} if follows_the_client else {"protocol": "responses"}
 
     def allows(self, difference):
         """The Open Responses specification requires fields that some providers leave out."""
-        return difference.recorded is ABSENT and not difference.place.startswith("reply.output[")
+        return difference.recorded is ABSENT and _OF_A_RESPONSE.fullmatch(difference.place)
+
+    def events(self, body):
+        """One that runs in Natterjack's background has opened before the provider is asked."""
+        return [event for event in super().events(body) if not _opens_in_background(event[1])]
 
 
 class Messages(Passthrough):
@@ -78,3 +83,8 @@ class Messages(Passthrough):
 
 def is_error(event):
     return isinstance(event[1], dict) and bool(event[1].get("error"))
+
+
+def _opens_in_background(event):
+    response = event.get("response") or {}
+    return response.get("background") and response.get("status") in ("queued", "in_progress")

@@ -12,7 +12,6 @@ import httpx
 from aiohttp import web
 
 from natterjack_contracts.errors import Failure
-from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.settings.presets import preset_at
 from tests.harness.processes import wait_until
 from tests.harness.provider import ScriptedServer
@@ -22,6 +21,7 @@ from tests.replay.charges import list_model
 from tests.replay.chat import Chat
 from tests.replay.difference import ABSENT, Difference, differences, stated
 from tests.replay.gemini import Gemini
+from tests.replay.mends import mend_of
 from tests.replay.ollama import Ollama
 from tests.replay.protocol import Played, Protocol, error_in
 from tests.replay.recordings import Body, Recording
@@ -44,14 +44,15 @@ PROTOCOLS = (
     embeddings.GeminiEmbeddings(),
     embeddings.Embeddings(),
     media.Speech(),
+    embeddings.Rerank(),
     media.Images(),
+    media.ImageEdits(),
     media.Transcription(),
     model_lists.AnthropicModelList(),
     model_lists.GeminiModelList(),
     model_lists.OllamaModelList(),
     model_lists.ModelList(),
 )
-_PROVIDER_SETTINGS = ProviderSettings.__struct_fields__
 _MEDIA_TASKS = {"speech", "image", "transcription"}
 
 
@@ -66,6 +67,7 @@ class Case:
     asked: list = field(default_factory=list)  # the path and Body of each request that the provider got
     reply: Body | None = None
     differences: list = field(default_factory=list)
+    mends: set = field(default_factory=set)
     began: float = 0
     ended: float = 0
 
@@ -80,6 +82,8 @@ def sort_out(recordings):
             apart[f"{recording.method} {recording.host}{path}"] += 1
         elif recording.method == "POST" and not recording.request.data:
             apart["recorded without its request"] += 1
+        elif isinstance(reply := recording.reply.json, dict) and reply.get("status") == "queued":
+            apart["a background response, recorded without its answer"] += 1
         else:
             cases.append(Case(recording, protocol))
     return cases, apart
@@ -111,7 +115,7 @@ class Player:
         try:
             reply = self._client.request(case.recording.method, **case.protocol.ask(case.recording, case.model))
             case.reply = Body(reply.content, dict(reply.headers), reply.status_code)
-            case.differences = list(compare(case))
+            judged(case)
         except (LookupError, TypeError, AttributeError, ValueError, Failure, httpx.HTTPError) as error:
             case.differences = [Difference("a shape that the replay can't read", repr(error), ABSENT)]
         if case.reply and case.reply.status == 200 and (case.recording.request.json or {}).get("background"):
@@ -127,8 +131,9 @@ class Player:
             query = recording.query if "api-version" in recording.query else ""
             base = recording.path[: protocol.match(recording).start()] + (query and f"?{query}")
             fields = stated(kind=protocol.kind, preset=preset, api_key="key-for-the-replay", discover=False)
-            fields |= {k: v for k, v in protocol.provider_settings(preset).items() if k in _PROVIDER_SETTINGS}
             fields |= protocol.place(recording)
+            fields["shared_ids"] = ["*"]  # recordings name files and stores that were made outside them
+            fields |= protocol.provider_settings(preset)
             identity = (recording.host, base, str(fields), None if protocol.task else number)
             name = f"{re.sub('[^a-z0-9]+', '-', recording.host.lower()).strip('-')[:30]}-{len(providers)}"
             entry = name, fields | {"base_url": f"{self._server.url}/{name}{base}"}
@@ -175,6 +180,13 @@ def _respond(recording, path, reply):
     return web.Response(body=reply.data, status=reply.status, headers=headers)
 
 
+def judged(case):
+    found = [(difference, mend_of(difference, case)) for difference in compare(case)]
+    case.differences = [difference for difference, mend in found if not mend]
+    case.mends = {mend for _, mend in found if mend}
+    return case
+
+
 def compare(case):
     recording, protocol, reply = case.recording, case.protocol, case.reply
     refusal = error_in(reply.json).get("message") if reply.status != 200 else None
@@ -189,7 +201,7 @@ def compare(case):
     yield from protocol.compare_request(recording, played)
     if recording.reply.status != 200:
         yield from protocol.compare_error(recording, played)
-    elif (failure := protocol.failure_in(recording.reply)) and failure in str(_last_error(reply)):
+    elif _has_error(reply, protocol.failure_in(recording.reply)):
         return
     elif reply.status != 200:
         yield Difference("reply.status", 200, f"{reply.status}: {refusal}")
@@ -197,5 +209,6 @@ def compare(case):
         yield from protocol.compare_reply(recording, played)
 
 
-def _last_error(reply):
-    return next((error_in(last).get("message") for last in reply.documents[-1:] if last.get("error")), None)
+def _has_error(reply, words):
+    errors = [error_in(last) for last in reply.documents[-1:] if last.get("error")]
+    return words is not None and any(words in error["message"] for error in errors)

@@ -16,9 +16,6 @@ class OnVertex:
     def model(self, recording):
         return unquote(self.match(recording)[3])
 
-    def provider_settings(self, preset):
-        return {"shared_ids": ["*"]}  # recordings name objects in Cloud Storage
-
     def place(self, recording):
         return stated(project=self.match(recording)[1], location=self.match(recording)[2])
 

@@ -46,6 +46,7 @@ class ModelInfo(Struct, frozen=True, omit_defaults=True):
     picture_tokens: int = 0  # the most that a picture counts for, where that is unusually many
     unlisted: bool = False  # it answers to its name, but is in no list and is never the default
     searches_in: str = ""  # the protocol in which its first provider has a web search of its own
+    reads_office_files: bool = False  # on every route, when it is asked through the Responses API
 
     @property
     def largest_context(self) -> int | None:

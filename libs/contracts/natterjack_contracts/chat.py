@@ -54,6 +54,7 @@ class ChatRequest(Struct, omit_defaults=True):
     original: Original | None = None
     hosted: Hosted | None = None
     is_outline: bool = False  # `messages` and `tools` are cut short, and must be read from `original` when needed
+    shows_pictures: bool = False  # the client's API has a place for a picture in an answer
 
 
 class Event(Struct, tag=True, array_like=True, gc=False):

@@ -8,6 +8,7 @@ from natterjack_contracts.errors import Problem
 from natterjack_contracts.messages import FilePart, ImagePart, TextPart
 
 CHAT, RESPONSES, MESSAGES = "chat", "responses", "messages"
+COMPLETIONS = "completions"
 
 
 class Continuation(Struct):

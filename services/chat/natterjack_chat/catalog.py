@@ -219,6 +219,7 @@ class Catalog:
             accepts=tuple(read_by_all if settings.accepts is None else settings.accepts),
             aliases=tuple(settings.aliases),
             starter=routes[0].model == STARTER,
+            reads_office_files=settings.accepts is None and all(r.provider.reads_office_files(r.model) for r in routes),
             kind=providers[0].settings.kind,
             offers=tuple(offers) if len(offers) > 1 else (),
             routes=() if settings.routes == [name] else tuple(settings.routes),

@@ -31,7 +31,7 @@ _ABOUT_THE_CONVERSATION = re.compile(r"\b(messages|input|contents)(\[|\.\d|\W+\d
 # These shape the answer itself, so a route that lacks one refuses the request.
 _MEANINGFUL = re.compile(
     r"logit_bias|(top_)?logprobs|audio|modalities|echo|suffix|best_of|grammar|json_schema|structured_outputs|guided_\w+|"
-    r"documents|data_sources|stop\w*|max_\w+|n_predict|num_predict"
+    r"cached_content|documents|data_sources|stop\w*|max_\w+|n_predict|num_predict"
 )
 
 

@@ -9,7 +9,7 @@ from natterjack_chat.catalog import Route
 from natterjack_chat.leniency import Change, change_for, fitted_effort, options_of
 from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.errors import Failure, invalid
-from natterjack_contracts.original import CHAT, RESPONSES, Original
+from natterjack_contracts.original import CHAT, COMPLETIONS, RESPONSES, Original
 from natterjack_protocols.forwarding import with_option
 from natterjack_protocols.options import Unsupported
 from natterjack_protocols.overflow import is_overflow, without_oldest_turns
@@ -98,7 +98,7 @@ class Negotiation:
 
     def _about_protocol(self) -> tuple[object, ...]:
         """A server has the Responses API or not, but needs it only for some requests."""
-        reasons = () if self._first_choice == RESPONSES else options_of(self._asked)
+        reasons = () if self._first_choice in (RESPONSES, COMPLETIONS) else options_of(self._asked)
         return "protocol", self._route.model, self._first_choice, reasons
 
     def _about_options(self) -> tuple[object, ...]:
@@ -108,6 +108,9 @@ class Negotiation:
         problem = failure.problem
         if not isinstance(failure, ProviderFailure) or problem.provider_code == "model_not_found":
             return False
+        if self.protocol == COMPLETIONS:
+            is_chat_only = failure.provider_status == 400 and "chat" in problem.message.partition(": ")[2].lower()
+            return is_chat_only or failure.provider_status in (404, 405, 501)
         if self.protocol != RESPONSES:
             return failure.provider_status in (400, 404) and bool(_WANTS_RESPONSES.search(problem.message))
         if failure.provider_status == 400:

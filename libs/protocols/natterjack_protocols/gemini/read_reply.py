@@ -174,11 +174,9 @@ class CandidateReader(ReplyReader):
             answer.text(part.text)
 
     def _read_picture(self, blob: Blob, signature: str | None) -> None:
-        if not self._shows_pictures:
-            if not self._has_warned:
-                self._has_warned = True
-                self.answer.add(Notice(NO_PICTURES))
-            return
+        if not self._shows_pictures and not self._has_warned:
+            self._has_warned = True
+            self.answer.add(Notice(NO_PICTURES))
         image = {"type": "image_url", "image_url": {"url": f"data:{blob.mime_type};base64,{blob.data}"}}
         signed = {"extra_content": {"google": {"thought_signature": signature}}} if signature else {}
         self.answer.add(Extra("message", {"images": [image | signed]}))

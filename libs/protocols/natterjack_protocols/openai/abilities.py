@@ -7,6 +7,7 @@ from natterjack_protocols.efforts import gpt_version
 
 _ONLY_RESPONSES = re.compile(r"^(o\d|gpt-[\d.]+)-pro\b|codex|computer-use|deep-research|multi-agent")
 _ONLY_CHAT = re.compile(r"gpt-.*(audio|search-(preview|api))")
+_CONTINUES = re.compile(r"turbo-instruct|davinci|babbage")
 _HEARS = re.compile(r"audio|voxtral|omni(?!-moderation)|gemini-|ultravox", re.I)
 
 
@@ -30,3 +31,10 @@ def needs_responses(request: ChatRequest, model: str) -> bool:
 
 def hears_audio(model: str) -> bool:
     return bool(_HEARS.search(model))
+
+
+def continues_text(preset: str | None, base_url: str, model: str) -> bool:
+    """Whether /completions is worth asking. A server with no preset may have it for any model."""
+    if preset in ("openai", "azure"):
+        return bool(_CONTINUES.search(model))
+    return preset in (None, "vllm") or (preset == "deepseek" and "/beta" in base_url)

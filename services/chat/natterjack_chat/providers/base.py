@@ -101,11 +101,15 @@ class Provider(ABC):
     def real_name(self, model: str) -> str:
         return self.known_as.get(model, model)
 
-    def check_shared(self, request: ChatRequest, stored: Iterable[str]) -> None:
+    def check_shared(self, request: ChatRequest, stored: Iterable[str], param: str = "messages") -> None:
         """A cloud reads what a request names with the operator's rights, so only what they share may be named."""
         for name in () if request.credential else stored:
             if not any(fnmatchcase(name, pattern) for pattern in self.settings.shared_ids):
-                raise Unsupported("messages", f"'{name[:200]}' is not among the provider's `shared_ids`")
+                raise Unsupported(param, f"'{name[:200]}' is not among the provider's `shared_ids`")
+
+    def reads_office_files(self, model: str) -> bool:
+        """When it is asked through the Responses API."""
+        return False
 
     def protocols_for(self, request: ChatRequest, model: str) -> tuple[str, ...]:
         """The one to ask in, and any other to try when the server lacks that or asks for it."""

@@ -5,11 +5,14 @@ import html
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from msgspec.structs import replace
+
 from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.chat import ChatEvent, ChatRequest, Notice
 from natterjack_contracts.conversion import CONVERT, Conversion, ConversionRequest
 from natterjack_contracts.errors import Code, Failure, invalid
 from natterjack_contracts.messages import FilePart, ImagePart, TextPart, ToolResultPart
+from natterjack_contracts.original import RESPONSES
 from natterjack_contracts.signatures import media_type_of
 from natterjack_gateway.pipeline.conversion import convert_file
 from natterjack_gateway.pipeline.fitting import fit, free_tokens
@@ -21,6 +24,10 @@ from natterjack_store.conversions import get_conversion, keep_conversion
 # These are no fault of the file, and the client can do something about them, so they end the request.
 _REFUSALS = (Code.OUT_OF_BUDGET, Code.RATE_LIMITED, Code.OVERLOADED, Code.CANCELLED)
 _CUT = "[The rest of the file was cut to fit.]"
+_OFFICE_TYPES = (
+    "application/vnd.openxmlformats-officedocument.*",
+    *("application/msword", "text/plain", "text/markdown", "text/csv"),
+)
 _MAX_NOTES = 3
 _SCRIPTS_LEFT_OUT = "It was read as a saved web page, without its scripts. To send its source, name it .txt."
 
@@ -35,6 +42,9 @@ class Slot(NamedTuple):
 
 async def prepare_attachments(pipeline: Pipeline, request: ChatRequest, model: ModelInfo) -> list[ChatEvent]:
     """Changes `request`, and gives the warnings."""
+    is_responses = request.original and request.original.protocol == RESPONSES
+    if model.reads_office_files and is_responses and not pipeline.has_budget:  # nothing bounds a zipped file's tokens
+        model = replace(model, accepts=(*model.accepts, *_OFFICE_TYPES))
     slots: list[Slot] = []
     for message in request.messages:
         for part in message.parts:

@@ -103,6 +103,7 @@ def translate_request(given: dict[str, Any], gaps: Gaps = NO_GAPS) -> tuple[Chat
         reasoning_effort=body.reasoning_effort,
         extra=unknown_fields(given, body),
         choices=body.n or 1,
+        shows_pictures=True,
     )
     if body.tools and not request.tools and body.tool_choice == "required":
         gaps.block(invalid("tool_choice", "it needs a tool that this model's provider lacks."))

@@ -10,12 +10,11 @@ from natterjack_chat.answer import Answer
 from natterjack_chat.providers.base import Listed, Provider, Vectors, pack, task_by_name
 from natterjack_chat.tokens import as_texts
 from natterjack_contracts.chat import ChatRequest, EmbeddingRequest
-from natterjack_contracts.original import CHAT
 from natterjack_protocols.gemini.own_fields import stored_ids
 from natterjack_protocols.gemini.read_reply import CandidateReader
 from natterjack_protocols.gemini.write_request import build_body
 from natterjack_protocols.history import PDF
-from natterjack_protocols.options import Unsupported, known_extras, present
+from natterjack_protocols.options import known_extras, present
 from natterjack_runtime.media.till import giving
 
 EMBEDDING_BATCH = 100
@@ -65,16 +64,15 @@ class GeminiProvider(Provider):
         body = build_body(request, self.real_name(model), answer.warn)
         path = await self.path_for(request, model, body)
         url = self.url(f"{path}:streamGenerateContent", "alt=sse") if stream else self.url(f"{path}:generateContent")
-        if "google.tools" in stored_ids(body).values():
-            raise Unsupported("google.tools", "its file search stores are not shared with users")
-        is_chat = request.original.protocol == CHAT if request.original else request.dialect == "openai"
-        reader = CandidateReader(answer, shows_pictures=is_chat)
-        if _DRAWS.search(model):
+        reader = CandidateReader(answer, shows_pictures=request.shows_pictures)
+        if _DRAWS.search(self.real_name(model)):
             reader.expect_pictures()
         await self.http.chat(url, self.headers(request.credential), body, reader, stream=stream)
 
     async def path_for(self, request: ChatRequest, model: str, body: dict[str, Any]) -> str:
         """Where this body may be sent."""
+        for name, param in stored_ids(body).items():
+            self.check_shared(request, [name], param)
         return _path(model)
 
     async def embed(self, request: EmbeddingRequest, model: str) -> Vectors:

@@ -13,9 +13,16 @@ from natterjack_chat.providers.openai.server_quirks import after_refusal, after_
 from natterjack_chat.route_options import current_route
 from natterjack_chat.tokens import as_texts
 from natterjack_contracts.chat import ChatRequest, EmbeddingRequest
-from natterjack_contracts.original import CHAT, RESPONSES
+from natterjack_contracts.original import CHAT, COMPLETIONS, RESPONSES
 from natterjack_protocols.history import text_of
-from natterjack_protocols.openai.abilities import hears_audio, lacks_responses, needs_responses, only_responses
+from natterjack_protocols.openai import completions
+from natterjack_protocols.openai.abilities import (
+    continues_text,
+    hears_audio,
+    lacks_responses,
+    needs_responses,
+    only_responses,
+)
 from natterjack_protocols.openai.chat.forward import forward_body
 from natterjack_protocols.openai.chat.profiles import PROFILES, Profile, profile_of
 from natterjack_protocols.openai.chat.read_reply import CompletionReader
@@ -45,6 +52,14 @@ class OpenAIProvider(Provider):
         return (*self.accepts, "audio/wav", "audio/mpeg") if hears_audio(model) else self.accepts
 
     def protocols_for(self, request: ChatRequest, model: str) -> tuple[str, ...]:
+        settings, is_text = self.settings, request.original and request.original.protocol == COMPLETIONS
+        first = (COMPLETIONS,) if is_text and continues_text(settings.preset, settings.base_url or "", model) else ()
+        return first + self._chat_protocols_for(request, model)
+
+    def reads_office_files(self, model: str) -> bool:
+        return self.settings.preset == "openai" and self.settings.protocol != CHAT and not lacks_responses(model)
+
+    def _chat_protocols_for(self, request: ChatRequest, model: str) -> tuple[str, ...]:
         chosen = self.settings.protocol
         if chosen == CHAT or not (chosen or self._profile.follows_client) or lacks_responses(model):
             return (CHAT,)
@@ -52,6 +67,11 @@ class OpenAIProvider(Provider):
         return (RESPONSES, CHAT) if chosen or is_clients or needs_responses(request, model) else (CHAT, RESPONSES)
 
     async def complete(self, request: ChatRequest, model: str, answer: Answer) -> None:
+        if answer.protocol == COMPLETIONS:
+            body, url = completions.forward_body(request, model), self.url("completions", model=model)
+            relay = completions.TextRelay(answer, body)
+            await self.http.chat(url, self.headers(request.credential), body, relay, stream=request.stream)
+            return
         if answer.protocol == RESPONSES:
             await self._respond(request, model, answer)
             return
