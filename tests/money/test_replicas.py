@@ -100,13 +100,15 @@ def test_a_users_budget_covers_all_their_keys(replicas, ask):
     ]
 
 
-@pytest.mark.parametrize(("period", "next_month"), [("monthly", 200), ("total", 402)])
-def test_only_a_monthly_budget_is_free_again_in_the_next_month(replicas, ask, period, next_month):
+@pytest.mark.parametrize(("period", "next_month"), [("daily", 200), ("weekly", 200), ("monthly", 200), ("total", 402)])
+def test_every_budget_but_a_total_one_is_free_again_in_a_later_period(replicas, ask, period, next_month):
     key = replicas.gateways[0].new_key(budget_eur=0.1, budget_period=period)
     assert [ask(key, turn).status_code for turn in range(2)] == [200, 402]
     assert spent(replicas, key, 1) == 0.1
     with psycopg.connect(replicas.database_url) as database:
-        backdate = "UPDATE usage_totals SET period = '2000-01' WHERE account = %s AND period <> 'total'"
+        backdate = (
+            "UPDATE usage_totals SET period = '2000' || substr(period, 5) WHERE account = %s AND period <> 'total'"
+        )
         database.execute(backdate, [f"key:{key['id']}"])
     assert [ask(key, turn).status_code for turn in range(2)] == [next_month, 402]
 

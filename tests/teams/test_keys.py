@@ -1,7 +1,9 @@
 import json
 
-from natterjack_store import audit, keys
-from tests.harness.accounts import PASSWORD, new_email
+from natterjack_store import audit, keys, request_log, teams
+from tests.deploy.installs import Install
+from tests.deploy.test_backup import backup_of, restore
+from tests.harness.accounts import PASSWORD, Account, new_email
 from tests.harness.processes import wait_until
 from tests.teams.support import ask, in_seconds, new_member, new_team, spends
 
@@ -53,7 +55,10 @@ def test_a_team_admin_runs_the_team_but_gets_no_members_secret_and_cannot_leave(
     assert [boss.client.post(f"{base}/keys/{key['id']}/rotate").status_code for key in (made, theirs)] == [200, 403]
     assert boss.client.delete(f"{base}/keys/{stack.new_key()['id']}").status_code == 404
     assert boss.client.delete(f"{base}/members/{boss.id}").status_code == 403
-    assert boss.client.put(f"{base}/members/1").status_code == 403
+    newcomer, operator = Account(stack), Account(stack)
+    stack.admin.patch(f"/admin/users/{operator.id}", json={"role": "admin"}).raise_for_status()
+    named = (operator.email, newcomer.id, newcomer.email)
+    assert [boss.client.put(f"{base}/members/{user}").status_code for user in named] == [403, 403, 200]
     assert boss.client.delete(f"{base}/members/{member.id}").status_code == 200
     assert not works(stack, theirs)
 
@@ -94,3 +99,21 @@ def test_secrets_in_a_providers_settings_are_hidden(database):
         "headers": "[hidden]",
         "max_tokens": 5,
     }
+
+
+def test_a_backup_brings_back_teams_rotated_keys_and_both_logs(stack, tmp_path, database_url):
+    team = new_team(stack, budget_eur=1, groups=["backed-up"])
+    key = stack.new_key(team_id=team)
+    stack.admin.post(f"/admin/keys/{key['id']}/rotate", json={"grace_seconds": 600}).raise_for_status()
+    ask(stack, key["key"], user="ann").raise_for_status()
+    spends(stack, f"/admin/teams/{team}", 0.03)
+    stack.admin.get("/admin/requests?limit=1")
+    source, copy = Install(stack.folder), Install(tmp_path, NATTERJACK_DATABASE_URL=database_url)
+    restore(copy, backup_of(source))
+    assert copy.write(keys.principal_for_key, key["key"]).caller.team_id == team
+    for query, argument in [
+        (teams.get_team, team),
+        (audit.list_entries, audit.AuditFilter(target=key["id"])),
+        (request_log.list_requests, request_log.RequestFilter(team_id=team, end_user="ann")),
+    ]:
+        assert copy.write(query, argument) == source.write(query, argument) != []

@@ -124,9 +124,9 @@ def list_members(session: Session, team_id: str, page: MemberPage) -> list[Membe
 def set_member(session: Session, team_id: str, reference: str, role: TeamRole, by: Principal | None = None) -> Member:
     team, user = find_team(session, team_id, to_change=True), find_user(session, reference)
     member = session.get(TeamMember, (team.id, user.id))
-    # A team's limits would bind them, so a team admin could lock out whoever may undo it.
-    if by and not by.is_admin and member is None and user.role == "admin":
-        raise Failure(Code.FORBIDDEN, "Only an admin of the server can add one of its admins to a team.")
+    # A team's limits bind whoever is added. By ids, a team admin could take in every account, and learn each email.
+    if by and not by.is_admin and member is None and (user.role == "admin" or "@" not in reference):
+        raise Failure(Code.FORBIDDEN, "A team admin can add users only by their email, and no admin of the server.")
     _protect_team_admin(member, by)
     join(session, team.id, user.id, role)
     return _member(session.get_one(TeamMember, (team.id, user.id)), user)

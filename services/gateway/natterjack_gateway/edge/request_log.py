@@ -1,20 +1,20 @@
 """Gathers the request log's rows in memory, to be written many at a time."""
 
 import asyncio
-import contextlib
 import re
 import time
 from collections import Counter
+from collections.abc import Container
 from typing import Any
 
 import msgspec
 
-from natterjack_contracts.errors import Failure
 from natterjack_contracts.usage import Try
 from natterjack_gateway.edge.warning_kinds import kind_of
 from natterjack_gateway.pipeline.receipt import Receipt
 from natterjack_runtime import metrics
 from natterjack_runtime.logs import request_id
+from natterjack_runtime.process import spawn
 from natterjack_store.database import Database
 from natterjack_store.request_log import (
     Details,
@@ -79,8 +79,7 @@ class RequestLog:
                 caller.key_id or None,
                 caller.team_id or None,
                 caller.end_user or None,
-                # It may be any text of the client's, and is kept only when it looks like a name.
-                receipt.model if receipt.model and _MODEL_NAME.fullmatch(receipt.model) else None,
+                receipt.model if _is_a_name(receipt.model or "", state["gateway"].jobs.fleet.models) else None,
                 receipt.worker,
                 status,
                 code,
@@ -90,8 +89,7 @@ class RequestLog:
 
     async def read(self, database: Database, wanted: RequestFilter) -> list[LoggedRequest]:
         """With this gateway's newest rows, so that whoever has just seen an error finds it."""
-        with contextlib.suppress(Failure):
-            await self.write(database)
+        await asyncio.wait([spawn(self.write(database))], timeout=2)  # as no user's work, so none can hold it up
         return await database.read(list_requests, wanted)
 
     async def write(self, database: Database) -> None:
@@ -109,6 +107,11 @@ class RequestLog:
             await database.write(write_batch, self._writer, entries, counts)
             del self._entries[: len(entries)]
             self._counts -= counts
+
+
+def _is_a_name(model: str, served: Container[str]) -> bool:
+    """What a client sends as the model may be any text."""
+    return model in served or _MODEL_NAME.fullmatch(model) is not None
 
 
 def _add_jobs(details: Details, receipt: Receipt) -> None:

@@ -16,10 +16,10 @@ const POLL_SECONDS = 2;
 
 const perSecond = (rates) => (rates.length ? `${count(rates.at(-1))}/s` : "–");
 const reading = (label, value) => h("div.reading", h("strong", value), h("small", label));
-const failures = (label, number, filter) =>
+const failures = (label, number, href) =>
   h(
     `a.reading${number && label === "failed" ? ".bad" : ""}`,
-    { href: `#/requests?${filter}` },
+    { href },
     h("strong", compact(number)),
     h("small", label),
   );
@@ -36,8 +36,8 @@ function gatewayNode({ gateway, open_jobs, checks }, rates) {
       reading("rate", perSecond(requests)),
       reading("open jobs", compact(open_jobs)),
       reading("requests", compact(gateway.requests)),
-      failures("refused", gateway.refused, "status=4xx"),
-      failures("failed", gateway.failed, "status=5xx"),
+      failures("refused", gateway.refused, "#/requests?status=4xx"),
+      failures("failed", gateway.failed, "#/requests?status=5xx"),
     ),
     health("NATS", checks.nats),
     health("Database", checks.database),
@@ -70,7 +70,7 @@ function lane(kind) {
       reading("rate", perSecond(jobs)),
       slots ? reading(["busy", meter(busy, slots)], `${compact(busy)} / ${compact(slots)}`) : h("span"),
       reading("done", compact(done)),
-      failures("failed", failed, `failed=true&worker=${kind}`),
+      failures("failed", failed, kind === "alerting" ? "#/alerts" : `#/requests?failed=true&worker=${kind}`),
     );
   };
   return element;

@@ -39,7 +39,8 @@ function membersPart(base) {
   };
   const fetchPage = (after) => api.get(withQuery(`${base}/members`, { after, limit: PAGE_ROWS }));
   const list = loaded(() => pagedTable(columns, fetchPage, emptyState("users", "No members yet")));
-  const fields = () => [field("Email or user id", h("input", { name: "user", required: true })), roleField()];
+  const label = session.user.is_admin ? "Email or user id" : "Email";
+  const fields = () => [field(label, h("input", { name: "user", required: true })), roleField()];
   const add = () => formDialog("Add a member", "Add", fields(), ({ user, role }) => put(user.trim(), role));
   return { tools: button("Add member", add, { symbol: "plus", look: "primary" }), content: h("div.card", list) };
 }
