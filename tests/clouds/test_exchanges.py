@@ -91,7 +91,7 @@ def test_converse_gets_what_it_demands(chat):
     sent = chat.sent("claude-eu", tool_turn(), tools=TOOLS, tool_choice="none", reasoning_effort="low")
     assert "toolConfig" not in sent and all(list(b) == ["text"] for turn in sent["messages"] for b in turn["content"])
     assert sent["inferenceConfig"]["maxTokens"] > sent["additionalModelRequestFields"]["thinking"]["budget_tokens"]
-    file = {"type": "file", "file": {"filename": "a_b.txt", "file_data": "data:text/plain;base64,SGk="}}
+    file = {"type": "file", "file": {"filename": "a+b.txt", "file_data": "data:text/plain;base64,SGk="}}
     [turn] = chat.sent("claude-eu", [{"role": "user", "content": [file, file]}])["messages"]
     assert [block.get("text") or block["document"]["name"] for block in turn["content"]] == [".", "a b", "a b (2)"]
 

@@ -16,9 +16,9 @@ from natterjack_contracts.messages import (
     ToolCallPart,
     ToolResultPart,
 )
-from natterjack_protocols.bedrock.families import DOCUMENTS, FILES, VIDEOS, Entry, Family, own_fields
+from natterjack_protocols.bedrock.families import CLAUDE, DOCUMENTS, FILES, VIDEOS, Entry, Family, own_fields
 from natterjack_protocols.fields import convert
-from natterjack_protocols.history import MARKS, arguments_of, fit_call_id, inline, limit_arguments
+from natterjack_protocols.history import MARKS, arguments_of, fit_call_id, inline, limit_arguments, text_of
 from natterjack_protocols.options import Unsupported, present
 
 CALL_IDS = re.compile(r"[a-zA-Z0-9_.:-]{1,64}")
@@ -30,7 +30,7 @@ class BlockWriter:
     def __init__(self, family: Family, *, has_tools: bool) -> None:
         self._family = family
         self._has_tools = has_tools  # without any, Converse refuses earlier calls, so they are told as text
-        self._call_ids = CALL_IDS if family.mark else CLAUDE_CALL_IDS
+        self._call_ids = CLAUDE_CALL_IDS if family is CLAUDE else CALL_IDS
         self._names: set[str] = set()
 
     def conversation(self, messages: Sequence[Message]) -> tuple[list[Entry], list[Entry]]:
@@ -39,7 +39,9 @@ class BlockWriter:
         system: list[Entry] = []
         turns: list[Entry] = []
         for message in messages:
-            blocks = [block for part in message.parts for block in self._blocks(part)]
+            # A blank text is refused, but Claude takes one that separates a user's other texts.
+            keeps_space = self._family is CLAUDE and message.role == "user" and bool(text_of(message.parts).strip())
+            blocks = [block for part in message.parts for block in self._blocks(part, keeps_space)]
             # Such as the code that it ran, which the reply gave to the client to send back.
             hosted = convert(own_fields(message.extra).get("content", []), list[Entry], at="extra_content.bedrock")
             thoughts = sum("reasoningContent" in block for block in blocks)
@@ -79,17 +81,21 @@ class BlockWriter:
             return [{"role": role, "content": content} for role, content in parted]
         return [{"role": "user", "content": results + rest}]
 
-    def _blocks(self, part: Part) -> list[Entry]:
+    def _blocks(self, part: Part, keeps_space: bool) -> list[Entry]:
         match part:
             case ReasoningPart():
                 return self._reasoning(part)
             case ToolCallPart() if self._has_tools:
                 call_id = fit_call_id(part.id, self._call_ids)
-                blocks = [{"toolUse": {"toolUseId": call_id, "name": part.name, "input": arguments_of(part)}}]
+                blocks: list[Entry] = [
+                    {"toolUse": {"toolUseId": call_id, "name": part.name, "input": arguments_of(part)}}
+                ]
             case ToolCallPart():
                 return [{"text": f"[Called the tool {part.name} with {part.arguments or '{}'}]"}]
             case ToolResultPart():
                 blocks = self._result(part)
+            case TextPart() if keeps_space and part.text.isspace():
+                blocks = [{"text": part.text}]
             case _:
                 blocks = self._content(part)
         return blocks and blocks + self.cache_point(part.extra)
@@ -145,7 +151,7 @@ class BlockWriter:
 
     def _unused(self, filename: str) -> str:
         """A document's name has few characters to choose from, and no two may be the same."""
-        stem = " ".join(re.sub(r"[^A-Za-z0-9()\[\]-]", " ", PurePosixPath(filename).stem).split())[:180] or "Document"
+        stem = " ".join(re.sub(r"[^A-Za-z0-9_()\[\]-]", " ", PurePosixPath(filename).stem).split())[:180] or "Document"
         name = stem if stem not in self._names else f"{stem} ({len(self._names) + 1})"
         self._names.add(name)
         return name

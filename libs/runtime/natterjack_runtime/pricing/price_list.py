@@ -43,7 +43,7 @@ def list_price(price_list: str, url: str, model: str, eur_per_usd: Decimal) -> T
     for provider_id, address in ways:
         with contextlib.suppress(LookupError):
             provider, found = get_snapshot().find_provider_model(model, None, provider_id, address)
-            fees = usual_fees(eur_per_usd) if provider.id in ("openai", "azure") else {}
+            fees = usual_fees(eur_per_usd) if provider.id in ("openai", "azure", "aws") else {}
             # The list gives no price both to what is free and to what it does not know, so only the name can tell.
             tariff = FREE if found.id.endswith(":free") else _through_the_day(found, eur_per_usd, fees)
             return tariff and replace(tariff, price_list=provider.id)

@@ -18,7 +18,7 @@ PRESET_URLS: dict[PresetName, str] = {
     "openrouter": "https://openrouter.ai/api/v1",
     "xai": "https://api.x.ai/v1",
     "cerebras": "https://api.cerebras.ai/v1",
-    "together": "https://api.together.xyz/v1",
+    "together": "https://api.together.ai/v1",
     "fireworks": "https://api.fireworks.ai/inference/v1",
     "perplexity": "https://api.perplexity.ai",
     "cohere": "https://api.cohere.ai/compatibility/v1",
@@ -48,6 +48,8 @@ def preset_at(url: str) -> PresetName | None:
     host = urlsplit(url).hostname or ""
     if host.endswith((".openai.azure.com", ".cognitiveservices.azure.com", ".services.ai.azure.com")):
         return "azure"
+    if host == "api.together.xyz":  # its older address
+        return "together"
     if is_private(url):
         return None
     return next((name for name, known in PRESET_URLS.items() if urlsplit(known).hostname == host), None)

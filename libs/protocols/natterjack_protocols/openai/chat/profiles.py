@@ -123,7 +123,12 @@ PROFILES: dict[str | None, Profile] = {
     # Its price depends on the company that it hands a request to, which only an address such as /together/v1 tells.
     "huggingface": Profile(),
     "moonshot": Profile(
-        price_list="moonshotai", thinking="thinking", replay_always=True, prefill_message={"partial": True}
+        price_list="moonshotai",
+        max_tokens_field="max_completion_tokens",
+        takes_either_limit=True,
+        thinking="thinking",
+        replay_always=True,
+        prefill_message={"partial": True},
     ),
     "zai": Profile(price_list="zai", lists_models=False, thinking="thinking"),
     "lmstudio": Profile(price_list=None),

@@ -1,6 +1,7 @@
 """Amazon Bedrock: Anthropic's own protocol between its clients and Claude, and Converse for all else."""
 
 import base64
+import re
 from typing import Any
 from urllib.parse import quote
 
@@ -26,6 +27,7 @@ from natterjack_runtime.clouds.signer import require_extra
 from natterjack_runtime.settings.models import ProviderSettings
 
 ANTHROPIC_VERSION = "bedrock-2023-05-31"
+_GEOGRAPHY = re.compile(r"^[a-z-]+\.(?=anthropic\.)")
 
 
 class BedrockProvider(Provider):
@@ -50,7 +52,8 @@ class BedrockProvider(Provider):
         body = forward_body(request, self.real_name(model), stream=False)
         body = {"max_tokens": DEFAULT_MAX_TOKENS} | _for_claude(body, CloudBetas(request, model, self.lessons).names)
         asked = {"input": {"invokeModel": {"body": base64.b64encode(encode_json(body)).decode()}}}
-        reply = await self.http.fetch(self._url(model, "count-tokens"), self.headers(), asked, dict[str, Any])
+        url = self._url(_GEOGRAPHY.sub("", model), "count-tokens")  # it counts for a model, not for a profile
+        reply = await self.http.fetch(url, self.headers(), asked, dict[str, Any])
         return {"input_tokens": reply.get("inputTokens")}
 
     async def embed(self, request: EmbeddingRequest, model: str) -> Vectors:
