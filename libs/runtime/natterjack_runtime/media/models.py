@@ -4,7 +4,7 @@ import asyncio
 import math
 import random
 from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
 import aiohttp
@@ -14,6 +14,7 @@ from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.media import MediaTask
 from natterjack_contracts.money import Prices
 from natterjack_contracts.usage import Charge, earlier_tries
+from natterjack_runtime.clouds import signer_for
 from natterjack_runtime.logs import log
 from natterjack_runtime.media.provider import Provider
 from natterjack_runtime.media.till import open_till
@@ -22,6 +23,7 @@ from natterjack_runtime.pricing.tariffs import dearest_unit
 from natterjack_runtime.provider_health import PROVIDERS, log_failure, note_try
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
+from natterjack_runtime.settings.routes import RouteSettings
 from natterjack_runtime.tracing import span
 from natterjack_runtime.upstream import ProviderFailure
 
@@ -79,7 +81,10 @@ class Models(Generic[EngineT]):
         if not models and has_starter:
             providers["local"] = ProviderSettings(kind="local")
             models[f"{STARTER}-{task.name}"] = ModelSettings(routes=[f"local/{STARTER}"])
-        self._providers = {name: Provider(name, given, session, provider_seconds) for name, given in providers.items()}
+        self._providers = {
+            name: Provider(name, given, session, provider_seconds, signer_for(name, given) if given.entra_id else None)
+            for name, given in providers.items()
+        }
         taken = {name for key, model in settings.models.items() for name in (key, *model.aliases)}
         stock_names = [name for name in task.stock_names if name not in taken]
         self._models: dict[str, _Model[EngineT]] = {}
@@ -181,11 +186,15 @@ class Models(Generic[EngineT]):
         for route in settings.routes:
             provider_name, _, model = route.partition("/")
             provider = self._providers[provider_name]
+            if settings.of_route(route) != RouteSettings():
+                log.warning(
+                    "route.options_unused", model=name, route=route, reason="only chat and embeddings take them"
+                )
             kind = providers[provider_name] = provider.settings.kind
             try:
                 if kind not in self._kinds:
                     raise ValueError(f"{self._task.name} needs a provider of kind {' or '.join(self._kinds)}")
-                engines[route] = self._kinds[kind](provider, model)
+                engines[route] = self._kinds[kind](replace(provider, deployment=model), model)
             except ValueError as error:
                 raise StartError(f"Wrong setting models.{name}.routes: '{route}': {error}.") from None
             tariffs[route] = MediaTariff.of(self._task, settings, route, provider.settings, self._eur_per_usd)
