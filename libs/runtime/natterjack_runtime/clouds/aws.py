@@ -48,8 +48,11 @@ class AwsSigner(Signer):
         self._region = settings.region or (in_host[1] if in_host else usual)
         keys = (settings.access_key_id, settings.secret_access_key, settings.session_token)
         self._chain = AwsChain(self._region, settings.profile, keys)
+        self._api_key = None if settings.profile or any(keys) else os.environ.get("AWS_BEARER_TOKEN_BEDROCK")
 
     async def sign(self, method: str, url: str, headers: dict[str, str], body: bytes) -> dict[str, str]:
+        if self._api_key:
+            return {"Authorization": f"Bearer {self._api_key.strip()}"}
         return await self._in_thread(self._sign, method, url, headers, body)
 
     def _sign(self, method: str, url: str, headers: dict[str, str], body: bytes) -> dict[str, str]:
