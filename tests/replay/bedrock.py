@@ -7,7 +7,7 @@ from urllib.parse import unquote
 from tests.replay.difference import differences, stated, without
 from tests.replay.embeddings import Embeddings
 from tests.replay.passthrough import Messages
-from tests.replay.recordings import Body, parsed
+from tests.replay.recordings import parsed
 from tests.replay.translated import Translated, chat_meaning, token_counts
 
 _SETTINGS = {"maxTokens": "max_tokens", "temperature": "temperature", "topP": "top_p", "stopSequences": "stop"}
@@ -195,7 +195,7 @@ def _parts(blocks):
         kind = next(iter(block))
         if kind == "cachePoint":
             parts[-1] |= _cache(block)
-        elif kind in ("image", "document", "video"):
+        elif kind in ("image", "document", "video") and "/" not in block[kind]["format"]:  # else no media type says it
             parts.append(_file(kind, block[kind]))
         else:
             parts.append({"type": "text", "text": block.get("text", ""), **_own(without(block, "text"))})
@@ -207,12 +207,12 @@ def _file(kind, file):
     if place := source.get("s3Location"):
         return {"type": "image_url", "image_url": {"url": place["uri"]}, **_own(own | {"format": form})}
     media_type = _TYPES.get(form) if kind == "document" else f"{kind}/{form}"
-    if media_type is None or "/" in form:
-        media_type, own["format"] = "application/pdf" if kind == "document" else form, form
+    if media_type is None:  # such as docx, which Natterjack would convert
+        media_type, own["format"] = "application/pdf", form
     url = f"data:{media_type};base64,{source['bytes']}"
     if kind == "image":
         return {"type": "image_url", "image_url": {"url": url}, **_own(own)}
-    named = {"filename": f"{own.pop('name', 'video')}.{form.rpartition('/')[2]}", "file_data": url}
+    named = {"filename": f"{own.pop('name', 'video')}.{form}", "file_data": url}
     return {"type": "file", "file": named, **_own(own)}
 
 
@@ -236,7 +236,7 @@ class InvokeClaude(OnBedrock, Messages):
         asked = without(body, "anthropic_version", "anthropic_beta") | fields
         return {"url": "/v1/messages", "json": asked, "headers": headers}
 
-    def events(self, body: Body):
+    def events(self, body):
         events = [(one["type"], without(one, "amazon-bedrock-invocationMetrics")) for one in body.documents]
         return [(name, data) for name, data in events if name != "ping"]
 
