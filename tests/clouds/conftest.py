@@ -33,6 +33,8 @@ gemini-by-key = {{ routes = ["google-key/gemini-2.5-flash"] }}
 claude-vertex = {{ routes = ["google/claude-sonnet-4-5@20250929"] }}
 revoked = {{ routes = ["revoked/gemini-2.5-flash"] }}
 deployment = {{ routes = ["azure/my-gpt"] }}
+painter = {{ routes = ["azure/my-painter"], task = "image" }}
+gecko = {{ routes = ["google/text-embedding-005"], task = "embedding" }}
 two-sizes = {{ routes = ["plain/small", "plain/large"] }}
 two-accounts = {{ routes = ["plain/empty", "plain/funded"] }}
 spread = {{ routes = ["plain/a", "plain/b", "plain/c"], weights = [1, 1, 1] }}
@@ -76,7 +78,7 @@ def gateway(server, issuer, tmp_path_factory):
     }
     revoked = json.dumps(account | {"token_uri": f"{issuer.url}/revoked"})
     config = CONFIG.format(url=server.url, sonnet=SONNET, arn=PROFILE_ARN, revoked=revoked)
-    with Stack(folder, config, env=env) as stack:
+    with Stack(folder, config, workers="chat,ledger,image", env=env) as stack:
         yield stack
 
 

@@ -14,6 +14,7 @@ from urllib.parse import quote
 from aiohttp import web
 
 from tests.harness.provider import openai_answer
+from tests.providers.support import PNG
 
 SECRET = "secret-of-the-role"
 SONNET = "anthropic.claude-sonnet-4-5-20250929-v1:0"
@@ -76,6 +77,15 @@ async def cloud(exchange):
         candidate = {"content": {"parts": [{"text": "Hello"}]}, "finishReason": "STOP"}
         usage = {"promptTokenCount": 1000, "candidatesTokenCount": 100}
         return web.json_response({"candidates": [candidate], "usageMetadata": usage})
+    if path.endswith(":predict"):
+        made = [
+            {"values": [len(one["content"])], "statistics": {"token_count": 2}} for one in exchange.body["instances"]
+        ]
+        return web.json_response({"predictions": [{"embeddings": one} for one in made]})
+    if "count-tokens" in path:
+        return web.json_response({"inputTokens": 11} if path.startswith(f"/model/{SONNET}") else {"input_tokens": 12})
+    if "/images/" in path:
+        return web.json_response({"data": [{"b64_json": PNG}]})
     if "titan" in path:
         return web.json_response({"embedding": [len(exchange.body["inputText"]), 0], "inputTextTokenCount": 2})
     return await (_claude if "claude" in path else openai_answer())(exchange)

@@ -44,6 +44,10 @@ def test_azure_signs_in_with_entra_id_and_names_its_version(chat):
     asked = last(chat, "deployment")
     assert asked.request.path_qs == "/openai/deployments/my-gpt/chat/completions?api-version=2024-10-21"
     assert asked.headers["Authorization"].startswith("Bearer azure-token-") and "api-key" not in asked.headers
+    assert chat.client.post("/v1/images/generations", json={"model": "painter", "prompt": "A toad"}).status_code == 200
+    asked = chat.upstream.seen[-1]
+    assert asked.request.path_qs == "/openai/deployments/my-painter/images/generations?api-version=2024-10-21"
+    assert asked.headers["Authorization"].startswith("Bearer azure-token-")
 
 
 @pytest.mark.parametrize(

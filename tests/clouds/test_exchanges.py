@@ -119,3 +119,16 @@ def test_titan_embeds_one_text_a_request_and_keeps_their_order(chat):
     reply = chat.client.post("/v1/embeddings", json={"model": "titan", "input": texts}).json()
     assert [item["embedding"][0] for item in reply["data"]] == list(range(1, 12))
     assert reply["usage"]["prompt_tokens"] == 22 and chat.upstream.seen[0].body["dimensions"] == 2
+
+
+def test_vertex_embeds_in_batches_that_it_takes_and_cuts_no_text(chat):
+    texts = ["a" * size for size in (9000, 9001, 9002)]
+    reply = chat.client.post("/v1/embeddings", json={"model": "gecko", "input": texts}).json()
+    assert [item["embedding"] for item in reply["data"]] == [[9000], [9001], [9002]]
+    assert [exchange.body["parameters"] for exchange in chat.upstream.seen] == [{"autoTruncate": False}] * 2
+
+
+@pytest.mark.parametrize(("model", "tokens"), [("claude-eu", 11), ("claude-vertex", 12)])
+def test_the_cloud_counts_claudes_tokens(chat, model, tokens):
+    reply = chat.client.post("/v1/messages/count_tokens", json={"model": model, "messages": HELLO})
+    assert reply.json()["input_tokens"] == tokens
