@@ -48,7 +48,7 @@ def test_a_provider_and_a_model_answer_as_soon_as_they_are_added_and_stop_when_r
     assert "pasted/listed-model" in served(live)  # with no gap while the list is fetched again
     live.admin.delete("/admin/providers/pasted").raise_for_status()
     assert "pasted/listed-model" not in served(live)
-    actions = [entry["action"] for entry in live.sql("SELECT action FROM audit_log ORDER BY id DESC LIMIT 4")]
+    actions = [entry["action"] for entry in live.admin.get("/admin/audit?limit=4").json()]
     assert actions == ["provider.delete", "model.delete", "model.create", "provider.create"]
 
 
@@ -57,7 +57,7 @@ def test_a_secret_is_in_no_reply_file_log_or_backup(live, remote, tmp_path):
     hidden = {"headers": {"X-Key": GOOD_KEY}, "base_url": f"{remote.url}/v1?code={GOOD_KEY}"}
     replies += [put(live, "providers/second", **hidden).raise_for_status()]
     replies += [live.admin.post(f"/admin/test/providers/{name}", json={}) for name in ("pasted", "second", "acme")]
-    replies += [live.admin.get(f"/admin/{path}") for path in ("providers", "providers/pasted", "status")]
+    replies += [live.admin.get(f"/admin/{path}") for path in ("providers", "providers/pasted", "audit", "status")]
     assert all(reply.status_code == 200 for reply in replies)
     assert not [r.text for r in replies if GOOD_KEY in r.text or "acme-secret-key" in r.text]
     assert [reply.json()["secrets"] for reply in replies[:2]] == [["api_key"], ["headers", "base_url"]]

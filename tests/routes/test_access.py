@@ -29,6 +29,9 @@ PUBLIC = {
     "/docs/{name}",
     "/health",
     "/health/live",
+    "/health/liveliness",
+    "/health/liveness",
+    "/health/readiness",
     "/health/ready",
     "/openapi.json",
 }

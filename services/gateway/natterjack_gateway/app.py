@@ -1,5 +1,6 @@
 """Puts the APIs together as one Litestar application."""
 
+from itertools import chain
 from typing import Any, cast
 
 from litestar import Litestar, Router
@@ -11,6 +12,7 @@ from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.envelope import Envelope
 from natterjack_gateway.edge.errors import render_exception
 from natterjack_gateway.edge.guard import BEFORE_REFUSAL, require_credentials
+from natterjack_gateway.edge.litellm_clients import WithoutV1
 from natterjack_gateway.edge.origins import cors_config
 from natterjack_gateway.edge.proxies import BehindProxies
 from natterjack_gateway.edge.replies import JsonResponse
@@ -46,5 +48,9 @@ def build_litestar(gateway: Gateway | None) -> Litestar:
 
 def create_app(gateway: Gateway) -> ASGIApp:
     routes = build_litestar(gateway)
-    app = UnderSubPath(routes, prefix) if (prefix := sub_path(gateway.settings)) else routes
+    paths = {api: [path for handler in handlers for path in handler.paths] for api, handlers in APIS.items()}
+    optional = [path for api in APIS if api.for_litellm_clients for path in paths[api]]
+    app = cast(ASGIApp, WithoutV1(routes, optional, chain(*paths.values())))
+    if prefix := sub_path(gateway.settings):
+        app = UnderSubPath(routes, prefix, app)
     return Envelope(BehindProxies(app, gateway.settings.auth), gateway)

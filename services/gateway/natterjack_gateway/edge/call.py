@@ -13,6 +13,7 @@ from natterjack_gateway.edge.compression import is_compressed, unpacked
 from natterjack_gateway.edge.decoding import BODY, convert_fields, require_object
 from natterjack_gateway.edge.forms import read_form
 from natterjack_gateway.edge.labels import with_body_labels
+from natterjack_gateway.edge.litellm_clients import WATCHED_FIELDS, take_own_fields
 from natterjack_gateway.edge.routes import ErrorShape
 from natterjack_gateway.edge.strangers import backlog
 from natterjack_gateway.pipeline.jobs import Pipeline
@@ -120,6 +121,12 @@ class Call(Request[Principal, None, Any]):
 
     async def read_object(self, limit: int | None = None, *, token_ids: bool = False) -> dict[str, Any]:
         given: dict[str, Any] = (await self.read_checked(limit, token_ids=token_ids)).value
+        if not WATCHED_FIELDS.isdisjoint(given) and self.route_handler.opt["api"].for_litellm_clients:
+            tags, ignored = take_own_fields(given, self.scope["path"])
+            if tags:
+                self._label({"user": self.principal.caller.end_user, "metadata": {"tags": tags}})
+            if ignored:
+                self.add_headers({"X-Natterjack-Warning": f"LiteLLM's own fields were ignored: {', '.join(ignored)}."})
         return given
 
     async def read_json(self, shape: type[T], limit: int | None = None) -> T:

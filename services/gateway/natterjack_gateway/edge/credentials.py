@@ -19,6 +19,7 @@ from natterjack_store.access import Principal, access_changes
 from natterjack_store.database import Database
 from natterjack_store.emails import fold_email
 from natterjack_store.keys import KEY_PREFIX, principal_for_key
+from natterjack_store.litellm.limits import LITELLM_PREFIX
 from natterjack_store.logins import principal_for_login
 from natterjack_store.tables.access import ADMIN_USER_ID
 from natterjack_store.users import principal_for_outsider, principal_for_user
@@ -108,7 +109,7 @@ class Credentials:
     async def _look_up_token(self, token: str) -> _Found:
         if len(token) > MAX_TOKEN_LENGTH:
             return _Found(None)
-        if token.startswith(KEY_PREFIX):
+        if token.startswith((KEY_PREFIX, LITELLM_PREFIX)):
             principal = await self._database.read(principal_for_key, token)
             return _Found(principal, principal.expires if principal else 0)
         if claims := self.tokens.read("access", token):

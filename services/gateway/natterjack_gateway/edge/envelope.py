@@ -20,7 +20,8 @@ ERRORS = Counter("http_errors", "Requests that ended in an error, one inside a s
 SECONDS = Histogram("http_request_seconds", "Time to the end of the reply.", "route")
 
 _USABLE_ID = re.compile(r"[\w.:-]{1,128}", re.ASCII)
-_UNLOGGED = frozenset({"/health/live", "/health/ready", "/metrics", "/admin/status"})
+_PROBES = ("live", "ready", "liveliness", "liveness", "readiness")
+_UNLOGGED = frozenset({"/metrics", "/admin/status"} | {f"/health/{name}" for name in _PROBES})
 
 
 class Envelope:

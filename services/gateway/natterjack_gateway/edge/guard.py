@@ -19,7 +19,11 @@ BeforeRefusal = Callable[[Call], Awaitable[None]]
 
 def presented_token(scope: Any) -> str | None:
     scheme, _, token = (header_of(scope, b"authorization") or "").partition(" ")
-    return token.strip() if scheme.lower() == "bearer" else header_of(scope, b"x-api-key")
+    if scheme.lower() == "bearer":
+        return token.strip()
+    return (
+        header_of(scope, b"x-api-key") or (header_of(scope, b"x-litellm-api-key") or "").removeprefix("Bearer ") or None
+    )
 
 
 def session_cookie(call: Call) -> str | None:

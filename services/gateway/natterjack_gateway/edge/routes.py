@@ -20,6 +20,7 @@ class Api:
     errors: ErrorShape
     prefixes: tuple[str, ...] = ()  # an unknown path under one of these gets this API's error shape
     before_refusal: Callable[[Any], Awaitable[None]] | None = None  # given the Call that lacks credentials
+    for_litellm_clients: bool = False  # see litellm_clients.py
 
 
 @dataclass(frozen=True)

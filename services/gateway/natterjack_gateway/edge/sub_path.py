@@ -20,13 +20,15 @@ def sub_path(settings: Settings) -> str:
 
 
 class UnderSubPath:
-    def __init__(self, app: Litestar, prefix: str) -> None:
+    def __init__(self, app: Litestar, prefix: str, inner: ASGIApp | None = None) -> None:
+        """`inner` is what stands between this and the `app`."""
         self._app = app
+        self._inner = inner or app
         self._prefix = unquote(prefix)
         self._to_console = ASGIResponse(status_code=307, headers={"location": f"{prefix}/"})
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
-        app: ASGIApp = self._app
+        app: ASGIApp = self._inner
         path: str = scope["path"]
         if f"{path}/".startswith(f"{self._prefix}/") and not self._is_route(path, scope.get("method")):
             scope["state"]["under_sub_path"] = True

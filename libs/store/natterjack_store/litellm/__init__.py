@@ -1,0 +1,1 @@
+"""Keys as LiteLLM describes them, for its /key routes and for exports of its tables."""

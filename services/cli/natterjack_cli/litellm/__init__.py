@@ -1,0 +1,1 @@
+"""Reads what LiteLLM leaves behind: its config.yaml, and exports of its tables."""
