@@ -42,7 +42,7 @@ def test_a_team_is_made_and_its_admin_runs_it(site, admin, user, account):
     page.get_by_role("radio", name="Usage").check(force=True)
     expect(page.get_by_role("region", name="By tag")).to_contain_text("nightly")
     page.get_by_role("radio", name="Requests").first.check(force=True)
-    expect(page.get_by_role("row", name="dear")).to_contain_text("ann")
+    expect(page.get_by_role("row", name="/v1/chat/completions")).to_contain_text("ann")
     expect(admin.open("audit").get_by_role("row", name="key.rotate").first).to_contain_text(account.email)
 
 

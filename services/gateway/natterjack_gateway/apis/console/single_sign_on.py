@@ -62,11 +62,11 @@ async def finish_single_sign_on(request: Call) -> ASGIApp:
     (provider, oidc), gateway, answer = _provider(request), request.gateway, request.read_query(Answer)
     auth = gateway.settings.auth
     try:
-        attempt = _attempt_of(request, answer.state)
-        set_cookie(request, ATTEMPT_COOKIE, "", 0)
-        if answer.error or not answer.code:
+        if answer.error or not answer.code:  # first, as some providers send an error without the state
             word = answer.error if answer.error.isidentifier() else "no code"
             raise Failure(Code.UNAUTHENTICATED, f"The identity provider did not sign you in ({word[:60]}).")
+        attempt = _attempt_of(request, answer.state)
+        set_cookie(request, ATTEMPT_COOKIE, "", 0)
         person = await provider.identify(attempt, answer.code)
         signed_in = await gateway.database.write(sign_in, person, auth, oidc, auth.token_seconds)
         if signed_in is None:

@@ -11,13 +11,15 @@ const change = ([name, { from, to }]) => h("div", `${name}: ${from === null ? ""
 const COLUMNS = {
   When: (entry) => when(entry.at),
   Who: (entry) => entry.actor,
-  Did: (entry) => twoLines(entry.action, entry.target),
+  Did: (entry) =>
+    twoLines(entry.action, h("a", { href: withQuery("#/audit", { target: entry.target }) }, entry.target)),
   Changes: (entry) => Object.entries(entry.changes).map(change),
 };
 
-export default function auditView() {
+export default function auditView({ query }) {
   const label = "Id of a key, user or team";
   const filter = h("input", { type: "search", maxlength: 200, placeholder: label, "aria-label": label });
+  filter.value = query.target ?? "";
   const fetchPage = (after) =>
     api.get(withQuery("/admin/audit", { target: filter.value.trim(), after, limit: PAGE_ROWS }));
   const content = loaded(() => pagedTable(COLUMNS, fetchPage, emptyState("clock", "No change matches")));

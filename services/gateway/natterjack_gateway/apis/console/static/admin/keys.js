@@ -27,8 +27,8 @@ function keyFields(key, teams, teamless) {
     modelsField(key),
     h(
       "div.side-by-side",
-      field("Each end user's EUR", h("input", { ...each, value: key.end_user_budget_eur })),
-      field("Theirs resets", select(PERIODS, { name: "each_period", value: key.end_user_budget_period })),
+      field("EUR for each end user", h("input", { ...each, value: key.end_user_budget_eur })),
+      field("Their budget resets", select(PERIODS, { name: "each_period", value: key.end_user_budget_period })),
     ),
     field("Expires", h("input", { name: "expires", type: "datetime-local", value: localTime(key.expires_at) })),
   ];

@@ -40,6 +40,9 @@ const WAYS = {
   },
 };
 
+const providerButton = (name) =>
+  h("div.buttons", h("a.button", { href: url("/auth/oidc/login") }, `Continue with ${name}`));
+
 const PROVIDER_ONLY = { title: "Sign in", offer: "Use single sign-on" };
 
 /** Resolves once someone is signed in. */
@@ -63,7 +66,7 @@ export function showSignIn(app, problem) {
         "div.card.stack",
         h("h1", way.title),
         warning && notice("warn", warning),
-        provider && way === open[0] && h("a.button", { href: url("/auth/oidc/login") }, `Continue with ${provider}`),
+        provider && way === open[0] && providerButton(provider),
         way.fields && form(way.fields(), h("button.button.primary", "Continue"), submit),
       );
       const offers = others.map((other) => h("button.link", { onclick: () => show(other) }, other.offer));
