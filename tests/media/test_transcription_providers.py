@@ -150,3 +150,28 @@ def test_a_damaged_file_is_refused_or_billed_for_what_is_decoded(name):
             assert sum(part.seconds for part in windows(bytes(damaged), 60)) == pytest.approx(found.seconds, abs=0.05)
         except Failure as failure:
             assert failure.problem.status in (413, 415, 422)
+
+
+def test_speakers_are_asked_for_and_come_back(media, remote):
+    spoken = [segment | {"speaker": name} for segment, name in zip(HEARD["segments"], "AB", strict=True)]
+    remote.script = json_reply(HEARD | {"segments": spoken})
+    options = {"chunking_strategy": "auto", "known_speaker_names": ["A"], "extra_body": {"file_url": "other.wav"}}
+    heard = transcribe(media, response_format="diarized_json", **options)
+    assert [(segment.speaker, segment.end) for segment in heard.segments] == [("A", 1.5), ("B", 2)]
+    assert form_of(remote.seen[0]) == {
+        "model": "whisper-large-v3",
+        "response_format": "diarized_json",
+        "chunking_strategy": "auto",
+        "known_speaker_names[]": "A",
+        "file": ("audio.webm", TEN_SECONDS),
+    }
+
+
+def test_a_field_that_the_provider_does_not_know_either_is_left_out(media, remote):
+    def strict(exchange):
+        refused = "vad_filter" in form_of(exchange)
+        return (error_reply(400, "unknown param `vad_filter`") if refused else json_reply(HEARD))(exchange)
+
+    remote.script = strict
+    assert transcribe(media, extra_body={"vad_filter": "true", "hotwords": "Tag"}).text.startswith("Guten Tag.")
+    assert [form_of(exchange)["hotwords"] for exchange in remote.seen] == ["Tag", "Tag"]

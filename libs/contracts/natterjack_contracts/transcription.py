@@ -24,6 +24,8 @@ class TranscriptionRequest(Struct, omit_defaults=True):
     word_times: bool = False
     separate_channels: bool = False  # a call with one speaker on each of two channels
     channel: int | None = None  # only this one, from 1; the worker sets it for its engines
+    speakers: bool = False  # tell them apart, as OpenAI's `diarized_json` asks
+    extra: dict[str, list[str]] | None = None  # form fields that we don't know, for a provider
 
 
 class Word(Struct):
@@ -45,6 +47,7 @@ class Segment(Struct, omit_defaults=True):
     no_speech_prob: float = 0
     channel: int | None = None
     language_assumed: bool = False  # nobody named the language, and the model knows only English
+    speaker: str | None = None
 
 
 class Transcript(Struct, omit_defaults=True):

@@ -12,7 +12,7 @@ from natterjack_contracts.errors import Failure
 from natterjack_contracts.speech import RATE, SpeechRequest, Voice
 from natterjack_runtime.media import sound
 from natterjack_runtime.media.gemini import generate_media
-from natterjack_runtime.media.provider import Provider
+from natterjack_runtime.media.provider import Provider, with_extras
 from natterjack_runtime.settings.media import SpeechSettings
 from natterjack_runtime.upstream import ProviderFailure, broken
 from natterjack_speech.dialects import DIALECTS, Dialect
@@ -118,7 +118,9 @@ class OpenAiEngine(_RemoteEngine):
             body["speed"] = request.speed
         if request.instructions and dialect.takes_manner:
             body["instructions"] = request.instructions
-        data, media_type = await self._provider.exchange("POST", "/audio/speech", (request.extra or {}) | body)
+        data, media_type = await with_extras(
+            request.extra, lambda extra: self._provider.exchange("POST", "/audio/speech", extra | body)
+        )
         if "json" in media_type:
             data, media_type = _sound_in(data), ""
         return Said(await self._samples(data, media_type, 1 if dialect.takes_manner else request.speed), voice)

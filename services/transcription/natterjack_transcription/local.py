@@ -5,6 +5,7 @@ import os
 from collections.abc import AsyncGenerator
 from pathlib import Path
 
+from natterjack_contracts.errors import invalid
 from natterjack_contracts.transcription import Segment, TranscriptionRequest
 from natterjack_runtime.media.children import Children
 from natterjack_runtime.media.models import STARTER
@@ -35,4 +36,6 @@ class LocalEngine:
         self._children = children
 
     def segments(self, request: TranscriptionRequest, recording: Measure) -> AsyncGenerator[Segment, None]:
+        if request.speakers:
+            raise invalid("response_format", "a local model can't tell speakers apart.")
         return self._children.stream(transcribe, self._weights, request)

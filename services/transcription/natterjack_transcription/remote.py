@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from natterjack_contracts.transcription import Segment, TranscriptionRequest, Word
 from natterjack_runtime.media.children import Children
-from natterjack_runtime.media.provider import Provider
+from natterjack_runtime.media.provider import Provider, with_extras
 from natterjack_runtime.media.till import giving
 from natterjack_runtime.settings.media import TranscriptionSettings
 from natterjack_runtime.upstream import ProviderFailure
@@ -31,6 +31,8 @@ class _Segment(Struct):
     avg_logprob: float | None = None
     compression_ratio: float | None = None
     no_speech_prob: float | None = None
+    speaker: str | int | None = None
+    speaker_id: str | int | None = None  # Mistral's name for it
 
 
 class _Reply(Struct):
@@ -75,6 +77,8 @@ class RemoteEngine:
                     yield segment
 
     async def _ask(self, request: TranscriptionRequest, audio: bytes, extension: str) -> _Reply:
+        if request.speakers:
+            return await self._post(request, audio, extension, "diarized_json")
         if self._gives_times:
             try:
                 return await self._post(request, audio, extension, "verbose_json")
@@ -87,15 +91,22 @@ class RemoteEngine:
         return reply
 
     async def _post(self, request: TranscriptionRequest, audio: bytes, extension: str, reply_format: str) -> _Reply:
-        form = aiohttp.FormData({"model": self._model, "response_format": reply_format})
+        fields = {"model": [self._model], "response_format": [reply_format]}
         for name in ("language", "prompt", "temperature"):
             if (value := getattr(request, name)) is not None:
-                form.add_field(name, str(value))
+                fields[name] = [str(value)]
         if request.word_times and reply_format == "verbose_json":
-            form.add_field("timestamp_granularities[]", "word")
-            form.add_field("timestamp_granularities[]", "segment")
-        form.add_field("file", io.BytesIO(audio), filename=f"audio.{extension}")
-        return await self._provider.ask("POST", "/audio/transcriptions", _Reply, form)
+            fields["timestamp_granularities[]"] = ["word", "segment"]
+
+        async def post(extra: dict[str, list[str]]) -> _Reply:
+            form = aiohttp.FormData(quote_fields=False)  # or `[]` would be percent-encoded
+            for name, values in (extra | fields).items():
+                for value in values:
+                    form.add_field(name, value)
+            form.add_field("file", io.BytesIO(audio), filename=f"audio.{extension}")
+            return await self._provider.ask("POST", "/audio/transcriptions", _Reply, form)
+
+        return await with_extras(request.extra, post)
 
 
 def _segments_of(reply: _Reply, offset: float, seconds: float) -> list[Segment]:
@@ -113,6 +124,8 @@ def _segments_of(reply: _Reply, offset: float, seconds: float) -> list[Segment]:
         start, end = round(offset + segment.start, 3), round(offset + segment.end, 3)
         language, tokens = reply.language or "", segment.tokens or ()
         segments.append(Segment(start, end, space + said, language, (), tokens, *scores, segment.no_speech_prob or 0))
+        speaker = segment.speaker_id if segment.speaker is None else segment.speaker
+        segments[-1].speaker = None if speaker is None else str(speaker)
     starts = [segment.start for segment in given]
     for word in reply.words or () if segments else ():
         index = max(bisect_right(starts, word.start) - 1, 0)

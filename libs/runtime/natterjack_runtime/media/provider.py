@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,10 +14,19 @@ from natterjack_runtime.clouds.azure import azure_url
 from natterjack_runtime.clouds.signer import Signer
 from natterjack_runtime.media.till import note_usage
 from natterjack_runtime.settings.models import ProviderSettings
-from natterjack_runtime.upstream import NETWORK_ERRORS, broken, read_body, refusal, unreachable, usage_report
+from natterjack_runtime.upstream import (
+    NETWORK_ERRORS,
+    ProviderFailure,
+    broken,
+    read_body,
+    refusal,
+    unreachable,
+    usage_report,
+)
 
 T = TypeVar("T")
 
+_UNKNOWN_FIELD = re.compile(r"unknown|unrecognized|unexpected|extra.(input|forbidden)", re.I)
 _USUAL_ADDRESSES = {"fal": "https://queue.fal.run", "sdapi": "http://127.0.0.1:7860"}
 
 
@@ -94,3 +104,18 @@ class Provider:
             case "sdapi" if ":" in key:  # as given to its --api-auth
                 return {"Authorization": aiohttp.encode_basic_auth(*key.split(":", 1))}
         return {"Authorization": f"Bearer {key}"}
+
+
+async def with_extras(extra: dict[str, Any] | None, post: Callable[[dict[str, Any]], Awaitable[T]]) -> T:
+    """Passes on a client's fields that we don't know, less those that the provider says it does not know either."""
+    extra = extra or {}
+    while True:
+        try:
+            return await post(extra)
+        except ProviderFailure as failure:
+            said = f"{failure.problem.param} {failure.problem.message.partition(': ')[2]}"
+            words = set(re.findall(r"\w+", said))
+            kept = {name: value for name, value in extra.items() if name.removesuffix("[]") not in words}
+            if failure.problem.status != 400 or kept == extra or not _UNKNOWN_FIELD.search(said):
+                raise
+            extra = kept

@@ -11,7 +11,7 @@ from natterjack_contracts.client_json import CheckedJson, check_json
 from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.edge.compression import is_compressed, unpacked
 from natterjack_gateway.edge.decoding import BODY, convert_fields, require_object
-from natterjack_gateway.edge.forms import read_form
+from natterjack_gateway.edge.forms import Upload, read_form
 from natterjack_gateway.edge.labels import with_body_labels
 from natterjack_gateway.edge.litellm_clients import WATCHED_FIELDS, take_own_fields
 from natterjack_gateway.edge.routes import ErrorShape
@@ -134,13 +134,19 @@ class Call(Request[Principal, None, Any]):
 
     async def read_form(self, shape: type[T], file_limit: int | None = None) -> T:
         """A multipart or URL-encoded form, or the same fields as JSON. It stays in memory, so nothing is kept."""
+        return (await self.read_form_and_fields(shape, file_limit))[0]
+
+    async def read_form_and_fields(
+        self, shape: type[T], file_limit: int | None = None
+    ) -> tuple[T, dict[str, list[str | Upload]]]:
+        """Also each field of a form as it came, for a route that passes on those that it does not know."""
         content_type = self.header(b"content-type") or ""
         if "json" in content_type.partition(";")[0]:
-            return await self.read_json(shape)
+            return await self.read_json(shape), {}
         body = self.chunks(None if file_limit is None else file_limit + (1 << 20))
         fields = await read_form(content_type, body, file_limit)
         self._label({"user": fields.get("user", [None])[-1]})
-        return convert_fields(fields, shape)
+        return convert_fields(fields, shape), fields
 
     def read_query(self, shape: type[T]) -> T:
         return convert_fields(self.query_params.dict(), shape)

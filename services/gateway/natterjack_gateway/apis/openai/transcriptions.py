@@ -1,3 +1,4 @@
+import re
 from collections.abc import AsyncGenerator
 from typing import Any, Literal
 
@@ -10,7 +11,7 @@ from natterjack_contracts.transcription import TRANSCRIBE, Segment, Transcript, 
 from natterjack_gateway.apis.openai import subtitles
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.forms import Upload
-from natterjack_gateway.edge.media import RecordingOptions, describe_transcript, first_events, read_recording
+from natterjack_gateway.edge.media import RecordingOptions, describe_transcript, first_events
 from natterjack_gateway.edge.replies import bytes_reply, json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM, stream_reply
@@ -20,6 +21,8 @@ from natterjack_protocols.openai.errors import error_body
 from natterjack_protocols.options import present
 from natterjack_protocols.rendering import Renderer
 
+_FIELD_NAME = re.compile(r"(\w{1,64})(\[\w{0,64}])*", re.ASCII)
+_OTHER_RECORDINGS = ("url", "file_url", "file_id", "audio_url")
 _SEGMENT_FIELDS = (
     "start",
     "end",
@@ -34,7 +37,7 @@ _SEGMENT_FIELDS = (
 
 class TranscriptionForm(RecordingOptions, kw_only=True):
     file: Upload
-    response_format: Literal["json", "text", "verbose_json", "srt", "vtt"] = "json"
+    response_format: Literal["json", "text", "verbose_json", "diarized_json", "srt", "vtt"] = "json"
     timestamp_granularities: list[Literal["word", "segment"]] = field(default_factory=list)
     stream: bool = False
 
@@ -47,8 +50,10 @@ class TranscriptionForm(RecordingOptions, kw_only=True):
 )
 async def create_transcription(request: Call) -> ASGIApp:
     """Transcribe a recording. With `stream`, each segment is sent as it is heard."""
-    form = await read_recording(request, TranscriptionForm)
+    most_bytes = request.gateway.settings.transcription.max_megabytes << 20
+    form, fields = await request.read_form_and_fields(TranscriptionForm, most_bytes)
     job = form.request_for(form.file, "file")
+    job.speakers, job.extra = form.response_format == "diarized_json", _for_the_provider(fields)
     job.stream, job.word_times = form.stream, "word" in form.timestamp_granularities
     if job.word_times and form.response_format != "verbose_json":
         raise invalid("timestamp_granularities", "word times need response_format verbose_json.")
@@ -64,6 +69,16 @@ async def create_transcription(request: Call) -> ASGIApp:
     return _whole(transcript, form)
 
 
+def _for_the_provider(fields: dict[str, list[str | Upload]]) -> dict[str, list[str]] | None:
+    """A provider would fetch, and bill for, a recording that one of `_OTHER_RECORDINGS` names."""
+    ours = (*TranscriptionForm.__struct_fields__, *_OTHER_RECORDINGS)
+    return {
+        name: [value for value in values if isinstance(value, str)]
+        for name, values in fields.items()
+        if (found := _FIELD_NAME.fullmatch(name)) and found[1] not in ours
+    } or None
+
+
 def _whole(transcript: Transcript, form: TranscriptionForm) -> ASGIApp:
     match form.response_format:
         case "text":
@@ -77,11 +92,18 @@ def _whole(transcript: Transcript, form: TranscriptionForm) -> ASGIApp:
     if form.response_format == "verbose_json":
         body |= {"task": "transcribe", "language": transcript.language, "duration": transcript.seconds}
         body["segments"] = [
-            {"id": number, "seek": 0} | {name: getattr(segment, name) for name in _SEGMENT_FIELDS} | _channel(segment)
+            {"id": number, "seek": 0} | {name: getattr(segment, name) for name in _SEGMENT_FIELDS} | _who(segment)
             for number, segment in enumerate(transcript.segments)
         ]
         if "word" in form.timestamp_granularities:
             body["words"] = [word for segment in transcript.segments for word in segment.words]
+    elif form.response_format == "diarized_json":
+        body |= {"task": "transcribe", "duration": transcript.seconds}
+        body["segments"] = [
+            {"type": "transcript.text.segment", "id": f"seg_{number}", "start": s.start, "end": s.end, "text": s.text}
+            | _who(s)
+            for number, s in enumerate(transcript.segments)
+        ]
     return json_reply(body)
 
 
@@ -89,8 +111,8 @@ def _text_and_warnings(transcript: Transcript) -> dict[str, Any]:
     return present(text=transcript.text, warnings=transcript.all_warnings() or None)
 
 
-def _channel(segment: Segment) -> dict[str, Any]:
-    return present(channel=segment.channel)
+def _who(segment: Segment) -> dict[str, Any]:
+    return present(channel=segment.channel, speaker=segment.speaker)
 
 
 async def _events(
@@ -99,7 +121,7 @@ async def _events(
     try:
         while segments is not None:
             deltas = (
-                {"type": "transcript.text.delta", "delta": s.text, "start": s.start, "end": s.end} | _channel(s)
+                {"type": "transcript.text.delta", "delta": s.text, "start": s.start, "end": s.end} | _who(s)
                 for s in segments
             )
             yield b"".join(map(sse, deltas)) or Renderer.keep_alive
