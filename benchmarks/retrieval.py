@@ -97,7 +97,7 @@ class Api:
         print(f"The search worker holds {worker.memory_info().rss >> 20} MB. CPU ms leaves out a PostgreSQL server.")
 
 
-def add_made_up_file(session: Session, public_id: str, language: Language) -> None:
+def add_made_up_file(session: Session, public_id: str, distinct: list[dict[str, object]]) -> None:
     """Past the first few, a file is a copy of an earlier one: quick to make, and no less work for a search."""
     store = get_store(session, ADMIN_USER_ID, public_id)
     first, store.next_place = store.next_place, store.next_place + CHUNKS_A_FILE
@@ -108,8 +108,8 @@ def add_made_up_file(session: Session, public_id: str, language: Language) -> No
     entry.first_place, entry.chunks = first, CHUNKS_A_FILE
     session.add(entry)
     session.flush()
-    shared, source = {"store_id": store.id, "entry_id": entry.id, "generation": 0}, first % DISTINCT_CHUNKS
-    rows = [shared | made_up_chunk(language, first + n) for n in range(CHUNKS_A_FILE if source == first else 0)]
+    shared, source = {"store_id": store.id, "entry_id": entry.id, "generation": 0}, first % len(distinct)
+    rows = [shared | chunk for chunk in distinct[first : first + CHUNKS_A_FILE]]
     for table in (table_of(Chunk), table_of(ChunkVector)):
         if rows:
             session.execute(sa.insert(table), rows)
@@ -127,8 +127,9 @@ def made_up_chunk(language: Language, place: int) -> dict[str, object]:
 
 def fill(url: str, store: str, language: Language, chunks: int) -> None:
     with contextlib.closing(open_database(Settings(database_url=url))) as database:
+        distinct = [made_up_chunk(language, place) for place in range(DISTINCT_CHUNKS)]
         for _ in range(chunks // CHUNKS_A_FILE):
-            database.write_now(add_made_up_file, store, language)
+            database.write_now(add_made_up_file, store, distinct)
         if not database.is_sqlite:  # as autovacuum soon would
             with database.engine.connect().execution_options(isolation_level="AUTOCOMMIT") as connection:
                 connection.exec_driver_sql("VACUUM ANALYZE")

@@ -1,7 +1,23 @@
 import sqlite3
 from contextlib import closing
 
+import pytest
+
+from natterjack_contracts.errors import Failure
+from natterjack_runtime.settings.files import FileSettings
+from natterjack_store.files import add_file
+from natterjack_store.quota import limit_storage
+from natterjack_store.tables.files import StoredFile
+from natterjack_store.vector_stores import indexing
+from natterjack_store.vector_stores.entries import Addition, attach
+from natterjack_store.vector_stores.stores import add_store, new_store
 from tests.harness.processes import wait_until
+from tests.retrieval.remote import store_of
+
+
+def end_leases(stack):
+    with closing(sqlite3.connect(stack.data / "natterjack.db", timeout=30)) as connection, connection:
+        connection.execute("UPDATE store_entries SET due_at = created_at, lease = NULL WHERE due_at IS NOT NULL")
 
 
 def test_a_spent_budget_fails_the_file_and_says_so(stack):
@@ -20,11 +36,36 @@ def test_a_file_is_finished_after_its_gateway_and_its_worker_were_killed(stack, 
     wait_until(lambda: remote.bodies("/embeddings"))
     progress = sdk.vector_stores.files.retrieve(file, vector_store_id=store).progress
     assert (progress["chunks"], progress["embedded"]) == (1, 0)
-    for name in ("gateway", "chat"):
-        stack.child(name).kill()
+    for process in [stack.child("gateway"), stack.child("chat")]:
+        process.kill()
     remote.may_embed.set()
-    with closing(sqlite3.connect(stack.data / "natterjack.db")) as connection, connection:  # the lease runs out
-        connection.execute("UPDATE store_entries SET due_at = created_at WHERE due_at IS NOT NULL")
+    end_leases(stack)
     wait_until(stack.is_ready, 90)
     assert sdk.vector_stores.files.poll(file, vector_store_id=store).status == "completed"
     assert len(sdk.vector_stores.search(store, query="toad").data) == 1
+
+
+def test_a_rebuild_whose_key_is_revoked_ends_and_leaves_the_store_as_it_was(stack, remote):
+    store = store_of(sdk := stack.openai((key := stack.new_key())["key"]), toads="A toad calls. " * 6000)
+    remote.may_embed.clear()
+    sdk.vector_stores.update(store, extra_body={"embedding_model": "vectors"})
+    stack.admin.delete(f"/admin/keys/{key['id']}").raise_for_status()
+    end_leases(stack)
+    remote.may_embed.set()
+    wait_until(lambda: not stack.sql("SELECT 1 FROM store_entries WHERE due_at IS NOT NULL"))
+    (row,) = stack.sql("SELECT * FROM vector_stores WHERE public_id = ?", store)
+    assert (row["generation"], row["next_model"], "revoked" in row["rebuild_error"]) == (0, None, True)
+    assert stack.sql("SELECT DISTINCT generation FROM chunk_vectors WHERE store_id = ?", row["id"]) == [
+        {"generation": 0}
+    ]
+
+
+def test_chunks_and_vectors_count_towards_the_quota(database):
+    limit_storage(database, FileSettings(quota_megabytes=1, reserve_megabytes=0))
+    file = StoredFile(user_id=1, token="a" * 32, name="a.txt", media_type="text/plain", size=500_000)
+    database.write_now(add_file, file)
+    database.write_now(lambda s: attach(s, add_store(s, new_store(1)), [Addition(file.id)], ""))
+    lease = database.write_now(indexing.claim, 0).lease
+    database.write_now(indexing.add_vectors, lease, 0, 0, [bytes(4000)] * 100)
+    with pytest.raises(Failure, match="1 MB of files"):
+        database.write_now(indexing.add_vectors, lease, 0, 100, [bytes(4000)] * 100)

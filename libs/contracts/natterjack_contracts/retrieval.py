@@ -11,7 +11,9 @@ STARTER_EMBEDDER = "all-minilm-l6-v2"
 MAX_QUERY_CHARACTERS = 4096
 RERANKED_HITS, RERANKED_BYTES = 30, 4000  # how many a search gives to a reranker, and how much of each
 
-Attribute: TypeAlias = Annotated[str, Meta(max_length=512)] | bool | int | float
+Attribute: TypeAlias = (
+    Annotated[str, Meta(max_length=512)] | bool | Annotated[int, Meta(ge=-(2**63), le=2**63 - 1)] | float
+)
 Attributes: TypeAlias = Annotated[dict[Annotated[str, Meta(max_length=64)], Attribute], Meta(max_length=16)]
 
 

@@ -15,6 +15,7 @@ from natterjack_store.vector_stores.stores import Tally, expiry_of, has_expired
 
 Text = Annotated[str, Meta(max_length=512)]
 Labels = Annotated[dict[Annotated[str, Meta(max_length=64)], Text], Meta(max_length=16)]
+TeamId = Annotated[str, Meta(pattern=r"^\w{1,64}$")]
 FileIds = Annotated[list[str], Meta(max_length=2000)]
 Status = Literal["in_progress", "completed", "failed", "cancelled"]
 Query = Annotated[str, Meta(max_length=MAX_QUERY_CHARACTERS)]
@@ -81,7 +82,7 @@ class StoreUpdate(Struct):
     expires_after: Expiry | UnsetType | None = UNSET
     metadata: Labels | UnsetType | None = UNSET
     embedding_model: Annotated[str, Meta(description="Rebuilds the store with this model.")] | None = None
-    team_id: str | UnsetType | None = UNSET
+    team_id: TeamId | UnsetType | None = UNSET
 
     def changes(self) -> dict[str, Any]:
         changes: dict[str, Any] = {}

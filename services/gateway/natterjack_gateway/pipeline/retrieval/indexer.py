@@ -75,6 +75,9 @@ async def run_indexer(gateway: Resources) -> None:
 async def _attempt(gateway: Resources, claim: indexing.Claim) -> None:
     write, attempts = gateway.database.write, claim.entry.attempts
     try:
+        if claim.entry.status == "completed" and not claim.store.next_model:  # only old vectors are left to delete
+            await write(indexing.finish, claim.lease)
+            return
         if claim.payer is None or claim.payer.expires < time.time():
             raise Failure(Code.FORBIDDEN, "The key that added the file is revoked or expired, or its user is disabled.")
         if attempts > MAX_ATTEMPTS:
