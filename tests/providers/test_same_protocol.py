@@ -251,3 +251,31 @@ def test_a_stream_is_added_up_for_a_client_that_wants_none(chat, upstream, path)
 
     assert output(f"streaming-{model}") == output(model)
     assert [bool(exchange.body.get("stream")) for exchange in upstream.seen] == [True, False]
+
+
+LONG = "A toad runs. " * 2000
+LONG_TURNS = {
+    "chat/completions": {
+        "messages": [*HELLO, {"role": "assistant", "content": "Hi"}, {"role": "user", "content": LONG}],
+        "tools": TOOLS,
+    },
+    "messages": {
+        "system": LONG,
+        "messages": HELLO,
+        "max_tokens": 99,
+        "tools": [{"name": "weather", "description": "The weather.", "input_schema": {}}],
+    },
+    "responses": {"input": LONG, "tools": [{"type": "function", "name": "weather", "description": "The weather."}]},
+}
+
+
+@pytest.mark.parametrize("path", LONG_TURNS)
+@pytest.mark.parametrize("model", ["openai", "anthropic", "responses", "gemini"])
+def test_a_long_request_arrives_whole_though_it_travels_as_an_outline(chat, upstream, path, model):
+    upstream.script = play(Turn(("Fine.",)))
+    chat.client.post(f"/v1/{path}", json=LONG_TURNS[path] | {"model": model}).raise_for_status()
+    assert (LONG.encode() in upstream.seen[0].raw, b"The weather." in upstream.seen[0].raw) == (True, True)
+
+
+def test_a_long_request_is_estimated_whole_when_the_provider_reports_no_usage(chat):
+    assert chat.of(*said("a"), STOP, **LONG_TURNS["chat/completions"]).usage["prompt_tokens"] > 6000

@@ -11,6 +11,7 @@ from natterjack_contracts.catalog import ModelInfo
 
 DOUBTED_AFTER_TICKS = 4  # it no longer counts as able to take a job
 LOST_AFTER_TICKS = 6  # its jobs go to another
+ROOM = 256  # more than the largest inline requests that a queue holds
 
 
 @dataclass(slots=True)
@@ -26,6 +27,7 @@ class Fleet:
         self._link = link
         self.members: dict[str, Member] = {}
         self.serving: set[str] = set()
+        self.roomy: set[str] = set()  # the kinds with a worker that has room for a burst of jobs
         self.outdated: set[str] = set()  # the kinds that still have a worker of an older release
         self.models: dict[str, ModelInfo] = {}
         self.aliases: dict[str, ModelInfo] = {}
@@ -68,7 +70,9 @@ class Fleet:
         ]
 
     def _index_kinds(self) -> None:
-        self.serving = {beat.kind for beat in self.available()}
+        available = self.available()
+        self.serving = {beat.kind for beat in available}
+        self.roomy = {beat.kind for beat in available if beat.slots - beat.busy > ROOM}
         self.outdated = {member.beat.kind for member in self.members.values() if member.beat.level < LEVEL}
 
     def _index_models(self) -> None:

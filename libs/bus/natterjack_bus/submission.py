@@ -9,7 +9,7 @@ from nats.aio.msg import Msg
 
 from natterjack_bus.holder import Holder
 from natterjack_bus.jetstream import STREAM_FULL, decode_stored
-from natterjack_bus.wire import INLINE_BYTES, JobMessage, encode
+from natterjack_bus.wire import INLINE_BYTES, ROOMY_INLINE_BYTES, JobMessage, encode
 from natterjack_contracts import subjects
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.jobs import Operation
@@ -34,7 +34,8 @@ class Submission:
         wake: Callable[[], None],
     ) -> None:
         job.size = len(payload)
-        job.payload = payload if len(payload) <= INLINE_BYTES else None
+        most = ROOMY_INLINE_BYTES if operation.worker in client.fleet.roomy else INLINE_BYTES
+        job.payload = payload if len(payload) <= most else None
         self.job = job
         self.payload = payload
         self.refusal: Failure | None = None

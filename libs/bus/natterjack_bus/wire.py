@@ -16,6 +16,7 @@ LEVEL = 1  # rises when workers learn a kind of request that older ones would mi
 TICK_SECONDS = 1.0
 MAX_ATTEMPTS = 4  # so that a job which kills workers does not go on to kill them all
 INLINE_BYTES = 128 * 1024  # a larger request is fetched from its client
+ROOMY_INLINE_BYTES = 384 * 1024  # the same while a worker has room, so that it will not fill the queue
 MESSAGE_BYTES = 512 * 1024  # half of NATS's default limit
 FRAGMENT_BYTES = 64 * 1024
 WINDOW_BYTES = 128 * 1024  # how far a job may run ahead of its reader

@@ -28,6 +28,7 @@ class Original(Struct, omit_defaults=True):
     obstacle: Problem | None = None  # why it would change the answer's meaning
     left_out: list[str] = field(default_factory=list)  # warnings
     unread_bytes: int = 0  # of the parts of `body` that the ChatRequest does not hold
+    has_sealed_items: bool = False  # only the gateway can read them, and `body` is without them
 
     # What must be changed in `body`.
     replaced: list[TextPart | ImagePart | FilePart] = field(default_factory=list)  # each at its own `at`

@@ -20,6 +20,7 @@ from natterjack_contracts.chat import ChatEvent, ChatRequest, ChatResult, Routed
 from natterjack_contracts.errors import Code, Failure, invalid
 from natterjack_contracts.messages import TextPart, text_message
 from natterjack_contracts.original import RESPONSES
+from natterjack_protocols.outlines import filled_in
 from natterjack_protocols.pins import Account, last_pin
 from natterjack_runtime.tracing import span
 
@@ -138,7 +139,7 @@ class Chat:
         request, longest = with_verbosity_in_words(self._asked, route.model), route.max_output_tokens
         if longest and (request.max_tokens > longest if request.max_tokens else route.provider.needs_max_tokens):
             request = replace(request, max_tokens=longest)
-        return request if request.answered is None else _rest_of(request, request.answered, self._already)
+        return request if request.answered is None else _rest_of(filled_in(request), request.answered, self._already)
 
     async def _meter_unfinished(self, route: Route, *, cancelled: bool) -> None:
         """A failure is paid for only when the client got some of the answer."""

@@ -15,6 +15,7 @@ from natterjack_contracts.messages import attachments_in
 from natterjack_contracts.usage import Absorbed, Charge, Usage, earlier_tries
 from natterjack_protocols.costly import service_tier
 from natterjack_protocols.draft import Report
+from natterjack_protocols.outlines import filled_in
 from natterjack_runtime.pricing.costs import cost_of_reply
 from natterjack_runtime.pricing.reports import usage_in
 
@@ -39,6 +40,7 @@ async def meter(
         job.charge = charge_for(request.model, route, reported, answer.report, absorbed)
         return job.charge
 
+    request = request if knows_input else filled_in(request)
     overhead, prompt = (0, "") if knows_input else countable(request)
     files = [] if knows_input else attachments_in(request.messages)
     output = "" if knows_output else "".join(answer.output)

@@ -12,6 +12,7 @@ from natterjack_contracts.errors import Failure, invalid
 from natterjack_contracts.original import CHAT, COMPLETIONS, RESPONSES, Original
 from natterjack_protocols.forwarding import with_option
 from natterjack_protocols.options import Unsupported
+from natterjack_protocols.outlines import filled_in
 from natterjack_protocols.overflow import is_overflow, without_oldest_turns
 from natterjack_runtime.upstream import ProviderFailure
 
@@ -56,6 +57,7 @@ class Negotiation:
             for place in self._unshared(original).values():
                 if re.split(r"\W", place)[0] in (request.extra or ()):  # a translation may pass these on
                     raise _not_theirs(place)
+            self._request = request = filled_in(request)
             request, warnings = replace(request, original=None), [*warnings, *original.left_out]
         for change in fitted_effort(request, self._route.model, budget_is_effort=self.protocol in (CHAT, RESPONSES)):
             request = with_option(request, *change)

@@ -8,7 +8,7 @@ from natterjack_bus import JournalRun, Run
 from natterjack_bus.client import new_job_id
 from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.chat import COMPLETE, ChatEvent, ChatRequest, ChatResult, Notice
-from natterjack_contracts.errors import invalid
+from natterjack_contracts.errors import Failure, invalid
 from natterjack_gateway.pipeline.admission import Recount
 from natterjack_gateway.pipeline.attachments import prepare_attachments
 from natterjack_gateway.pipeline.forwarding import noting_replacements
@@ -20,6 +20,7 @@ from natterjack_gateway.pipeline.provider_ids import claim_own_ids
 from natterjack_gateway.pipeline.quotes import ChatQuoter
 from natterjack_protocols.answer import Answer
 from natterjack_protocols.costly import costly_in
+from natterjack_protocols.outlines import outline_of
 from natterjack_store.holds import Quote
 
 ChatRun: TypeAlias = Run[ChatEvent, ChatResult]
@@ -37,6 +38,7 @@ class PreparedChat:
 
     async def start(self) -> ChatRun:
         quote, recount = await self._quote()
+        self._pack()
         live = self.request.stream
         run = await self.pipeline.start(
             COMPLETE, self.request, quote, live=live, job_id=self.job_id, on_granted=self._cap, recount=recount
@@ -50,6 +52,7 @@ class PreparedChat:
     async def start_resumable(self, note: bytes) -> JournalRun[ChatEvent, ChatResult]:
         self.request.stream = True
         quote, recount = await self._quote()
+        self._pack()
         return await self.pipeline.start_resumable(
             COMPLETE, self.request, quote, note, job_id=self.job_id, on_granted=self._cap, recount=recount
         )
@@ -65,6 +68,13 @@ class PreparedChat:
         costly = costly_in(self.request)
         model = with_named(self.pipeline, self.model, costly.models)
         return await ChatQuoter(self.pipeline, self.request, model, costly).first()
+
+    def _pack(self) -> None:
+        """An older worker reads only `messages`, so it gets them whole, and nothing that they lack."""
+        if COMPLETE.worker not in self.pipeline.gateway.jobs.fleet.outdated:
+            self.request = outline_of(self.request)
+        elif self.request.original and self.request.original.obstacle:
+            raise Failure.of(self.request.original.obstacle)
 
     def _cap(self, max_tokens: int) -> None:
         if self.request.max_tokens is not None or not self.pipeline.has_budget:

@@ -104,6 +104,7 @@ def read_request(given: dict[str, Any], model: str, key: bytes) -> tuple[Respons
     request = translate_body(body, given, conversation, gaps)
     forwarded = given | {"input": conversation.items} if isinstance(body.input, list) else given
     request.original = gaps.original(RESPONSES, forwarded)
+    request.original.has_sealed_items = None in conversation.items
     request.original.foreign_ids = bare_references(conversation.items) | request.original.foreign_ids
     return body, request, conversation
 
