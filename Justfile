@@ -98,7 +98,7 @@ lock *args:
     pin="uv pip compile -q --universal --python-version 3.11 --generate-hashes --no-header --no-annotate $*"
     $pin pyproject.toml --extra all -o requirements/all.txt
     $pin --group build -c requirements/all.txt -o requirements/build.txt
-    $pin pyproject.toml --extra image --extra search --extra tracing -c requirements/all.txt -o requirements/slim.txt
+    $pin pyproject.toml --extra image --extra search --extra tracing --extra aws --extra google --extra azure -c requirements/all.txt -o requirements/slim.txt
     $pin --group dev -c requirements/all.txt -o requirements/dev.txt
     $pin --group example -c requirements/all.txt -c requirements/dev.txt -o requirements/example.txt
     $pin requirements/weights.in --no-deps -o requirements/weights.txt
