@@ -146,7 +146,8 @@ class TextRelay(ReplyReader):
 def text_completion(answer: Answer) -> Entry:
     result = answer.result
     reply: Entry = decode_entry(result.closing) if result.closing else {"choices": [_choice(answer.text, result)]}
-    return reply | _named(answer) | {"usage": usage_of(result, reply.get("usage"))}
+    usage: Any = reply.get("usage")
+    return reply | _named(answer) | {"usage": usage_of(result, usage)}
 
 
 class TextChunks(Renderer):
