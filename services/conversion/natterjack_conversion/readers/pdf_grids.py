@@ -15,6 +15,8 @@ from natterjack_conversion.readers.pdf_words import quarter_turns, upright, upri
 SLACK = 2.5  # points
 MOST_RULES = 6000  # more is a drawing
 
+LEAST_RULED_ROWS, TALLEST_ROW = 3, 70  # of a table with lines only between its rows
+
 Point = tuple[float, float]
 
 
@@ -69,7 +71,8 @@ def ruled_grids(paths: list[Any], turns: int = 0) -> Iterator[Grid]:
             elif abs(x1 - x0) < 1 and abs(y1 - y0) > SLACK:
                 down.append(Rule(x0, min(y0, y1), max(y0, y1)))
     across, down = _joined(across), _joined(down)
-    while across and down:
+    unmet = []
+    while across:
         rows, columns = [across.pop()], []
         while met := [rule for rule in down if any(_meet(row, rule) for row in rows)]:
             columns += met
@@ -77,12 +80,30 @@ def ruled_grids(paths: list[Any], turns: int = 0) -> Iterator[Grid]:
             rows += [rule for rule in across if any(_meet(rule, column) for column in met)]
             across = [rule for rule in across if rule not in rows]
         if not columns:
+            unmet += rows
             continue
         # The ends of the lines stand in for a missing outer border.
         xs = _distinct([*(rule.at for rule in columns), min(r.start for r in rows), max(r.end for r in rows)])
         ys = _distinct([*(rule.at for rule in rows), min(c.start for c in columns), max(c.end for c in columns)])
-        if len(xs) > 2 and len(ys) > 2:
+        if len(xs) > 1 and len(ys) > (2 if len(xs) > 2 else LEAST_RULED_ROWS):
             yield Grid(xs, ys, columns, rows)
+    yield from _ruled_rows(unmet)
+
+
+def _ruled_rows(rules: list[Rule]) -> Iterator[Grid]:
+    """Lines of one width, a row apart. The columns are found from the text."""
+    stacks: list[list[Rule]] = []
+    for rule in sorted(rules, key=lambda rule: (round(rule.start / SLACK), round(rule.end / SLACK), rule.at)):
+        last = stacks[-1][-1] if stacks else None
+        is_alike = last and max(abs(rule.start - last.start), abs(rule.end - last.end)) <= SLACK
+        if last and is_alike and 0 < rule.at - last.at < TALLEST_ROW:
+            stacks[-1].append(rule)
+        else:
+            stacks.append([rule])
+    for stack in stacks:
+        if len(stack) > LEAST_RULED_ROWS:
+            ys = [rule.at for rule in stack]
+            yield Grid([stack[0].start - SLACK, stack[0].end + SLACK], ys, [], stack)
 
 
 def text_boxes(text_page: Any, turns: int) -> list[Line]:

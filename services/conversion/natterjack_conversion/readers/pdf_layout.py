@@ -28,7 +28,7 @@ from natterjack_conversion.readers.pdf_spelling import (
     text_layer,
     unaccented,
 )
-from natterjack_conversion.readers.pdf_tables import fill
+from natterjack_conversion.readers.pdf_tables import fill, with_open_rows
 from natterjack_conversion.readers.pdf_words import Word, quarter_turns, read_words
 from natterjack_conversion.symbols import UNKNOWN
 
@@ -108,6 +108,7 @@ def _take_tables(
     """The tables, and the words outside them. A grid inside another comes first."""
     tables = []
     for grid in sorted(grids, key=lambda grid: (grid.xs[-1] - grid.xs[0]) * (grid.ys[-1] - grid.ys[0])):
+        grid = with_open_rows(grid, words)
         if not any(map(grid.overlaps, taken)) and (rows := fill(grid, words)):
             tables.append((grid, [[escape(cell) for cell in row] for row in rows]))
             words = [word for word in words if not grid.cell_at(word.centre, -word.middle)]

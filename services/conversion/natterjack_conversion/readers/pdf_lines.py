@@ -104,7 +104,8 @@ def _text(words: list[Word], main: Word) -> str:
 
 
 def _rise(word: Word, before: Word | None, main: Word) -> int:
-    shift = (main.baseline - word.baseline) / main.size if word.glyphs else 0
+    is_bullet = not before and word.text in "•▪●■◆◦➢–-"
+    shift = (main.baseline - word.baseline) / main.size if word.glyphs and not is_bullet else 0
     if word.size < 0.9 * main.size:
         return int(shift / LEAST_RISE)
     # At full size, it must be clearly off the line, and touch the text that it belongs to.

@@ -56,6 +56,7 @@ class _Style(NamedTuple):
     turns: int
     symbols: dict[int, str]
     is_hidden: bool
+    is_substitute: bool  # LibreOffice's one font for both Symbol and Wingdings
 
 
 def upright(x: float, y: float, turns: int) -> tuple[float, float]:
@@ -91,7 +92,7 @@ def _style(text_page: Any, index: int, is_hidden: bool) -> _Style:
     raw.FPDFText_GetMatrix(text_page, index, matrix)
     raw.FPDFText_GetFontInfo(text_page, index, name, len(name), None)
     size = abs(raw.FPDFText_GetFontSize(text_page, index)) * math.hypot(matrix.c, matrix.d)
-    return _Style(size, _turns(text_page, index), font_symbols(name.value), is_hidden)
+    return _Style(size, _turns(text_page, index), font_symbols(name.value), is_hidden, b"OpenSymbol" in name.value)
 
 
 @lru_cache(256)
@@ -125,6 +126,8 @@ def read_words(text_page: Any, turns: int, hidden: Collection[bytes] = ()) -> li
         origin, baseline = upright(x.value, y.value, turns)
         size = style.size if style.size > 1.5 else max(bottom - top, 1)  # a Type 3 font scales itself
         glyph = (style.symbols.get(code, letter), origin, baseline)
+        if style.is_substitute and glyph[0] in "λνθυϖ" and (not words or abs(baseline - words[-1].baseline) > size):
+            glyph = ("•", origin, baseline)  # these codes are Wingdings' bullets, and this one starts a line
         if word and style == last_style and (word.is_turned or _goes_on(word, glyph, left, right)):
             word.glyphs.append(glyph)
             word.left, word.right = min(word.left, left), max(word.right, right)
