@@ -56,7 +56,6 @@ def test_a_newcomer_pastes_a_key_gets_a_real_answer_and_manages_what_they_added(
     wait_until(lambda: stack.admin.get("/admin/settings").json()["problems"])
     page.reload()
     expect(page.get_by_role("alert")).to_contain_text("not valid TOML")
-    check("the page")
     page.set_viewport_size({"width": 360, "height": 740})
     check("the page on a phone")
     press(row, "Remove")

@@ -11,6 +11,7 @@ from natterjack_bus import wire
 from natterjack_contracts import subjects
 from natterjack_contracts.alerts import AlertBatch
 from natterjack_contracts.jobs import Operation
+from natterjack_contracts.settings import Stored
 from natterjack_contracts.usage import UsageRecord
 from natterjack_runtime import VERSION
 
@@ -31,6 +32,8 @@ CHANNELS = {
         wire.Batch,
         "The journal's entries, republished once they are stored.",
     ),
+    "storedSettings": (subjects.STORED_SETTINGS, Stored, "A worker sends its kind, and gateways reply with this JSON."),
+    "settingsNode": (subjects.settings_of("{node}"), Stored, "Empty, it says to ask again. Else JSON to try out."),
     "usage": (subjects.log(subjects.USAGE), list[UsageRecord], "Starts and bills of jobs, on a file-backed stream."),
     "alerts": (subjects.log(subjects.ALERTS), AlertBatch, "Accepted webhooks, on a file-backed stream."),
 }

@@ -14,7 +14,7 @@ from natterjack_runtime.settings.source import Source
 from tests.harness.processes import clean_environment, wait_until
 from tests.harness.provider import openai_answer
 from tests.harness.stack import sse_data
-from tests.live.conftest import ask, served
+from tests.live.conftest import GOOD_KEY, ask, served
 
 EXTRA = '\n[models.extra]\nroutes = ["acme/model-x"]\n'
 
@@ -86,12 +86,14 @@ def test_a_broken_file_keeps_the_old_settings_even_for_a_worker_that_restarts(ed
     assert "extra" not in served(edited)
 
 
-def test_a_setting_that_needs_a_restart_says_so_and_the_rest_is_applied(edited):
+def test_a_setting_that_needs_a_restart_says_so_and_the_rest_is_applied(edited, remote):
+    edited.admin.put("/admin/providers/pasted", json={"base_url": remote.url, "api_key": GOOD_KEY}).raise_for_status()
     rewrite(edited, edited.first_config + EXTRA + "[limits]\nbody_megabytes = 1\n")
     assert status(edited)["needs_restart"] == ["limits.body_megabytes"]
     assert ask(edited, "extra", user="x", padding="x" * 1_100_000).status_code != 413
     findings = json.loads(edited.cli("doctor", "--json").stdout)
     assert any(f["check"] == "live settings" and "limits.body_megabytes" in f["detail"] for f in findings)
+    assert [f["state"] for f in findings if f["check"] == "provider pasted"] == ["ok"]
 
 
 def test_sighup_reloads_and_stops_nothing(live):

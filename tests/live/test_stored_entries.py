@@ -89,6 +89,20 @@ def test_a_secret_is_kept_when_left_out_but_never_sent_to_a_new_address(live, re
     assert put(live, "providers/pasted", base_url=f"{remote.url}/other", api_key=None).json()["secrets"] == []
 
 
+def test_a_users_own_key_never_follows_its_provider_to_a_new_address(live, remote):
+    def own(path):
+        return put(live, "providers/own", base_url=f"{remote.url}/{path}", api_key=GOOD_KEY)
+
+    own("v1").raise_for_status()
+    wait_until(lambda: "own/listed-model" in served(live))
+    account = {"provider_id": "own", "email": "a@example.org", "credential": {"api_key": GOOD_KEY}}
+    live.new_client().post("/v1/accounts", json=account).raise_for_status()
+    assert own("v1").status_code == 200
+    assert "their own keys" in refusal(own("other"), 409)
+    live.admin.delete("/admin/providers/own").raise_for_status()
+    assert "their own keys" in refusal(own("other"), 409)
+
+
 @pytest.mark.parametrize(
     ("fields", "named"),
     [

@@ -10,6 +10,7 @@ from natterjack_contracts.settings import Fields, Stored
 from natterjack_runtime.settings.stored import secret_names
 from natterjack_store import audit, counters
 from natterjack_store.accounts import seal, unseal
+from natterjack_store.tables.chats import ProviderAccount
 from natterjack_store.tables.settings import StoredEntry
 
 _VERSION = "stored-entries-version"
@@ -68,6 +69,13 @@ def _fields_of(row: StoredEntry, secret_key: str) -> Fields | None:
     """None when another secret key sealed it."""
     opened = {"fields": row.shown} if row.sealed is None else unseal(secret_key, row.sealed)
     return msgspec.json.decode(opened["fields"], type=Fields) if opened else None
+
+
+def has_own_accounts(session: Session, provider: str) -> bool:
+    return (
+        session.exec(select(ProviderAccount.id).where(ProviderAccount.provider == provider).limit(1)).first()
+        is not None
+    )
 
 
 def next_version(session: Session) -> int:

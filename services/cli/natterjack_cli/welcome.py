@@ -73,7 +73,7 @@ def _about_models(settings: Settings, models: list[str], reports: list[dict[str,
         lines += [
             "  The starter model is tiny and often wrong." if models else "  No chat model is configured.",
             "  For a real one, set OPENAI_API_KEY, ANTHROPIC_API_KEY, GEMINI_API_KEY or OLLAMA_HOST,",
-            "  or add a provider to natterjack.toml (docs/providers.md).",
+            "  or paste a key into the console under Models, or add a provider to natterjack.toml (docs/providers.md).",
         ]
     return [*lines, ""] if lines else []
 
@@ -82,6 +82,8 @@ def _advice(settings: Settings, report: dict[str, Any]) -> str:
     name = report["name"]
     key, address = f"providers.{name}.api_key", f"providers.{name}.base_url"
     if name not in settings.providers:
+        if name not in providers_from_variables(settings, os.environ):
+            return "  Check it in the console, under Models."
         key, address = VARIABLES.get(name, ("its key", "OLLAMA_HOST"))
     if report.get("cause") == "credentials":
         return f"  Correct {key}, and start again."

@@ -2,23 +2,39 @@
 
 import asyncio
 from collections.abc import AsyncIterator
-from contextlib import aclosing
+from contextlib import aclosing, closing
 from urllib.parse import urlsplit
+
+from msgspec.structs import replace
+from sqlalchemy.exc import SQLAlchemyError
 
 from natterjack_chat.catalog import Catalog
 from natterjack_chat.providers.base import Provider
 from natterjack_chat.providers.http import open_network
 from natterjack_cli.checkup.finding import Finding
+from natterjack_cli.install import absent_sqlite_file
+from natterjack_contracts.errors import Failure
+from natterjack_contracts.settings import Stored
 from natterjack_runtime.proxies import proxy_for
-from natterjack_runtime.settings import Settings
+from natterjack_runtime.secrets import secret_key
+from natterjack_runtime.settings import Settings, StartError
+from natterjack_runtime.settings.stored import with_stored
 from natterjack_runtime.tracing import traces_url
 from natterjack_runtime.upstream import Cause, ProviderFailure
+from natterjack_store.database import Database
+from natterjack_store.stored_entries import Opened, open_entries
 
 ANSWER_SECONDS = 10
 
 
 async def check_providers(settings: Settings) -> AsyncIterator[Finding]:
-    async with open_network(settings.chat) as network, aclosing(Catalog(settings, network)) as catalog:
+    file, opened = settings, await _stored_entries(settings)
+    for name in opened.unreadable:
+        yield Finding(
+            f"provider {name}", "fail", "Another secret key encrypted its secrets.", "Run `natterjack rekey`."
+        )
+    settings, _ = with_stored(file, replace(opened.stored, models={}))
+    async with open_network(settings.chat) as network, aclosing(Catalog(settings, network, file=file)) as catalog:
         await catalog.load()
         checks = [_ask_for_models(provider) for provider in catalog.providers.values()]
         others = {name: p for name, p in settings.providers.items() if name not in catalog.providers}
@@ -31,6 +47,18 @@ async def check_providers(settings: Settings) -> AsyncIterator[Finding]:
         if not checks:
             fix = "Set OPENAI_API_KEY, ANTHROPIC_API_KEY, GEMINI_API_KEY or OLLAMA_HOST, or see docs/providers.md."
             yield Finding("providers", "warn", "None is configured.", fix)
+
+
+async def _stored_entries(settings: Settings) -> Opened:
+    """A check makes no secret key and migrates nothing. The database's own check says why it can't be read."""
+    nothing = Opened(Stored())
+    if not (settings.secret_key or (settings.data_folder / "secret_key").exists()) or absent_sqlite_file(settings):
+        return nothing
+    try:
+        with closing(Database(settings)) as database:
+            return await database.read(open_entries, secret_key(settings))
+    except (StartError, Failure, SQLAlchemyError):
+        return nothing
 
 
 async def check_other_servers(settings: Settings) -> AsyncIterator[Finding]:

@@ -119,6 +119,8 @@ def read_deployment(group: str, entry: Table, credentials: dict[str, Any], varia
     stand_ins = {key: _STAND_INS.get(key, "x") for key, value in provider.items() if str(value).startswith("env:")}
     kind = _checked(provider | stand_ins, ProviderSettings).kind
     task = _task(info.take("mode", str) or params.take("mode", str), model, kind)
+    if task == "rerank" and vendor.name == "cohere":  # its OpenAI-compatible address has no /rerank
+        provider = {"base_url": "https://api.cohere.com/v2"} | {k: v for k, v in provider.items() if k != "preset"}
     base_model = info.take("base_model", str) or params.take("base_model", str)
     limits = {
         "context_tokens": info.take("max_input_tokens", Count),

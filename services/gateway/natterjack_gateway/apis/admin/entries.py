@@ -22,7 +22,7 @@ from natterjack_runtime.settings.stored import (
     with_stored,
     worker_of,
 )
-from natterjack_store.stored_entries import change_entry
+from natterjack_store.stored_entries import change_entry, has_own_accounts
 
 Section: TypeAlias = Literal["providers", "models"]
 
@@ -88,6 +88,8 @@ async def put_entry(gateway: Gateway, section: Section, name: str, given: Fields
         _refuse_file_entry(gateway, section, name)
         fields = with_kept_secrets(name, given, stored) if section == "providers" else _without_nulls(given)
         await _check(gateway, replace(stored, **{section: getattr(stored, section) | {name: fields}}), section, name)
+        if section == "providers":
+            await _protect_own_accounts(gateway, name, fields)
         await _store(gateway, section, name, fields, stored)
     await gateway.stored.spread()
     return find_entry(gateway, section, name)
@@ -126,6 +128,15 @@ async def _check(gateway: Gateway, wanted: Stored, section: Section, name: str) 
     nodes = {beat.kind: beat.node for beat in gateway.jobs.fleet.available() if beat.kind in kinds and beat.settings}
     for kind, node in nodes.items():
         refuse_new(await rehearse_on(gateway.jobs.bus.link, node, kind, wanted))
+
+
+async def _protect_own_accounts(gateway: Gateway, name: str, fields: Fields) -> None:
+    """Users' own keys are filed under the provider's name, so they would follow it to a new address."""
+    known = gateway.settings.providers.get(name)
+    is_moved = known is None or destination(known) != destination(read_provider(name, fields))
+    if is_moved and await gateway.database.read(has_own_accounts, name):
+        message = "Users have their own keys under this name, which must not go to a new address. Choose another name."
+        raise Failure(Code.CONFLICT, message)
 
 
 async def _store(gateway: Gateway, section: Section, name: str, fields: Fields | None, stored: Stored) -> None:

@@ -37,7 +37,7 @@ const PRESETS = {
 };
 const TYPES = { openai: "OpenAI", ...KINDS, ...PRESETS, other: "Another OpenAI-compatible server" };
 const PLACES = { region: ["Region", "bedrock"], project: ["Project", "vertex"], location: ["Location", "vertex"] };
-const TASKS = ["chat", "embedding", "image", "speech", "transcription"].map((task) => [task, task]);
+const TASKS = ["chat", "embedding", "rerank", "image", "speech", "transcription"].map((task) => [task, task]);
 
 const typeOf = ({ kind = "openai", preset }) => preset ?? (kind === "openai" ? "other" : kind);
 export const typeName = (settings) => (typeOf(settings) === "other" ? "OpenAI-compatible" : (TYPES[typeOf(settings)] ?? typeOf(settings)));
