@@ -56,7 +56,14 @@ def name_what_exists(case):
         case.body |= {name: 1 for name in ("chatId", "chatSessionId", "messageId", "projectId") if name in case.body}
 
 
-def faults_of(operation, mode, stack, session):
+def keep_on_loopback(case, provider):
+    """A provider that is saved or tested is called, and so are its proxy and its cloud's sign-in."""
+    if case.path.startswith(("/admin/providers/", "/admin/test/providers/")) and isinstance(case.body, dict):
+        elsewhere = ("proxy", "credentials", "client_secret")
+        case.body = {name: v for name, v in case.body.items() if name not in elsewhere} | {"base_url": provider.url}
+
+
+def faults_of(operation, mode, stack, session, provider):
     faults, sent = [], []
 
     @settings(max_examples=EXAMPLES, phases=[Phase.generate], suppress_health_check=list(HealthCheck), database=None)
@@ -64,6 +71,7 @@ def faults_of(operation, mode, stack, session):
     def send(case, at_random):
         if not at_random:
             name_what_exists(case)
+        keep_on_loopback(case, provider)
         headers = {"Authorization": f"Bearer {ADMIN_KEY}"}
         reply = case.call(base_url=stack.url, session=session, headers=headers, timeout=90, allow_redirects=False)
         sent.append(case)
@@ -92,7 +100,9 @@ def test_no_request_gives_500(tmp_path, workers, only):
         operations = [found.ok() for found in (schema.include(path=only) if only else schema).get_all_operations()]
         operations.sort(key=lambda operation: operation.method.upper() == "DELETE")
         assert operations
-        faults = [f for op in operations for mode in GenerationMode for f in faults_of(op, mode, stack, session)]
+        faults = [
+            f for op in operations for mode in GenerationMode for f in faults_of(op, mode, stack, session, provider)
+        ]
         # A crash inside a stream, or in a worker, has no 500 to show.
         crashes = [event for event in stack.log_events() if event["event"].endswith("crashed")]
         assert (faults, crashes) == ([], [])
