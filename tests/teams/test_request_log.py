@@ -52,12 +52,15 @@ def test_a_providers_failure_is_kept_by_its_kind_and_never_its_words(stack, prov
 
 def test_refusals_broken_streams_and_warnings_have_rows(stack, provider):
     key = stack.new_key(team_id=new_team(stack, budget_eur=0.02))
-    assert part(row_of(stack, ask(stack, key["key"])), "status", "code", "refused_by") == (402, "out_of_budget", "team")
-    assert part(row_of(stack, ask(stack, key["key"], model="gpt-9")), "code", "model") == ("model_not_found", "gpt-9")
-    assert row_of(stack, ask(stack, key["key"], model="my secret plan"))["model"] is None
+    assert part(row_of(stack, ask(stack, key["key"])), "code", "refused_by", "model") == (
+        "out_of_budget",
+        "team",
+        "dear",
+    )
+    assert part(row_of(stack, ask(stack, key["key"], model="gpt-9")), "code", "model") == ("model_not_found", None)
     assert row_of(stack, ask(stack, key["key"], max_tokens=None))["warnings"] == ["budget_cut"]
     failed = stack.admin.get("/admin/requests", params={"key_id": key["id"], "failed": "true"}).json()
-    assert [row["status"] for row in failed] == [404, 404, 402]
+    assert [row["status"] for row in failed] == [404, 402]
     assert "refused by team" in stack.cli("requests", "--key-id", key["id"], "--failed").stdout
 
     provider.script = raw_stream(sse(chunk({"content": "Half"})))

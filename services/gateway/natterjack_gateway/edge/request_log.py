@@ -1,10 +1,8 @@
 """Gathers the request log's rows in memory, to be written many at a time."""
 
 import asyncio
-import re
 import time
 from collections import Counter
-from collections.abc import Container
 from typing import Any
 
 import msgspec
@@ -34,7 +32,6 @@ BATCH = 2000
 
 # When these succeed and run no job, they are someone looking at the log or the system, and would drown the rest.
 _LOOKING = ("/admin/", "/console/", "/metrics", "/health")
-_MODEL_NAME = re.compile(r"[\w.:/@+\[\]-]{1,200}", re.ASCII)
 _encode = msgspec.msgpack.Encoder().encode
 
 
@@ -70,6 +67,7 @@ class RequestLog:
             method, path, round(seconds * 1000), first_byte_ms, caller.tags, warnings, receipt.refused_by, [], []
         )
         _add_jobs(details, receipt)
+        fleet = state["gateway"].jobs.fleet  # a name that is none of its models' is the client's own text
         self._last_microsecond = max(time.time_ns() // 1000, self._last_microsecond + 1)
         self._entries.append(
             Entry(
@@ -79,7 +77,7 @@ class RequestLog:
                 caller.key_id or None,
                 caller.team_id or None,
                 caller.end_user or None,
-                receipt.model if _is_a_name(receipt.model or "", state["gateway"].jobs.fleet.models) else None,
+                receipt.model if receipt.model in fleet.models or receipt.model in fleet.aliases else None,
                 receipt.worker,
                 status,
                 code,
@@ -107,11 +105,6 @@ class RequestLog:
             await database.write(write_batch, self._writer, entries, counts)
             del self._entries[: len(entries)]
             self._counts -= counts
-
-
-def _is_a_name(model: str, served: Container[str]) -> bool:
-    """What a client sends as the model may be any text."""
-    return model in served or _MODEL_NAME.fullmatch(model) is not None
 
 
 def _add_jobs(details: Details, receipt: Receipt) -> None:
