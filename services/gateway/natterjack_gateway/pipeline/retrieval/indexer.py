@@ -124,7 +124,7 @@ class _Indexing:
         pipeline, lease = self.pipeline, self.claim.lease
         conversion = await self._convert(await load_file(pipeline, self.claim.entry.file_id))
         pages: list[tuple[int | None, str]] = [(None, conversion.markdown)]
-        if conversion.page_markdown and conversion.pages > 1:
+        if max(conversion.page_markdown, default=0) > 1:  # else it has one page, or its pages are not known
             pages = [*conversion.page_markdown.items()]
         if not (chunks := await pipeline.run(SPLIT, SplitRequest(lease.entry_id, lease.token, pages))):
             raise Failure(Code.UNREADABLE, " ".join(["No text was found in the file.", *conversion.warnings[:3]]))
