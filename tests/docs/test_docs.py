@@ -9,16 +9,12 @@ import pytest
 
 from natterjack_runtime.settings import load_settings
 from tests.docs.generate import DOCS, PAGES
+from tests.docs.pages import blocks
 from tests.harness.processes import clean_environment
 from tests.harness.stack import ADMIN_KEY, Stack
 
-ALL_PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+ALL_PAGES = [*sorted(DOCS.parent.glob("*.md")), *sorted(DOCS.glob("*.md"))]
 STRICT_SHELL = 'set -euo pipefail\ncurl() { command curl --fail-with-body --silent --show-error "$@"; }\n'
-
-
-def blocks(page, *languages):
-    found = re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-    return [(language, code) for language, code in found if language in languages]
 
 
 def pages_with(*languages):
@@ -30,7 +26,7 @@ def test_a_generated_page_is_current(name):
     assert ((DOCS / name).read_text() == PAGES[name]()) is True, "run ./just docs"
 
 
-def test_links_lead_to_a_file_and_a_heading_and_the_readme_lists_every_page():
+def test_links_lead_to_a_file_and_a_heading():
     def anchors(page):
         headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
         return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
@@ -42,7 +38,11 @@ def test_links_lead_to_a_file_and_a_heading_and_the_readme_lists_every_page():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 dead.append((page.name, path, anchor))
     assert dead == []
-    assert [page.name for page in ALL_PAGES[1:] if f"docs/{page.name}" not in ALL_PAGES[0].read_text()] == []
+
+
+def test_the_index_lists_every_page():
+    listed = re.findall(r"^\|.*", (DOCS / "README.md").read_text(), re.MULTILINE)
+    assert [page.name for page in DOCS.glob("*.md") if f"]({page.name})" not in "".join(listed)] == ["README.md"]
 
 
 @pages_with("toml")
