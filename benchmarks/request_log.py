@@ -77,7 +77,7 @@ def measure(database: Database, rows: int, repeats: int) -> Iterator[Timing]:
             Entry(
                 start + n,
                 f"request-{n * start % rows}",
-                n,
+                1,
                 f"key-{n}",
                 None,
                 None,

@@ -65,9 +65,10 @@ def test_a_login_that_ends_leads_back_to_signing_in(site, user, account):
     expect(page.get_by_role("heading", name="Sign in")).to_be_visible()
 
 
-def test_a_stranger_learns_only_whether_sign_up_is_open(site):
+def test_a_stranger_learns_only_how_to_sign_in(site):
     context = site.stack.stranger.get("/console/context").json()
-    assert {name: value for name, value in context.items() if value} == {"signup_open": True}
+    ways = {"signup_open": True, "password_sign_in": True, "single_sign_on": "single sign-on"}
+    assert {name: value for name, value in context.items() if value} == ways
 
 
 def test_each_missing_part_says_how_to_turn_it_on(visit, tmp_path, monkeypatch):

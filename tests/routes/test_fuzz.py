@@ -80,6 +80,9 @@ def faults_of(operation, mode, stack, session, provider):
 
     with suppress(Unsatisfiable, SkipTest):  # a route with no input has nothing to get wrong
         send()
+    if operation.path == "/admin/budget":  # or its limits would refuse what the other routes are sent
+        lifted = dict.fromkeys(("budget_eur", "rpm", "tpm", "concurrency"))
+        stack.admin.patch("/admin/budget", json=lifted).raise_for_status()
     assert sent or mode is GenerationMode.NEGATIVE, operation.label
     return faults
 

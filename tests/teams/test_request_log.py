@@ -106,7 +106,7 @@ def test_batches_filters_pages_and_pruning_on_both_databases(database):
     details, moment = encode(Details("GET", "/", 1, 1, (), [], None, [], [])), time.time()
     fates = [(200, None), (402, "out_of_budget"), (502, "provider_error"), (200, "timeout")]
     entries = [
-        Entry(int((moment - days * 86_400) * 1e6), str(days), 7, "k", None, None, "m", "chat", *fate, details)
+        Entry(int((moment - days * 86_400) * 1e6), str(days), 1, "k", None, None, "m", "chat", *fate, details)
         for days, fate in enumerate(fates)
     ]
     counts = Counter({Unauthenticated(hour_of(moment - days * 86_400), "/", 401): 2 for days in (0, 3)})

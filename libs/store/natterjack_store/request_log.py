@@ -9,19 +9,21 @@ from typing import Annotated, Any, NamedTuple
 import msgspec
 import sqlalchemy as sa
 from msgspec import Meta, Struct
-from sqlmodel import Session
+from sqlmodel import Session, col
 
 from natterjack_contracts.money import to_eur
 from natterjack_contracts.usage import Try
 from natterjack_store import counters
 from natterjack_store.retention import BATCH
 from natterjack_store.sql import is_sqlite, table_of, upsert
+from natterjack_store.tables.access import User
 from natterjack_store.tables.logs import RequestRow, UnauthenticatedCount
 from natterjack_store.tables.usage import UsageRow
 
 # An id is the microsecond in which the request ended, and then its gateway's number. So the primary key alone orders
 # the rows, finds a span of time and prunes, and a batch can be written twice without harm.
 WRITER_BITS = 11
+DELETED_WITH_USER = 20_000
 _LAST_MICROSECOND = (1 << 63 - WRITER_BITS) - 1
 _rows, _counts, _bills = table_of(RequestRow), table_of(UnauthenticatedCount), table_of(UsageRow)
 _BILLED = ("input_tokens", "output_tokens", "cached_tokens", "cost")
@@ -139,8 +141,9 @@ def new_writer(session: Session) -> int:
 
 def write_batch(session: Session, writer: int, entries: list[Entry], counts: Counter[Unauthenticated]) -> None:
     connection = session.connection()
-    if entries:
-        rows = [(entry[0] << WRITER_BITS | writer, *entry[1:]) for entry in entries]
+    # A user may have been deleted while their rows waited.
+    users = set(connection.scalars(sa.select(col(User.id)).where(col(User.id).in_({e.user_id for e in entries}))))
+    if rows := [(entry[0] << WRITER_BITS | writer, *entry[1:]) for entry in entries if entry.user_id in users]:
         connection.exec_driver_sql(_INSERT if is_sqlite(session) else _INSERT.replace("?", "%s"), rows)
     if counts:
         insert = upsert(session, UnauthenticatedCount)
@@ -182,6 +185,14 @@ def forget_requests_before(session: Session, moment: float) -> int:
     old = sa.select(_rows.c.id).where(_rows.c.id < _first_id_at(moment)).order_by(_rows.c.id).limit(BATCH)
     deleting = sa.delete(_rows).where(_rows.c.id.in_(old.with_for_update(skip_locked=True)))
     return session.connection().execute(deleting).rowcount
+
+
+def forget_requests_of(session: Session, user_id: int) -> None:
+    """The newest, as deleting millions would hold up every other writer. Older ones go with their retention time."""
+    theirs = (
+        sa.select(_rows.c.id).where(_rows.c.user_id == user_id).order_by(_rows.c.id.desc()).limit(DELETED_WITH_USER)
+    )
+    session.execute(sa.delete(_rows).where(_rows.c.id.in_(theirs)))
 
 
 def _first_id_at(moment: float) -> int:

@@ -18,6 +18,7 @@ from natterjack_store.emails import fold_email
 from natterjack_store.limits import LimitsUpdate, describe_limits, recount_week
 from natterjack_store.login_limit import lift_lock
 from natterjack_store.passwords import NewPassword
+from natterjack_store.request_log import forget_requests_of
 from natterjack_store.sql import lock
 from natterjack_store.tables.access import ADMIN_USER_ID, Login, Ticket, User
 from natterjack_store.usage import spent_in, totals_of_accounts
@@ -196,6 +197,7 @@ def delete_user(session: Session, reference: str) -> UserState:
     user = _changeable(session, reference)
     state = _describe(session, [user])[0]
     audit.record(session, "user.delete", user.id)
+    forget_requests_of(session, user.id)
     session.delete(user)
     session.flush()
     access_changed(session, user.id)

@@ -1,4 +1,4 @@
-"""What happened. No foreign keys: a record outlives the key, user or team that it names."""
+"""What happened. No foreign keys: a record may outlive the key, user or team that it names."""
 
 from datetime import datetime
 from typing import Any
