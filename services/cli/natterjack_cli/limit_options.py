@@ -18,7 +18,7 @@ _LISTS = ("models", "groups", "admin_groups")
 def with_limits(command: Command) -> Command:
     options = (
         click.option("--budget-eur", metavar="EUR", help="The most that may be spent."),
-        click.option("--budget-period", type=PERIODS, help="What the budget is for. At first: total."),
+        click.option("--budget-period", type=PERIODS, help="The period that the budget covers. Initially: total."),
         click.option("--rpm", metavar="N", help="Requests a minute."),
         click.option("--tpm", metavar="N", help="Tokens a minute."),
         click.option("--concurrency", metavar="N", help="Requests at once."),

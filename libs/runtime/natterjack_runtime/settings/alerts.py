@@ -21,9 +21,12 @@ class Destination(NamedTuple):
 
 class AlertRoute(Section):
     notify: Annotated[list[str], doc("Apprise URLs, best given as `env:NAME`.", min_length=1)]
-    name: Annotated[str, doc("For lists, logs and metrics. Default: `route-N`.", pattern=r"^[\w .-]{1,64}$")] | None = (
-        None
-    )
+    name: (
+        Annotated[
+            str, doc("The name shown in lists, logs and metrics. Default: `route-N`.", pattern=r"^[\w .-]{1,64}$")
+        ]
+        | None
+    ) = None
     match: Annotated[dict[str, str], doc("Labels that must have these values.")] = field(default_factory=dict)
     match_not: Annotated[dict[str, str], doc("Labels that must not have these values.")] = field(default_factory=dict)
     match_re: Annotated[dict[str, str], doc("Labels whose whole value must match these regular expressions.")] = field(
@@ -66,7 +69,10 @@ class AlertSettings(Section):
     routes: Annotated[list[AlertRoute], doc("An alert goes to every route that it matches.")] = field(
         default_factory=list
     )
-    wait_seconds: Annotated[float, doc("How long the webhook waits to count what was sent.", ge=0, le=30)] = 2
+    wait_seconds: Annotated[
+        float,
+        doc("How long the webhook waits for notifications to go out, so that its reply can count them.", ge=0, le=30),
+    ] = 2
     duplicate_seconds: Annotated[float, doc("How long the same alert counts as a duplicate.", ge=0, le=86_400)] = 45
     retry_seconds: Annotated[
         float, doc("How long a notification is tried before it is listed as failed.", ge=0, le=2_592_000)

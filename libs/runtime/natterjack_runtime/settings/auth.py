@@ -35,18 +35,22 @@ class OidcSettings(Section):
         Annotated[str, doc("That client's secret. Leave it out for a public client.", min_length=1)] | None
     ) = None
     name: Annotated[str, doc("What the sign-in page calls it.", min_length=1, max_length=60)] = "single sign-on"
-    scopes: Annotated[list[str], doc("Asked for beside `openid`. Some providers need `groups` here.")] = field(
-        default_factory=lambda: ["email", "profile"]
-    )
-    groups_claim: Annotated[str, doc("The claim that lists a person's groups. Dots lead into objects.")] = "groups"
+    scopes: Annotated[
+        list[str], doc("Scopes to request in addition to `openid`. Some providers need `groups` here.")
+    ] = field(default_factory=lambda: ["email", "profile"])
+    groups_claim: Annotated[str, doc("The claim that lists a person's groups. Use dots for a nested claim.")] = "groups"
     allowed_groups: Annotated[
         list[str], doc("Only these groups, and `admin_groups`, may sign in. Default: anyone.")
     ] = field(default_factory=list)
     admin_groups: Annotated[
-        list[str], doc("These groups are admins, and no others. Default: roles are set by hand.")
+        list[str], doc("Only members of these groups are admins. Default: roles are set by hand.")
     ] = field(default_factory=list)
     link_by_email: Annotated[
-        bool, doc("A verified email signs in to the password account that has it, and ends that password.")
+        bool,
+        doc(
+            "A sign-in with a verified email takes over the password account with that email, and disables its "
+            "password."
+        ),
     ] = False
 
 
@@ -64,13 +68,17 @@ class AuthSettings(Section):
     ] = 10
     erni_user_rpm: Annotated[int, doc("Requests a minute to ERNI-KI's routes by a user. 0 is no limit.", ge=0)] = 100
     cors_origins: Annotated[
-        list[str], doc("Origins whose pages may call the API. `*` lets any, but without the session cookie.")
+        list[str], doc("Origins whose pages may call the API. `*` allows any, but without the session cookie.")
     ] = field(default_factory=list)
     forwarding_proxies: Annotated[
-        list[str], doc("Addresses or networks whose `X-Forwarded-For` and `X-Forwarded-Proto` are believed.")
+        list[str], doc("Addresses or networks whose `X-Forwarded-For` and `X-Forwarded-Proto` are trusted.")
     ] = field(default_factory=list)
     trusted_proxies: Annotated[
-        list[str], doc("The same, and their `x-user-id` signs a user in. They must drop a client's own `x-user-id`.")
+        list[str],
+        doc(
+            "Like `forwarding_proxies`, but their `x-user-id` header also signs a user in. They must remove any "
+            "`x-user-id` that a client sends."
+        ),
     ] = field(default_factory=list)
     issuers: Annotated[list[IssuerSettings], doc("Outside issuers whose JWTs sign users in.")] = field(
         default_factory=list
@@ -80,7 +88,7 @@ class AuthSettings(Section):
         | None
     ) = None
     signups_per_hour: Annotated[
-        int, doc("Sign-ups from one address, where they give credit or come over a network. 0 is no limit.", ge=0)
+        int, doc("Sign-ups allowed from one address, if they give credit or come over a network. 0 is no limit.", ge=0)
     ] = 10
     oidc: OidcSettings | None = None
     password_sign_in: Annotated[bool, doc("`false` refuses passwords and sign-ups. The admin key still works.")] = True

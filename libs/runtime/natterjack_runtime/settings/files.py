@@ -7,17 +7,23 @@ class FileSettings(Section):
     max_megabytes: Annotated[int, doc("The largest stored file.", ge=1)] = 50
     link_seconds: Annotated[int, doc("How long a signed link to a file works.", ge=1)] = 3600
     sweep_seconds: Annotated[
-        float, doc("Time between sweeps of files. Every 24th also looks for orphaned blobs.", gt=0)
+        float, doc("Time between file cleanups. Every 24th also looks for blobs with no database row.", gt=0)
     ] = 3600
     orphan_seconds: Annotated[
-        float, doc("The age at which a blob with no row is swept. Keep it above the longest upload.", ge=0)
+        float,
+        doc("The age at which a blob with no database row is deleted. Keep it above the longest upload time.", ge=0),
     ] = 3600
-    quota_megabytes: Annotated[int, doc("The files that one user may store. 0 is no limit.", ge=0)] = 20_480
+    quota_megabytes: Annotated[
+        int, doc("The total size of the files that one user may store. 0 is no limit.", ge=0)
+    ] = 20_480
     chat_quota_megabytes: Annotated[
         int, doc("The text of chats, projects and saved prompts that one user may store. 0 is no limit.", ge=0)
     ] = 2048
     reserve_megabytes: (
-        Annotated[int, doc("Free disk kept from files and chats. Default: 1,024, or a tenth of a small disk.", ge=0)]
+        Annotated[
+            int,
+            doc("Disk space that files and chats must leave free. Default: 1,024, or a tenth of a small disk.", ge=0),
+        ]
         | None
     ) = None
     unused_days: (

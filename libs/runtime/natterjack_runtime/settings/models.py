@@ -31,15 +31,20 @@ _ONLY_FOR = {
 class ProviderSettings(Section):
     kind: Annotated[
         Literal["openai", "anthropic", "gemini", "ollama", "local", "fal", "sdapi", "bedrock", "vertex"],
-        doc("Its protocol. `openai` is any compatible server."),
+        doc("The provider's protocol. Use `openai` for any compatible server."),
     ] = "openai"
-    preset: Annotated[PresetName, doc("A known `openai` provider: its address and its quirks.")] | None = None
+    preset: Annotated[PresetName, doc("Sets the address and quirks of a well-known `openai` provider.")] | None = None
     base_url: (
-        Annotated[str, doc("Its address. Default: its preset's or kind's.", pattern=r"^https?://[^/\s]+\S*$")] | None
+        Annotated[
+            str, doc("The provider's address. Default: that of its preset or kind.", pattern=r"^https?://[^/\s]+\S*$")
+        ]
+        | None
     ) = None
-    api_key: Annotated[str, doc("Its key, best given as `env:NAME`.")] | None = None
-    headers: Annotated[dict[str, str], doc("More headers for each request.")] = field(default_factory=dict)
-    prefill: Annotated[bool, doc("It continues a trailing assistant message.")] = False
+    api_key: Annotated[str, doc("The provider's API key, best given as `env:NAME`.")] | None = None
+    headers: Annotated[dict[str, str], doc("Extra headers to send with each request.")] = field(default_factory=dict)
+    prefill: Annotated[
+        bool, doc("The provider can continue a trailing assistant message, so a dead worker's answer can be finished.")
+    ] = False
     always_stream: Annotated[
         bool, doc("Stream from it even when the client does not, so that an abandoned answer is metered by the token.")
     ] = False
@@ -47,26 +52,33 @@ class ProviderSettings(Section):
     discover: Annotated[bool, doc("Serve the models that it lists, as `provider/model`.")] = True
     think_tags: Annotated[bool, doc("Read a `<think>` block at the start of its answers as reasoning.")] = True
     max_tokens_field: (
-        Annotated[Literal["max_tokens", "max_completion_tokens"], doc("Default: by preset and model name.")] | None
+        Annotated[
+            Literal["max_tokens", "max_completion_tokens"],
+            doc("The field that carries the token limit. Default: chosen by preset and model name."),
+        ]
+        | None
     ) = None
-    first_token_seconds: Annotated[float, doc("Replaces `chat.first_token_seconds`.", gt=0)] | None = None
-    silence_seconds: Annotated[float, doc("Replaces `chat.silence_seconds`.", gt=0)] | None = None
+    first_token_seconds: Annotated[float, doc("Overrides `chat.first_token_seconds`.", gt=0)] | None = None
+    silence_seconds: Annotated[float, doc("Overrides `chat.silence_seconds`.", gt=0)] | None = None
     proxy: Annotated[str, doc("An HTTP proxy's URL, or `direct`. Default: by `HTTPS_PROXY` and `NO_PROXY`.")] | None = (
         None
     )
     self_hosted: (
-        Annotated[bool, doc("Its models are free unless they are given a price. Default: by its kind and address.")]
+        Annotated[
+            bool, doc("Treat its models as free unless they have a price. Default: guessed from its kind and address.")
+        ]
         | None
     ) = None
     protocol: (
         Annotated[
             Literal["chat", "responses"],
-            doc("Which of OpenAI's it speaks. Default: `chat`, or both for the `openai`, `azure` and `xai` presets."),
+            doc("Which OpenAI API to call. Default: `chat`, or both for the `openai`, `azure` and `xai` presets."),
         ]
         | None
     ) = None
     shared_ids: Annotated[
-        list[str], doc("Patterns such as `vs_*` for ids of things stored at this provider that every user may name.")
+        list[str],
+        doc("Ids of things stored at this provider that every user may refer to, as patterns such as `vs_*`."),
     ] = field(default_factory=list)
     region: Annotated[str, doc("Bedrock: the AWS region.", pattern=_PLACE)] | None = None
     profile: Annotated[str, doc("Bedrock: a profile in AWS's own settings files.")] | None = None
@@ -148,12 +160,14 @@ class ProviderSettings(Section):
 
 
 class ModelSettings(RouteSettings):
-    routes: Annotated[list[str], doc("`provider/its model name`; later ones are fallbacks.", min_length=1)]
+    routes: Annotated[
+        list[str], doc("Where to send requests, each as `provider/model`. Later ones are fallbacks.", min_length=1)
+    ]
     weights: Annotated[
         list[int], doc("Each route's share of the requests. A route with 0, or past the list's end, is a fallback.")
     ] = field(default_factory=list)
     task: Annotated[
-        Literal["chat", "embedding", "transcription", "speech", "image", "rerank"], doc("What it does.")
+        Literal["chat", "embedding", "transcription", "speech", "image", "rerank"], doc("What the model is used for.")
     ] = "chat"
     aliases: Annotated[list[str], doc("Other names that clients may use.")] = field(default_factory=list)
     input_price: Annotated[Decimal, doc("EUR for a million input tokens.")] | None = None
@@ -163,18 +177,29 @@ class ModelSettings(RouteSettings):
     image_price: Annotated[Decimal, doc("EUR for an image.")] | None = None
     minute_price: Annotated[Decimal, doc("EUR for a minute of transcribed audio.")] | None = None
     character_price: Annotated[Decimal, doc("EUR for a thousand spoken characters.")] | None = None
-    context_tokens: Annotated[int, doc("Its context size.", ge=1)] | None = None
-    max_output_tokens: Annotated[int, doc("Its longest answer.", ge=1)] | None = None
-    accepts: Annotated[list[str], doc("Media types that it reads as they are, such as `image/*`.")] | None = None
+    context_tokens: Annotated[int, doc("The model's context size.", ge=1)] | None = None
+    max_output_tokens: Annotated[int, doc("The most tokens that the model can write in one answer.", ge=1)] | None = (
+        None
+    )
+    accepts: (
+        Annotated[list[str], doc("Media types that the model reads without conversion, such as `image/*`.")] | None
+    ) = None
     priced_as: (
-        Annotated[str | dict[str, str], doc("The list model whose prices it has; or a table of them, by route.")] | None
+        Annotated[
+            str | dict[str, str],
+            doc("The model in the price list whose prices apply, or a table with one for each route."),
+        ]
+        | None
     ) = None
     image_prices: Annotated[
-        dict[str, Decimal], doc("EUR for an image of a quality, a size, or both, such as `high 1024x1024`.")
+        dict[str, Decimal], doc("EUR for an image, keyed by quality, size or both, such as `high 1024x1024`.")
     ] = field(default_factory=dict)
-    use_stated_cost: Annotated[bool, doc("Charge the cost that a reply states, in place of any other price.")] = True
+    use_stated_cost: Annotated[
+        bool, doc("When the provider's reply states a cost, charge that instead of any other price.")
+    ] = True
     per_route: Annotated[
-        dict[str, RouteSettings], doc("By route: its own `defaults`, `drop`, time limits and `max_concurrent`.")
+        dict[str, RouteSettings],
+        doc("Overrides `defaults`, `drop`, the time limits and `max_concurrent` for one route."),
     ] = field(default_factory=dict)
     sticky: Annotated[bool, doc("Keep a conversation on one of the weighted routes, for its prompt cache.")] = True
 

@@ -7,13 +7,16 @@ DAY = 86_400
 
 class ResponsesSettings(Section):
     keep: Annotated[
-        Literal["memory", "database", "off"], doc("Where stored responses live. `memory` is NATS's, and never a disk.")
+        Literal["memory", "database", "off"],
+        doc("Where responses are stored. `memory` is NATS's memory, which is never written to disk."),
     ] = "memory"
     seconds: (
-        Annotated[int, doc("How long one is kept. Default: a day in memory, and 30 days in the database.", ge=1)] | None
+        Annotated[int, doc("How long a response is kept. Default: a day in memory, or 30 days in the database.", ge=1)]
+        | None
     ) = None
     megabytes: Annotated[
-        int, doc("The room for all users in memory, or for each in the database. The oldest go first.", ge=1)
+        int,
+        doc("The size limit: for all users in memory, or for each user in the database. The oldest go first.", ge=1),
     ] = 128
 
     @property

@@ -18,14 +18,19 @@ from natterjack_runtime.settings.usage import UsageSettings
 
 
 class Settings(Section):
-    host: Annotated[str, doc("Address that the gateway binds. `::` is all of them, IPv4 and IPv6.")] = "127.0.0.1"
+    host: Annotated[str, doc("The address that the gateway listens on. `::` means every IPv4 and IPv6 address.")] = (
+        "127.0.0.1"
+    )
     port: Annotated[int, doc("The gateway's port.", ge=1, le=65535)] = 8080
     public_url: (
         Annotated[str, doc("Base of the links in replies; it may end in a sub-path. Default: the request's own host.")]
         | None
     ) = None
     data: Annotated[str, doc("Folder for generated secrets and the embedded NATS, SQLite and blobs.")] = ".natterjack"
-    admin_key: Annotated[str, doc("Default: generated into the data folder.", min_length=1)] | None = None
+    admin_key: (
+        Annotated[str, doc("The key for the admin API. Default: generated and saved in the data folder.", min_length=1)]
+        | None
+    ) = None
     secret_key: (
         Annotated[str, doc("Signs tokens and links, and encrypts credentials. Default: generated.", min_length=1)]
         | None
@@ -36,12 +41,14 @@ class Settings(Section):
     s3_access_key: Annotated[str, doc("The S3 access key.")] | None = None
     s3_secret_key: Annotated[str, doc("The S3 secret key.")] | None = None
     s3_bucket: Annotated[str, doc("The S3 bucket.")] = "natterjack"
-    s3_region: Annotated[str, doc("The bucket's region. Default: asked of the server.")] | None = None
+    s3_region: Annotated[str, doc("The bucket's region. Default: the one that the server reports.")] | None = None
     metrics_port: (
         Annotated[int, doc("A port on `host` that serves `/metrics` and `/health/*` with no key.", ge=1, le=65535)]
         | None
     ) = None
-    grace_seconds: Annotated[float, doc("How long open work may go on after SIGTERM.", ge=0)] = 60
+    grace_seconds: Annotated[float, doc("How long requests and jobs in progress may continue after SIGTERM.", ge=0)] = (
+        60
+    )
     drain_seconds: Annotated[
         float, doc("How long a gateway still accepts requests after SIGTERM, while it reports not ready.", ge=0)
     ] = 0
@@ -63,7 +70,7 @@ class Settings(Section):
     bus: BusSettings = field(default_factory=BusSettings)
     tracing: TracingSettings = field(default_factory=TracingSettings)
     proxy_guards_fetches: Annotated[
-        bool, doc("The outgoing proxy refuses private addresses itself, so it may resolve the names of fetched pages.")
+        bool, doc("Let the outgoing proxy resolve the names of fetched pages. It must refuse private addresses itself.")
     ] = False
     usage: UsageSettings = field(default_factory=UsageSettings)
     responses: ResponsesSettings = field(default_factory=ResponsesSettings)

@@ -26,11 +26,13 @@ class RouteSettings(Section, kw_only=True):
         default_factory=dict
     )
     drop: Annotated[list[str], doc("Parameters that are never sent.")] = field(default_factory=list)
-    first_token_seconds: Annotated[float, doc("Replaces the provider's limit of this name.", gt=0)] | None = None
-    silence_seconds: Annotated[float, doc("Replaces the provider's limit of this name.", gt=0)] | None = None
-    whole_answer_seconds: Annotated[float, doc("Replaces `chat.whole_answer_seconds`.", gt=0)] | None = None
+    first_token_seconds: Annotated[float, doc("Overrides the provider's setting of the same name.", gt=0)] | None = None
+    silence_seconds: Annotated[float, doc("Overrides the provider's setting of the same name.", gt=0)] | None = None
+    whole_answer_seconds: Annotated[float, doc("Overrides `chat.whole_answer_seconds`.", gt=0)] | None = None
     max_concurrent: (
-        Annotated[int, doc("Requests that one worker has open on a route. Past it, the next route is used.", ge=1)]
+        Annotated[
+            int, doc("The most requests that one worker has open on a route. Further ones use the next route.", ge=1)
+        ]
         | None
     ) = None
 

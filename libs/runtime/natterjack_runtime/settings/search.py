@@ -21,12 +21,16 @@ class SearchSettings(Section):
     concurrency: Annotated[int, doc("Jobs that one worker runs at once.", ge=1)] = 64
     searxng_optional: Annotated[bool, doc("`doctor` only warns when SearXNG can't be reached.")] = False
     embedding_model: (
-        Annotated[str, doc("For new vector stores. Default: the first configured one, or else the built-in MiniLM.")]
+        Annotated[
+            str, doc("The embedding model for new vector stores. Default: the first one configured, or else MiniLM.")
+        ]
         | None
     ) = None
-    cache_megabytes: Annotated[int, doc("Memory in which one worker keeps the stores that are searched.", ge=0)] = 512
-    indexing_files: Annotated[int, doc("Files that one gateway has indexed at once.", ge=1, le=64)] = 4
-    most_searches: Annotated[int, doc("Searches of the web or of files that one answer may make.", ge=1, le=20)] = 4
+    cache_megabytes: Annotated[
+        int, doc("Memory that one worker uses to cache recently searched vector stores.", ge=0)
+    ] = 512
+    indexing_files: Annotated[int, doc("How many files one gateway indexes at once.", ge=1, le=64)] = 4
+    most_searches: Annotated[int, doc("The most web or file searches that one answer may make.", ge=1, le=20)] = 4
     providers_without_search: Annotated[
         list[str], doc("Providers that speak Responses or Messages but have no web search, so Natterjack runs it.")
     ] = field(default_factory=list)

@@ -5,7 +5,13 @@ from natterjack_runtime.settings.section import Section, doc
 
 class UsageSettings(Section):
     retention_days: (
-        Annotated[int, doc("How long each job's row is kept. Totals and daily sums stay. Default: for ever.", ge=1)]
+        Annotated[
+            int,
+            doc(
+                "How long each job's usage row is kept. Totals and daily sums are never deleted. Default: forever.",
+                ge=1,
+            ),
+        ]
         | None
     ) = None
     request_log_days: Annotated[

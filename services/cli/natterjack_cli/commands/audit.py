@@ -11,9 +11,9 @@ from natterjack_store.audit import AuditEntry, AuditFilter, list_entries
 
 @click.command()
 @click.option("--target", help="The id of a key, user or team, or a model's name.")
-@click.option("--action", help="Such as key.rotate, or key.")
+@click.option("--action", help="An action such as key.rotate, or a group of actions such as key.")
 @click.option("--actor-id", help="The user who made the change.")
-@click.option("--limit", metavar="N", help="Default: 100.")
+@click.option("--limit", metavar="N", help="The most rows to show. Default: 100.")
 @as_json
 @with_settings
 def audit(settings: Settings, as_json: bool, **options: str | None) -> None:

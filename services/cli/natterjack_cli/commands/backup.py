@@ -16,10 +16,10 @@ from natterjack_store.backup import BackupError, write_backup
 
 @click.command()
 @click.argument("file", type=click.Path(dir_okay=False, allow_dash=True))
-@click.option("--skip-missing", is_flag=True, help="Go on when the blob store has lost a stored file.")
+@click.option("--skip-missing", is_flag=True, help="Continue if a stored file is missing from the blob store.")
 @with_settings
 def backup(settings: Settings, file: str, skip_missing: bool) -> None:
-    """Write every row and stored file to FILE, or to standard output for -. The system may be running."""
+    """Back up the database and stored files to FILE (- for standard output). Natterjack can keep running."""
     configure_logs(settings, "backup")
     try:
         with _standard_output() if file == "-" else _new_file(Path(file)) as output:

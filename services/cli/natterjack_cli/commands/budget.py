@@ -14,7 +14,7 @@ from natterjack_store import limits
 @as_json
 @with_settings
 def budget(settings: Settings, as_json: bool, **options: str | None) -> None:
-    """Show or set the budget and rate limits of all callers together. `none` lifts a limit."""
+    """Show or set the budget and rate limits for the whole server. Use `none` to remove a limit."""
     database = open_existing(settings)
     if any(value is not None for value in options.values()):
         database.write_now(limits.set_server_limits, from_options(options, limits.LimitsUpdate))

@@ -24,7 +24,7 @@ from natterjack_runtime.settings import Settings
 def chat(
     settings: Settings, prompt: tuple[str, ...], model: str | None, system: str | None, url: str | None, key: str | None
 ) -> None:
-    """Chat in the terminal, or answer once: PROMPT, followed by what is piped in."""
+    """Chat in the terminal. With PROMPT or piped input, answer once; piped input is added after PROMPT."""
     url = f"{(url or gateway_url(settings)).rstrip('/')}/api/v1/chat/completions"
     key = key or local_admin_key(settings)
     messages = [{"role": "system", "content": system}] if system else []

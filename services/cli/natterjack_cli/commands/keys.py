@@ -17,9 +17,15 @@ def with_key_options(command: Command) -> Command:
     options = (
         click.option("--models", help="The models that it may use, separated by commas. Default: all."),
         click.option("--team-id", help="The team that pays for it. Its owner becomes a member."),
-        click.option("--expires-at", metavar="TIME", help="Such as 2027-01-31T00:00:00Z. Default: never."),
+        click.option(
+            "--expires-at", metavar="TIME", help="When it expires, such as 2027-01-31T00:00:00Z. Default: never."
+        ),
         click.option("--end-user-budget-eur", metavar="EUR", help="The most that each of its end users may spend."),
-        click.option("--end-user-budget-period", type=PERIODS, help="What that budget is for. At first: total."),
+        click.option(
+            "--end-user-budget-period",
+            type=PERIODS,
+            help="The period that an end user's budget covers. Initially: total.",
+        ),
     )
     for option in reversed(options):
         command = option(command)
@@ -41,7 +47,7 @@ def keys() -> None:
 def create(
     settings: Settings, name: str | None, named: str | None, models: str | None, as_json: bool, **limits: object
 ) -> None:
-    """Create a key. Its secret is shown this once."""
+    """Create a key. Its secret is shown only once."""
     wanted = from_options(limits | {"name": name or named or "unnamed", "models": models or None}, stored.KeyCreate)
     key = open_or_create(settings).write_now(stored.create_key, wanted)
     for doubt in doubts_about(wanted.models or [], settings):
@@ -81,19 +87,19 @@ def revoke(settings: Settings, key_id: str) -> None:
 @with_key_options
 @with_settings
 def update(settings: Settings, key_id: str, **options: str | None) -> None:
-    """Change a key. `none` lifts a limit."""
+    """Change a key. Use `none` to remove a limit."""
     open_existing(settings).write_now(stored.update_key, key_id, from_options(options, stored.KeyUpdate))
     click.echo(f"Changed {key_id}.")
 
 
 @keys.command()
 @click.argument("key_id", metavar="ID")
-@click.option("--grace-seconds", metavar="N", help="How long the old secret goes on working. Default: 0.")
-@click.option("--expires-at", metavar="TIME", help="A new expiry, or `none`. Default: as it is.")
+@click.option("--grace-seconds", metavar="N", help="How long the old secret keeps working. Default: 0.")
+@click.option("--expires-at", metavar="TIME", help="A new expiry time, or `none`. Default: unchanged.")
 @as_json
 @with_settings
 def rotate(settings: Settings, key_id: str, as_json: bool, **options: str | None) -> None:
-    """Give a key a new secret, which is shown this once. Its spending and limits stay."""
+    """Give a key a new secret, which is shown only once. Its spending and limits are kept."""
     key = open_existing(settings).write_now(stored.rotate_key, key_id, from_options(options, stored.Rotation))
     click.echo(encode(key) if as_json else key.key)
 

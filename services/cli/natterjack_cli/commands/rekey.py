@@ -14,7 +14,7 @@ from natterjack_store.rekeying import move_to_key
     "--old-key-file",
     type=click.File(errors="replace"),
     metavar="FILE",
-    help="Holds the old secret key; - is standard input. Default: ask for it.",
+    help="A file with the old secret key, or - for standard input. Default: ask for it.",
 )
 @with_settings
 def rekey(settings: Settings, old_key_file: IO[str] | None) -> None:

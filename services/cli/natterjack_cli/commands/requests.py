@@ -12,16 +12,16 @@ from natterjack_store.request_log import LoggedRequest, RequestFilter, list_requ
 @click.command()
 @click.argument("request_id", required=False)
 @click.option("--failed", is_flag=True, default=None, help="Only those that ended in an error.")
-@click.option("--status", help="Such as 429 or 5xx.")
+@click.option("--status", help="The HTTP status, such as 429 or 5xx.")
 @click.option("--code", help="The error's code, such as out_of_budget.")
 @click.option("--key-id", help="Only this key's.")
 @click.option("--user-id", help="Only this user's.")
 @click.option("--team-id", help="Only this team's.")
 @click.option("--end-user", help="Only this end user's.")
 @click.option("--model", help="Only those for this model.")
-@click.option("--since", metavar="TIME", help="Such as 2027-01-31T08:00:00Z.")
-@click.option("--until", metavar="TIME", help="The same form.")
-@click.option("--limit", metavar="N", help="Default: 100.")
+@click.option("--since", metavar="TIME", help="The earliest time, such as 2027-01-31T08:00:00Z.")
+@click.option("--until", metavar="TIME", help="The latest time, in the same format.")
+@click.option("--limit", metavar="N", help="The most rows to show. Default: 100.")
 @as_json
 @with_settings
 def requests(settings: Settings, as_json: bool, **options: object) -> None:

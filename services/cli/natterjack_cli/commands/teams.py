@@ -13,8 +13,8 @@ team_argument = click.argument("team_id", metavar="ID")
 
 def with_team_options(command: Command) -> Command:
     models = click.option("--models", help="The models that it may use, separated by commas. Default: all.")
-    groups = click.option("--groups", help="The identity provider's groups whose people are its members.")
-    admin_groups = click.option("--admin-groups", help="The groups whose people are its admins.")
+    groups = click.option("--groups", help="Identity provider groups whose members join the team.")
+    admin_groups = click.option("--admin-groups", help="Identity provider groups whose members are the team's admins.")
     return with_limits(models(groups(admin_groups(command))))
 
 
@@ -55,14 +55,14 @@ def list_teams(settings: Settings, as_json: bool) -> None:
 @with_team_options
 @with_settings
 def update(settings: Settings, team_id: str, **options: str | None) -> None:
-    """Change a team. `none` lifts a limit."""
+    """Change a team. Use `none` to remove a limit."""
     open_existing(settings).write_now(stored.update_team, team_id, from_options(options, stored.TeamUpdate))
     click.echo(f"Changed {team_id}.")
 
 
 @teams.command()
 @team_argument
-@click.option("--yes", is_flag=True, help="Do not ask.")
+@click.option("--yes", is_flag=True, help="Do not ask for confirmation.")
 @with_settings
 def delete(settings: Settings, team_id: str, yes: bool) -> None:
     """Delete a team and revoke its keys. Its members keep their accounts."""

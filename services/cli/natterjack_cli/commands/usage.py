@@ -16,7 +16,12 @@ DAY = click.DateTime(["%Y-%m-%d"])
 
 
 @click.command()
-@click.option("--by", type=click.Choice(get_args(Dimension)), multiple=True, help="May be repeated. Default: day.")
+@click.option(
+    "--by",
+    type=click.Choice(get_args(Dimension)),
+    multiple=True,
+    help="What to group by. May be repeated. Default: day.",
+)
 @click.option("--since", type=DAY, metavar="DAY", help="The first day, in UTC. Default: 29 days ago.")
 @click.option("--until", type=DAY, metavar="DAY", help="The last day. Default: today.")
 @as_json

@@ -40,7 +40,7 @@ def users() -> None:
 @as_json
 @with_settings
 def create(settings: Settings, password: str | None, as_json: bool, **given: object) -> None:
-    """Make an account, also while sign-up is closed."""
+    """Create an account, even if sign-up is closed."""
     wanted = convert(given | {"password": _password(password)}, stored.UserCreate)
     database = open_or_create(settings)
     user = database.write_now(stored.create_user, wanted, hash_password(wanted.password))
@@ -74,11 +74,11 @@ def list_users(settings: Settings, email: str | None, as_json: bool) -> None:
 @users.command()
 @user_argument
 @click.option("--name", help="The name that apps show.")
-@click.option("--role", type=ROLES, help="An admin's login opens every /admin route.")
+@click.option("--role", type=ROLES, help="An admin's login can call every /admin endpoint.")
 @with_limits
 @with_settings
 def update(settings: Settings, user: str, **options: str | None) -> None:
-    """Change a user's name, role or limits. `none` lifts a limit."""
+    """Change a user's name, role or limits. Use `none` to remove a limit."""
     _update(settings, user, from_options(options, stored.UserUpdate), "Changed")
 
 
@@ -100,7 +100,7 @@ def enable(settings: Settings, user: str) -> None:
 
 @users.command()
 @user_argument
-@click.option("--yes", is_flag=True, help="Do not ask.")
+@click.option("--yes", is_flag=True, help="Do not ask for confirmation.")
 @with_settings
 def delete(settings: Settings, user: str, yes: bool) -> None:
     """Delete a user, their keys and all that they stored."""
@@ -130,7 +130,7 @@ def reset_password(settings: Settings, user: str, password: str | None) -> None:
 @click.argument("amount", metavar="EUR")
 @with_settings
 def grant_credits(settings: Settings, user: str, amount: str) -> None:
-    """Add to a user's budget. One who had no cap now has this much left."""
+    """Add EUR to a user's budget. A user who had no budget gets one, with this much left to spend."""
     changed = open_existing(settings).write_now(stored.grant_credits, user, convert(amount, Decimal, at="EUR"))
     click.echo(f"{changed.credits_eur:f} EUR are left for {_named(changed)}.")
 
