@@ -45,6 +45,10 @@ LEARNERS = {
     "azure-deepseek": "azure/DeepSeek-V4",
     "strict-mistral": "mistral/strict",
     "forgetful": "responses/forgetful",
+    "shared-claude": "anthropic/shared-claude",
+    "shared-gpt": "official/shared-gpt",
+    "shared-chat": "openai/shared-chat",
+    "no-compaction": "official/no-compaction",
 }
 # A route's failures are remembered, so each test of fallbacks has its own.
 FALLBACKS = ("status", "in-200", "sent", "fault", "cooling", "slow", "limited", "whole")

@@ -177,3 +177,52 @@ def test_a_provider_continues_its_own_stored_response_until_it_forgets(chat, ups
     _, short, whole = (exchange.body for exchange in upstream.seen)
     assert (short["input"], short["previous_response_id"]) == (HELLO, stored["id"])
     assert whole["input"] == [*HELLO, *stored["output"], *HELLO]
+
+
+@pytest.mark.parametrize(
+    ("path", "usual", "odd", "said"),
+    [
+        (
+            "messages",
+            {"model": "shared-claude", "max_tokens": 99, "messages": HELLO, "thinking": {"type": "adaptive"}},
+            {"thinking": {"type": "adaptive", "odd": 1}},
+            "thinking.adaptive.odd: Extra inputs are not permitted",
+        ),
+        (
+            "responses",
+            {"model": "shared-gpt", "input": "Hi"},
+            {"include": ["odd: model not supported"]},
+            "Invalid value: 'odd: model not supported'.",
+        ),
+        (
+            "chat/completions",
+            {"model": "shared-chat", "messages": tool_turn(reasoning_content="Hm.")},
+            {"messages": tool_turn(reasoning="Hm.", thinking_blocks=[], reasoning_content="odd")},
+            "messages.1.reasoning_content: unsupported value",
+        ),
+    ],
+)
+def test_what_one_user_was_refused_changes_nothing_for_another(chat, upstream, gateway, path, usual, odd, said):
+    def is_odd(sent):
+        return any(mark in sent.raw for mark in (b'"odd":', b'"odd: ', b'"reasoning_content":"odd"'))
+
+    upstream.script = unless(is_odd, refuse(400, said))
+    other = gateway.new_client()
+    for client, body in ((other, usual), (chat.client, usual | odd), (other, usual)):
+        client.post(f"/v1/{path}", json=body).raise_for_status()
+    before, _refused, _changed, after = upstream.seen
+    assert after.body == before.body
+
+
+def test_a_server_that_cannot_compact_is_still_asked_for_responses(chat, upstream):
+    upstream.script = unless(lambda exchange: exchange.request.path.endswith("compact"), error_reply(404, "Not found"))
+    for path in ("responses/compact", "responses"):
+        chat.client.post(f"/v1/{path}", json={"model": "no-compaction", "input": "Hi"}).raise_for_status()
+    assert paths(upstream) == ["compact", "completions", "responses"]
+
+
+@pytest.mark.parametrize("said", ["Container with id 'cntr_1' not found.", "Container is expired."])
+def test_a_stored_thing_that_is_gone_is_the_requests_fault_and_not_the_routes(chat, upstream, said):
+    upstream.script = error_reply(404, said)
+    reply = chat.client.post("/v1/responses", json={"model": "gpt", "input": "Hi"})
+    assert (reply.status_code, said in reply.text, paths(upstream)) == (400, True, ["responses"])

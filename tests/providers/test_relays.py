@@ -2,11 +2,13 @@
 
 import json
 
+import msgspec
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from natterjack_contracts.chat import ChatRequest, ChatResult
+from natterjack_contracts.chat import ChatEvent, ChatRequest, ChatResult
+from natterjack_contracts.usage import Usage
 from natterjack_protocols.anthropic.read_reply import MessageReader
 from natterjack_protocols.anthropic.relay import MessageRelay
 from natterjack_protocols.anthropic.schemas import Unfenced
@@ -19,7 +21,10 @@ from natterjack_protocols.openai.responses.read_reply import ResponseReader
 from natterjack_protocols.openai.responses.read_request import ResponsesRequest, echoed_options
 from natterjack_protocols.openai.responses.relay import ResponseRelay
 from natterjack_protocols.openai.responses.write_reply import ResponseEvents
-from tests.harness.protocols import PROTOCOLS
+from natterjack_protocols.reading import ErrorInReply
+from tests.harness.protocols import PROTOCOLS, Call, Turn
+from tests.harness.provider import sse
+from tests.harness.stack import sse_data
 from tests.providers.test_read_boundaries import cut, read, texts, turns
 
 RELAYS = {
@@ -64,6 +69,38 @@ def test_a_stream_adds_up_to_the_whole_reply(kind, turn):
 
     closing = relayed(kind, PROTOCOLS[kind].stream(turn), live=False).closing
     assert read_whole(closing) == read_whole(json.dumps(PROTOCOLS[kind].whole(turn)).encode())
+
+
+def with_one_odd_value(value):
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            yield from (value | {name: odd} for odd in (None, 7, "x", [7], {"a": 1}, *with_one_odd_value(inner)))
+    elif isinstance(value, list):
+        for at, inner in enumerate(value):
+            yield from ([*value[:at], odd, *value[at + 1 :]] for odd in with_one_odd_value(inner))
+
+
+@pytest.mark.parametrize("kind", RELAYS)
+@pytest.mark.parametrize("live", [False, True])
+def test_a_reply_with_an_odd_value_is_relayed_or_is_the_providers_fault(kind, live):
+    pieces = PROTOCOLS[kind].stream(Turn(("Hi",), ("Hm.",), (Call("weather", {"city": "Bern"}),)))
+    events = [event for event in sse_data(b"".join(pieces).decode()) if isinstance(event, dict)]
+    passed = 0
+    for odd in with_one_odd_value(events):
+        try:
+            draft = relayed(kind, map(sse, odd), live=live)
+        except (msgspec.DecodeError, ErrorInReply):
+            continue
+        renderer = RELAYS[kind][2]()
+        renderer.start()
+        for event in msgspec.msgpack.decode(msgspec.msgpack.encode(draft.pending), type=list[ChatEvent]):
+            renderer.event(event)
+        renderer.finish(ChatResult("stop", Usage(), closing=draft.closing))
+        assert all(isinstance(text, str) for text in draft.output)
+        if kind == "responses":  # they are stored by their ids
+            assert all(isinstance(item, dict) for item in renderer.response()["output"])
+        passed += 1
+    assert passed > 100
 
 
 @given(texts, st.sampled_from(["{}", "```json\n{}\n```", "\n```\n{}```\n"]), st.lists(st.integers(0, 99)))

@@ -193,6 +193,13 @@ def test_a_container_is_forwarded_only_for_the_user_who_got_it(chat, upstream, g
         ),
         ({"input": [{"type": "item_reference", "id": "msg_other"}]}, "input[0]"),
         ({"input": [{"type": "image_generation_call", "id": "ig_other"}]}, "input[0]"),
+        ({"input": [{"type": "image_generation_call", "id": "ig_other", "size": "auto"}]}, "input[0]"),
+        ({"input": [{"type": "item_reference", "id": "msg_other", "role": "user"}]}, "input[0]"),
+        (
+            {"input": [{"type": "item_reference", "id": "rs_other"}, {"type": "reasoning", "id": "rs_other"}]},
+            "input[0]",
+        ),
+        ({"type": "anthropic", "previous_response_id": "resp_other"}, "previous_response_id"),
         (
             {"input": [{"role": "user", "content": [{"type": "input_file", "file_id": "f"}]}]},
             "input[0].content[0].file_id",
@@ -202,6 +209,72 @@ def test_a_container_is_forwarded_only_for_the_user_who_got_it(chat, upstream, g
 def test_an_id_that_the_user_was_not_given_is_refused(chat, upstream, fields, param):
     reply = chat.client.post("/v1/responses", json={"model": "responses", "input": "Hi"} | fields)
     assert (reply.status_code, reply.json()["error"]["param"], upstream.seen) == (400, param, [])
+
+
+def test_a_translation_passes_on_no_id_that_the_user_was_not_given(chat, upstream):
+    body = {"model": "openai", "input": "Hi", "library_ids": ["lib_1"], "tools": [NOVEL | {"library_ids": ["lib_1"]}]}
+    reply = chat.client.post("/v1/responses", json=body)
+    assert (reply.status_code, upstream.seen) == (400, [])
+
+
+def test_a_spoken_answer_is_recalled_only_for_the_user_who_got_it(chat, upstream, gateway):
+    spoken = {"role": "assistant", "audio": {"id": "audio_7"}}
+    upstream.script = json_reply({"choices": [{"message": spoken, "finish_reason": "stop"}]})
+    chat.post().raise_for_status()
+    body = {"model": "openai", "messages": [*HELLO, spoken, *HELLO]}
+    clients = (chat.client, gateway.new_client())
+    assert [client.post("/v1/chat/completions", json=body).status_code for client in clients] == [200, 400]
+
+
+def test_anthropics_own_skills_are_public(chat, upstream):
+    upstream.script = json_reply(anthropic.whole(Turn(("Hi",))))
+    for kind, status in (("anthropic", 200), ("custom", 400)):
+        container = {"skills": [{"type": kind, "skill_id": "xlsx"}]}
+        body = {"model": "anthropic", "max_tokens": 9, "messages": HELLO, "container": container}
+        assert chat.client.post("/v1/messages", json=body).status_code == status
+
+
+@pytest.mark.parametrize("name", ["Model", "N", "Max_Completion_Tokens", "max_to\u212aens"])
+def test_a_checked_field_cannot_be_repeated_in_other_letters(chat, upstream, name):
+    reply = chat.post(**{name: 99})
+    assert (reply.status_code, reply.json()["error"]["param"], upstream.seen) == (400, name, [])
+
+
+def test_a_budget_allows_no_choices_under_another_name(gateway, upstream):
+    body = {"model": "openai", "messages": HELLO, "n_cmpl": 8}
+    reply = gateway.new_client(budget_eur=1).post("/v1/chat/completions", json=body)
+    assert reply.json()["error"]["param"] == "n_cmpl"
+
+
+@pytest.mark.parametrize("path", ["responses", "chat/completions"])
+def test_a_budget_counts_text_that_is_only_forwarded(gateway, upstream, path):
+    upstream.script = play(Turn(("Fine.",)))
+    client, tool = gateway.new_client(budget_eur=0.002), {"type": "function", "name": "a"}
+
+    def status(text):
+        tools = [tool | {"description": text}, tool]
+        messages = [
+            *HELLO,
+            {"role": "assistant", "content": "Hi", "reasoning_content": "Hm.", "reasoning": text},
+            *HELLO,
+        ]
+        body = (
+            {"model": "responses", "input": "Hi", "tools": tools}
+            if path == "responses"
+            else {"model": "openai", "messages": messages}
+        )
+        return client.post(f"/v1/{path}", json=body).status_code
+
+    assert (status("Short."), status(LONG), len(upstream.seen)) == (200, 402, 1)
+
+
+@pytest.mark.parametrize(
+    "item", [NOVEL | {"content": ["a", [1]]}, {"type": "reasoning", "id": [1], "content": [{"text": "a"}]}]
+)
+def test_an_item_with_odd_values_is_left_for_the_provider_to_judge(chat, upstream, item):
+    upstream.script = play(Turn(("Fine.",)))
+    chat.client.post("/v1/responses", json={"model": "responses", "input": [item, *HELLO]}).raise_for_status()
+    assert upstream.seen[0].body["input"][0] == item
 
 
 def test_a_shared_id_passes_and_so_does_a_tools_own_argument(chat, upstream):

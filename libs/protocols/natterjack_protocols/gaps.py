@@ -2,7 +2,7 @@
 
 from typing import Any, TypeVar
 
-from natterjack_contracts.errors import Code, Failure, Problem
+from natterjack_contracts.errors import Code, Failure, Problem, invalid
 from natterjack_contracts.original import Original
 from natterjack_protocols.fields import Unknown, convert
 from natterjack_protocols.framing import encode_json
@@ -10,6 +10,10 @@ from natterjack_protocols.provider_ids import ids_in
 
 T = TypeVar("T")
 MAX_WARNINGS = 16
+# A server written in Go takes `Model` for `model`, and the later of the two.
+_CHECKED = frozenset(
+    {"model", "models", "n", "best_of", "max_tokens", "max_completion_tokens", "max_output_tokens", "service_tier"}
+)
 
 
 class Gaps:
@@ -21,12 +25,16 @@ class Gaps:
     def block(self, failure: Failure, unread: object = None) -> None:
         """Without this part the answer would mean something else, so a translation fails."""
         self._obstacle = self._obstacle or failure.problem
-        self._unread_bytes += len(encode_json(unread)) if unread else 0
+        self.pass_over(unread)
 
     def leave_out(self, what: str, unread: object = None) -> None:
         """A model can do without this part, so a translation warns."""
         if len(self._left_out) < MAX_WARNINGS:
             self._left_out[f"This model's provider can't take {what[:150]}, so it was left out."] = None
+        self.pass_over(unread)
+
+    def pass_over(self, unread: object) -> None:
+        """A provider that gets the client's own body may bill for this part."""
         self._unread_bytes += len(encode_json(unread)) if unread else 0
 
     def convert(self, given: dict[str, Any], shape: type[T]) -> T:
@@ -41,6 +49,9 @@ class Gaps:
         return self.convert({key: value for key, value in given.items() if key != name}, shape)
 
     def original(self, protocol: str, given: dict[str, Any]) -> Original:
+        for name in given:
+            if name not in _CHECKED and name.casefold() in _CHECKED:
+                raise invalid(name, f"write it as '{name.casefold()}'.")
         # Encoded again, so that a provider can't read a repeated or escaped key otherwise than we did.
         body = encode_json(given)
         return Original(
@@ -61,6 +72,9 @@ class _NoGaps(Gaps):
 
     def leave_out(self, what: str, unread: object = None) -> None:
         raise Failure(Code.INVALID_REQUEST, f"This API does not serve {what[:150]}.")
+
+    def pass_over(self, unread: object) -> None:
+        pass
 
 
 NO_GAPS: Gaps = _NoGaps()

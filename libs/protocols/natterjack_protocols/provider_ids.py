@@ -9,6 +9,7 @@ from typing import Any
 _HOLD_IDS = (
     *("file_id", "file_ids", "container", "container_id", "vector_store_ids", "document_library_ids", "library_ids"),
     *("collection_ids", "conversation", "previous_response_id", "prompt", "skill_id", "approval_request_id"),
+    "audio",
 )
 _KEYS = frozenset(_HOLD_IDS)
 _MAY_HOLD_IDS = re.compile(rb'"(?:%b)" ?: ?["\[{]' % "|".join(_HOLD_IDS).encode())
@@ -37,11 +38,12 @@ def _ids(value: Any, at: str) -> Iterator[tuple[str, str]]:
     if isinstance(value, list):
         for index, item in enumerate(value):
             yield from _ids(item, f"{at}[{index}]")
-    elif isinstance(value, dict) and value.get("type") != "anthropic":  # its own skills are public
+    elif isinstance(value, dict):
         for name, inner in value.items():
             if not _is_free_form(value, name):
                 here = f"{at}.{name[:100]}".lstrip(".")
-                if name in _HOLD_IDS:
+                is_public = name == "skill_id" and value.get("type") == "anthropic"
+                if name in _HOLD_IDS and not is_public:
                     yield from ((found, here) for found in _named(name, inner))
                 yield from _ids(inner, here)
 
@@ -55,6 +57,6 @@ def _is_free_form(holder: dict[str, Any], name: str) -> bool:
 def _named(name: str, value: Any) -> list[str]:
     if isinstance(value, dict):
         value = value.get("id")
-    elif name == "prompt":  # only as an object is it a stored one
+    elif name in ("prompt", "audio"):  # only as an object is it a stored one
         return []
     return [found for found in (value if isinstance(value, list) else [value]) if isinstance(found, str) and found]

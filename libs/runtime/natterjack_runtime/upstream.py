@@ -34,6 +34,12 @@ _NO_CREDIT = re.compile(
     r"insufficient (balance|credits)|(your|monthly|its) spend(ing)? (cap|limit)|credits are depleted",
     re.I,
 )
+# A 404 about something that the request names, and not about the route.
+_STORED_THING_IS_GONE = re.compile(
+    r"(item|files?|container|conversation|prompt|skill|vector store|(previous )?response) with id|"
+    r"container (is expired|not found)|file not found: file_",
+    re.I,
+)
 _MASKED_KEY = re.compile(r"[\w-]{0,40}\*{3,}[\w-]*")
 _STATUS_OF_TYPE = {
     "invalid_request_error": 400,
@@ -254,6 +260,8 @@ def _failure(what: str, status: int, error: dict[str, Any], secrets: Iterable[st
         status, message = 402, "its account is out of credit or over its spending cap"
     if status == 400 and _OUR_ACCOUNT.search(message[:200]):
         status = 401
+    if status == 404 and _STORED_THING_IS_GONE.match(message):
+        status = 400
     if status in (401, 403):
         message = "it refused our credentials"  # its own words often quote part of the key
     failure = ProviderFailure(

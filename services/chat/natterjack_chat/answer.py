@@ -27,6 +27,7 @@ class Answer(Draft):
         self.asked = False  # the provider has the request, and may bill for it
         self.sent = False
         self.protocol = ""  # the one of the provider's protocols that it is asked in
+        self.user_id = 0
         self._emit = emit
         self._model = request.model
         self._began = began

@@ -108,7 +108,7 @@ class Chat:
 
     async def _ask(self, route: Route) -> Answer:
         self._asked, dropped = with_route_options(self._request, route.settings)
-        negotiation = Negotiation(self._fitted_to(route), route)
+        negotiation = Negotiation(self._fitted_to(route), route, self._job.caller.user_id)
         while True:
             request, warnings = negotiation.proposal()
             answer = self._answer = self._new_answer(request, route, negotiation.protocol)
@@ -132,6 +132,7 @@ class Chat:
         prefill = route.provider.settings.prefill and is_free_text and is_translatable and protocol != RESPONSES
         answer = Answer(self._job.emit, Routed(route.name, prefill), request, self._began, self._job.next_batch)
         answer.protocol, answer.may_be_continued = protocol, prefill
+        answer.user_id = self._job.caller.user_id
         answer.account = Account.of(route.provider.name, has_rivals=len(self._model.info.providers) > 1)
         return answer
 

@@ -1,4 +1,7 @@
-"""What a provider's replies have shown about its models. It is kept for a while, as servers get upgraded."""
+"""What a provider's replies have shown about its models. It is kept for a while, as servers get upgraded.
+
+A refusal may quote a request or be about a value in it, so what it shows is kept for that user alone.
+"""
 
 import time
 from collections.abc import Hashable

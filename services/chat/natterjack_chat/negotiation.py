@@ -11,9 +11,11 @@ from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.errors import Failure, invalid
 from natterjack_contracts.original import CHAT, COMPLETIONS, RESPONSES, Original
 from natterjack_protocols.forwarding import with_option
+from natterjack_protocols.framing import encode_json
 from natterjack_protocols.options import Unsupported
 from natterjack_protocols.outlines import filled_in
 from natterjack_protocols.overflow import is_overflow, without_oldest_turns
+from natterjack_protocols.provider_ids import ids_in
 from natterjack_runtime.upstream import ProviderFailure
 
 MAX_CHANGES = 32
@@ -25,9 +27,10 @@ _TRUNCATED = "The conversation was too long for this model, so its oldest messag
 
 
 class Negotiation:
-    def __init__(self, request: ChatRequest, route: Route) -> None:
+    def __init__(self, request: ChatRequest, route: Route, user_id: int = 0) -> None:
         self._asked = self._request = request
         self._route = route
+        self._user_id = user_id
         self._lessons = route.provider.lessons
         self._protocols = list(route.provider.protocols_for(request, route.model))
         self._first_choice = self.protocol
@@ -54,9 +57,10 @@ class Negotiation:
         if original:
             if original.obstacle:
                 raise Unsupported.of(original.obstacle)
-            for place in self._unshared(original).values():
-                if re.split(r"\W", place)[0] in (request.extra or ()):  # a translation may pass these on
-                    raise _not_theirs(place)
+            if unshared := self._unshared(original):
+                for one, place in ids_in(request.extra, encode_json(request.extra)).items():
+                    if one in unshared:  # a translation may pass these fields on
+                        raise _not_theirs(place)
             self._request = request = filled_in(request)
             request, warnings = replace(request, original=None), [*warnings, *original.left_out]
         for change in fitted_effort(request, self._route.model, budget_is_effort=self.protocol in (CHAT, RESPONSES)):
@@ -101,10 +105,11 @@ class Negotiation:
     def _about_protocol(self) -> tuple[object, ...]:
         """A server has the Responses API or not, but needs it only for some requests."""
         reasons = () if self._first_choice in (RESPONSES, COMPLETIONS) else options_of(self._asked)
-        return "protocol", self._route.model, self._first_choice, reasons
+        action = self._asked.original.action if self._asked.original else ""
+        return "protocol", self._user_id, self._route.model, self._first_choice, action, reasons
 
     def _about_options(self) -> tuple[object, ...]:
-        return "options", self._route.model, self.protocol, self._asked.dialect, options_of(self._asked)
+        return "options", self._user_id, self._route.model, self.protocol, self._asked.dialect, options_of(self._asked)
 
     def _needs_other_protocol(self, failure: Failure) -> bool:
         problem = failure.problem

@@ -114,6 +114,8 @@ class MessageReader(ReplyReader):
             self._json.finish()
 
     def _open(self, index: int, start: Content) -> None:
+        if start.type in ("tool_use", "thinking", "redacted_thinking"):
+            msgspec.convert([start.id, start.name, start.signature, start.data], list[str | None])
         block = self._blocks[index] = OpenBlock(start)
         if start.type == "tool_use":
             block.call = self.answer.open_call(start.id, start.name or "")
@@ -131,7 +133,7 @@ class MessageReader(ReplyReader):
     def _extend(self, index: int, delta: Content) -> None:
         if not self._add_text(delta) and (block := self._blocks.get(index)):
             if delta.signature and block.start.type == "thinking":
-                block.start.signature = (block.start.signature or "") + delta.signature
+                block.start.signature = (block.start.signature or "") + msgspec.convert(delta.signature, str)
             elif delta.partial_json and block.call is not None:
                 block.has_arguments = True
                 self.answer.add(ToolArguments(block.call, delta.partial_json))

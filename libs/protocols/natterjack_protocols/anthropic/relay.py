@@ -11,6 +11,7 @@ from natterjack_protocols.framing import encode_json
 from natterjack_protocols.relay import Relay, text_in
 
 _PLAIN_BLOCKS = ("text", "thinking", "redacted_thinking")
+_HELD = {"message_start": "message", "content_block_start": "content_block"}
 
 
 class MessageRelay(Relay):
@@ -23,6 +24,8 @@ class MessageRelay(Relay):
         kind = str(event.get("type"))
         if kind in ("ping", "message_stop"):  # the gateway sends its own
             return
+        if held := _HELD.get(kind):
+            msgspec.convert(event.get(held), Entry)  # the gateway relies on it
         if not self.answer.live:
             self._add_up(event)
         elif kind == "message_delta":
@@ -62,12 +65,13 @@ class MessageRelay(Relay):
             case {"type": "content_block_stop"} if message["content"]:
                 block = message["content"][-1]
                 with contextlib.suppress(msgspec.DecodeError):  # there was none, or `max_tokens` cut it
-                    block["input"] = msgspec.json.decode(block.pop("partial_json", ""))
+                    block["input"] = msgspec.json.decode(block.pop("partial_json", None) or "")
 
 
 def _extend(block: Entry, delta: Entry) -> None:
     for name, value in delta.items():
         if name == "citation":
             block["citations"] = [*(block.get("citations") or ()), value]
-        elif name != "type":
-            block[name] = (block.get(name) or "") + value if isinstance(value, str) else value
+        elif name != "type" and value is not None:
+            before = block.get(name)
+            block[name] = before + value if isinstance(before, str) and isinstance(value, str) else value

@@ -102,6 +102,6 @@ async def prepare_chat(pipeline: Pipeline, request: ChatRequest, *, search: bool
 
 def _refuse_unpriced_options(request: ChatRequest) -> None:
     # Passed through, these would make a provider write more than was reserved.
-    for name in ("best_of", "max_new_tokens", "max_output_tokens", "n_predict", "num_predict"):
+    for name in ("best_of", "max_new_tokens", "max_output_tokens", "n_predict", "num_predict", "n_cmpl"):
         if name in (request.extra or ()):
-            raise invalid(name, "it can't be used under a budget. Use max_tokens.")
+            raise invalid(name, "it can't be used under a budget. Use max_tokens or n.")

@@ -93,7 +93,10 @@ def translate_message(message: ChatMessage, given: dict[str, Any], index: int, g
             raise invalid(f"messages[{index}].tool_call_id", "it is required.")
         parts = [ToolResultPart(message.tool_call_id, content)]
     elif message.role == "assistant":
-        parts = [*reasoning_of(message), *content, *_calls(message.tool_calls or [], f"messages[{index}]", gaps)]
+        thoughts = reasoning_of(message)
+        if thoughts and message.reasoning != thoughts[0].text:  # a server may read this field and not the others
+            gaps.pass_over(message.reasoning)
+        parts = [*thoughts, *content, *_calls(message.tool_calls or [], f"messages[{index}]", gaps)]
     role = "user" if message.role == "function" else message.role
     return Message(role, parts, message.name, unknown_fields(given, message))
 

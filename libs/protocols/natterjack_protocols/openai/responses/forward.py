@@ -14,8 +14,11 @@ _NEED_THEIR_REASONING = ("message", "function_call", "custom_tool_call")
 
 def bare_references(items: Iterable[Entry | None]) -> dict[str, str]:
     """The items that a provider would have to look up, by id, each with its place. Reasoning needs none."""
-    bare = ((index, item) for index, item in enumerate(items) if item and _is_bare(item))
-    return {str(item["id"]): "" if item.get("type") == "reasoning" else f"input[{index}]" for index, item in bare}
+    places: dict[str, str] = {}
+    for index, item in enumerate(items):
+        if item and _is_bare(item) and not places.get(one := str(item["id"])):  # an id may stand in several items
+            places[one] = "" if item.get("type") == "reasoning" else f"input[{index}]"
+    return places
 
 
 def forward_body(
@@ -38,7 +41,11 @@ def forward_body(
 
 
 def _is_bare(item: Entry) -> bool:
-    return bool(item.get("id")) and all(name in _NO_CONTENT or not value for name, value in item.items())
+    if not item.get("id"):
+        return False
+    if (kind := item.get("type")) == "item_reference" or (kind == "image_generation_call" and not item.get("result")):
+        return True
+    return all(name in _NO_CONTENT or not value for name, value in item.items())
 
 
 def _items(
@@ -51,7 +58,7 @@ def _items(
             is_lost = own is None and item["type"] == "reasoning"
             item["encrypted_content"] = own or item["encrypted_content"]
         else:
-            is_lost = item.get("type") == "reasoning" and item.get("id") in foreign_ids
+            is_lost = item.get("type") == "reasoning" and str(item.get("id")) in foreign_ids
         if is_lost:
             if not lost_reasoning:
                 warn("Reasoning that this provider can't open for this user was left out.")
@@ -60,6 +67,7 @@ def _items(
         if lost_reasoning and item.get("type") in _NEED_THEIR_REASONING:
             item.pop("id", None)  # with it, the provider would ask for the reasoning that came before
         for part in item["content"] if isinstance(item.get("content"), list) else ():
-            part.pop("parsed", None)  # the SDK's own addition, like the next
+            if isinstance(part, dict):
+                part.pop("parsed", None)  # the SDK's own addition, like the next
         item.pop("parsed_arguments", None)
         yield item

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import msgspec
+
 from natterjack_contracts.chat import ChatEvent
 from natterjack_protocols.forwarding import Entry
 from natterjack_protocols.framing import encode_json
@@ -20,11 +22,13 @@ class ResponseRelay(Relay):
 
     def pass_event(self, event: Entry, data: bytes, read: list[ChatEvent]) -> None:
         kind, item = str(event.get("type")), event.get("item")
+        if isinstance(response := event.get("response"), dict):
+            msgspec.convert(response.get("output") or [], list[Entry])  # the gateway relies on it
         if kind in ENDINGS:
-            self.pass_whole(event.get("response") or {}, [])
+            self.pass_whole(response or {}, [])
             return
         if kind == "response.output_item.done":
-            self._items.append(item)
+            self._items.append(msgspec.convert(item, Entry))
         self._pin(item)
         if self.answer.live:
             event.pop("sequence_number", None)  # the gateway counts, as it may add events of its own

@@ -143,6 +143,7 @@ class Toolbox:
         if namespace and namespace.description:
             description = f"{description or ''}\n\nOne of the {namespace.name} tools: {namespace.description}".strip()
         extra = unknown_fields(given, tool) if tool.type == "function" else None
+        self._gaps.pass_over(self.functions.get(name))  # a tool that is declared twice
         self.shapes[name], self.functions[name] = shape, Tool(name, description, parameters, tool.strict, extra)
 
 

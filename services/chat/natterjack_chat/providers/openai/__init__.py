@@ -76,7 +76,8 @@ class OpenAIProvider(Provider):
             await self._respond(request, model, answer)
             return
         profile = profile_of(self.settings.preset, model, self.settings.max_tokens_field)
-        known = profile = self.lessons.get(("profile", model)) or profile
+        about = "profile", answer.user_id, model
+        known = profile = self.lessons.get(about) or profile
         tried = [profile]
         while True:
             try:
@@ -87,7 +88,7 @@ class OpenAIProvider(Provider):
                     raise
                 tried.append(profile)
         if (profile := after_reply(profile, reader.reasoning_field)) is not known:
-            self.lessons.learn(("profile", model), profile)
+            self.lessons.learn(about, profile)
 
     async def count(self, request: ChatRequest, model: str) -> dict[str, Any]:
         body = responses_forward.forward_body(request, model, Account.of(self.name), lambda _: None, stream=False)
