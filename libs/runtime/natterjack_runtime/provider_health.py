@@ -19,10 +19,6 @@ class ProviderStates:
         self._states: dict[str, ProviderHealth] = {}
         self._ends_with_a_list: set[str] = set()
 
-    def watch(self, providers: Iterable[str]) -> None:
-        for provider in providers:
-            self._states.setdefault(provider, ProviderHealth(provider, True))
-
     def reports(self) -> Iterable[ProviderHealth]:
         return self._states.values()
 
