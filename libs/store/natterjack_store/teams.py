@@ -105,7 +105,7 @@ def update_team(session: Session, team_id: str, update: TeamUpdate) -> TeamState
 
 
 def delete_team(session: Session, team_id: str) -> TeamState:
-    """Its keys are revoked. Its members keep their accounts, and its usage stays on the books."""
+    """Its keys are revoked. Its members keep their accounts, and its usage records are kept."""
     team = find_team(session, team_id, to_change=True)
     state = _describe(session, [team])[0]
     revoke_team_keys(session, team.id)

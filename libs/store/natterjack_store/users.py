@@ -193,7 +193,7 @@ def end_all_logins(session: Session, user_id: int, keep_login: str = "") -> None
 
 
 def delete_user(session: Session, reference: str) -> UserState:
-    """Their rows go by cascade. Their usage stays on the books, under an id that no longer names anyone."""
+    """Their rows go by cascade. Their usage records are kept, under an id that no longer names anyone."""
     user = _changeable(session, reference)
     state = _describe(session, [user])[0]
     audit.record(session, "user.delete", user.id)

@@ -1,4 +1,4 @@
-"""Where well-known providers are. How their chat protocols differ is in the chat worker's `profiles.py`."""
+"""Where well-known providers are. How their chat protocols differ is in natterjack_protocols' `profiles.py`."""
 
 import ipaddress
 from typing import Literal, TypeAlias

@@ -26,7 +26,7 @@ def import_() -> None:
 
 @import_.command()
 @click.argument("file", metavar="CONFIG.yaml", type=click.Path(path_type=Path))
-@click.option("--eur-per-usd", type=float, metavar="RATE", help=f"For prices. Default: {USUAL_RATE}")
+@click.option("--eur-per-usd", type=float, metavar="RATE", help=f"For converting prices. Default: {USUAL_RATE}")
 @click.option("--skip-unset", is_flag=True, help="Leave out the models whose variables are not set here.")
 def litellm(file: Path, eur_per_usd: float | None, skip_unset: bool) -> None:
     """Print the settings that match a LiteLLM configuration. What is not carried over goes to standard error."""

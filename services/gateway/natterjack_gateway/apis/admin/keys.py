@@ -46,7 +46,7 @@ async def rotate_key(request: Call, key_id: FromPath[str]) -> Key:
 
 @route("DELETE", "/admin/keys/{key_id:str}", access="admin", reply=Key)
 async def revoke_key(request: Call, key_id: FromPath[str]) -> Key:
-    """Revoke a key. Its usage stays on the books."""
+    """Revoke a key. Its usage records are kept."""
     return changed(request, await request.gateway.database.write(keys.revoke_key, key_id))
 
 

@@ -49,7 +49,7 @@ async def update_team(request: Call, team_id: FromPath[str]) -> TeamState:
 
 @route("DELETE", TEAM, access="admin", reply=TeamState)
 async def delete_team(request: Call, team_id: FromPath[str]) -> TeamState:
-    """Delete a team and revoke its keys. Its members keep their accounts, and its usage stays on the books."""
+    """Delete a team and revoke its keys. Its members keep their accounts, and its usage records are kept."""
     team = await request.gateway.database.write(teams.delete_team, team_id)
     request.gateway.credentials.drop()
     return team

@@ -64,7 +64,7 @@ async def update_user(request: Call, user: FromPath[str]) -> UserState:
 
 @route("DELETE", "/admin/users/{user:str}", access="admin", reply=UserState)
 async def delete_user(request: Call, user: FromPath[str]) -> UserState:
-    """Delete a user, their keys and all that they stored. Their usage stays on the books."""
+    """Delete a user, their keys and all that they stored. Their usage records are kept."""
     deleted = _at_once(request, await request.gateway.database.write(users.delete_user, user))
     await purge_user_files(request.gateway, deleted.id)
     if shelf := shelf_of(request.gateway):

@@ -69,7 +69,7 @@ async def get_credit(request: Call) -> ChukStatus:
 
 @route("DELETE", "/v1/user/delete-account", reply=AccountDeleted)
 async def delete_own_account(request: Call) -> AccountDeleted:
-    """Delete the caller's account, their keys and all that they stored. Their usage stays on the books."""
+    """Delete the caller's account, their keys and all that they stored. Their usage records are kept."""
     gateway = request.gateway
     await gateway.database.write(close_account, request.principal)
     gateway.credentials.drop()

@@ -105,7 +105,7 @@ async def get_key_info(request: Call) -> KeyFound:
 
 @route("POST", "/key/delete", access="admin", body=KeyDeletion, reply=DeletedKeys)
 async def delete_keys(request: Call) -> DeletedKeys:
-    """Revoke keys, by secret, hash or alias. Their usage stays on the books."""
+    """Revoke keys, by secret, hash or alias. Their usage records are kept."""
     body = await request.read_json(KeyDeletion)
     references, names = body.keys or [], body.key_aliases or []
     if not references and not names:

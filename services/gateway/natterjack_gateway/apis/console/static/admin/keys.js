@@ -84,7 +84,7 @@ function actions(key, source, teams, reload) {
       showSecret(await api.post(`${path}/rotate`, { grace_seconds: Number(values.grace) }));
       reload();
     });
-  const warning = `Programs that use “${key.name}” will be refused from now on. Its usage stays on the books.`;
+  const warning = `Programs that use “${key.name}” will be refused from now on. Its usage records are kept.`;
   const revoke = () => confirmDialog("Revoke this key?", warning, "Revoke", () => api.delete(path).then(reload));
   return h(
     "div.tools",

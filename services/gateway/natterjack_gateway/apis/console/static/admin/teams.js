@@ -57,7 +57,7 @@ function actions(team, reload) {
   const path = `/admin/teams/${team.id}`;
   const edit = () =>
     formDialog("Edit team", "Save", teamFields(team), (values) => api.patch(path, teamFrom(values, team)).then(reload));
-  const warning = "Its keys are revoked. Its members keep their accounts, and its usage stays on the books.";
+  const warning = "Its keys are revoked. Its members keep their accounts, and its usage records are kept.";
   const remove = () => confirmDialog(`Delete ${team.name}?`, warning, "Delete", () => api.delete(path).then(reload));
   return h("div.tools", iconButton("edit", "Edit", edit), iconButton("trash", "Delete", remove));
 }

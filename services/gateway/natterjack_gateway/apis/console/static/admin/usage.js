@@ -75,7 +75,7 @@ async function report(base, teams, days, choice) {
   const [byDay, byKey, names, ...byLabel] = await Promise.all([...wanted, ...labels]);
   for (const team of teams ? await api.get(teams) : []) names.set(team.id, team.name);
   if (!byDay.length) {
-    return emptyState("chart", "No usage on the books for this period", h("p", "A request shows here once it ends."));
+    return emptyState("chart", "No usage recorded for this period", h("p", "A request shows here once it ends."));
   }
   const total = (name) => sum(byDay.map((row) => row[name]));
   const drawn = h("div.stack");

@@ -46,7 +46,7 @@ function actions(user, reload) {
     formDialog(`New password for ${nameOf(user)}`, "Set", newPasswordField("Password", "password"), (values) =>
       api.post(`${path}/password`, values),
     );
-  const warning = "Their keys, chats and files are deleted for good. Their usage stays on the books.";
+  const warning = "Their keys, chats and files are deleted for good. Their usage records are kept.";
   const remove = () => confirmDialog(`Delete ${nameOf(user)}?`, warning, "Delete", () => api.delete(path).then(reload));
   return h(
     "div.tools",
