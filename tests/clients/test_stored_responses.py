@@ -142,8 +142,8 @@ def test_in_memory_they_are_bounded_and_never_on_disk(tmp_path, acme):
     with Stack(tmp_path, f"{acme_config(acme)}\n[responses]\nmegabytes = 1\nseconds = 5\n", workers="chat") as stack:
         api = stack.new_client()
 
-        def ask(repeats):
-            return api.post("/v1/responses", json={"model": "fast", "input": "secret-toad " * repeats})
+        def ask(repeats, **options):
+            return api.post("/v1/responses", json={"model": "fast", "input": "secret-toad " * repeats, **options})
 
         def is_kept(reply):
             return api.get(f"/v1/responses/{reply.json()['id']}").status_code == 200
@@ -152,5 +152,6 @@ def test_in_memory_they_are_bounded_and_never_on_disk(tmp_path, acme):
         assert (is_kept(newest), is_kept(oldest)) == (True, False)
         too_large = ask(30_000)
         assert (too_large.json()["store"], "not stored" in too_large.headers["x-natterjack-warning"]) == (False, True)
+        assert ": warning: The response was not stored" in ask(30_000, stream=True).text
         assert not [path for path in tmp_path.rglob("*") if path.is_file() and b"secret-toad" in path.read_bytes()]
         wait_until(lambda: not is_kept(newest))

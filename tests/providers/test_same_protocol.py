@@ -154,6 +154,22 @@ def test_a_fallback_of_another_protocol_gets_a_translation(chat, upstream, spare
     )
 
 
+def test_warnings_that_the_headers_have_no_room_for_are_not_lost(chat, upstream):
+    upstream.script = play(Turn(("Fine.",)))
+    body = {"model": "openai", "input": "Hi", "tools": [{"type": f"novel_{n}"} for n in range(6)]}
+    assert "2 more" in chat.client.post("/v1/responses", json=body).headers["x-natterjack-warning"]
+    reply = chat.client.post("/v1/responses", json=body | {"stream": True})
+    told = reply.headers["x-natterjack-warning"] + reply.text
+    assert [told.count(f"'novel_{n}'") for n in range(6)] == [1] * 6
+
+
+def test_a_background_response_warns_of_an_attachment_that_was_not_read(chat, upstream):
+    upstream.script = play(Turn(("Fine.",)))
+    file = {"type": "input_file", "filename": "toads.bin", "file_data": base64.b64encode(b"\0\xff\1").decode()}
+    body = {"model": "openai", "input": [{"role": "user", "content": [file]}], "background": True, "stream": True}
+    assert "toads.bin" in chat.client.post("/v1/responses", json=body).headers["x-natterjack-warning"]
+
+
 def test_tokens_are_counted_by_a_provider_of_the_same_protocol(chat, upstream):
     upstream.script = json_reply({"input_tokens": 321})
     for path, body in (

@@ -22,7 +22,7 @@ from natterjack_protocols.rendering import PING, Renderer
 from natterjack_runtime.process import spawn
 
 Save = Callable[[Answer], Awaitable[None]]
-BeforeEnd = Callable[[], Awaitable[object]]
+BeforeEnd = Callable[[], Awaitable[str | None]]  # it may give a warning
 MAX_WARNING_HEADERS = 4  # proxies allow a reply only a few KB of headers
 
 
@@ -40,7 +40,7 @@ async def answer_chat(call: Call, request: ChatRequest, *, search: bool = False)
         answer = await chat.answer()
     await note_given_ids(call.pipeline, answer.result)
     call.scope["state"]["receipt"].warnings += tuple(answer.notices)
-    _add_headers(call, [Routed(answer.route), *map(Notice, answer.notices)])
+    add_event_headers(call, [Routed(answer.route), *map(Notice, answer.notices)])
     return answer
 
 
@@ -73,7 +73,7 @@ async def stream_chat(
             first = await run.next(0 if resumable else call.gateway.settings.limits.keep_alive_seconds)
         on_failure.pop_all()
     events = [*chat.preface, *(first or ())]
-    _add_headers(call, events)
+    add_event_headers(call, events)
     return _reply(call, run, renderer, events, 0 if resumable else None, save, before_end)
 
 
@@ -118,17 +118,23 @@ async def _save_when_whole(call: Call, job_id: str, save: Save) -> None:
             await save(await Answer(job_id, renderer.model, renderer.created).collect(run, preface))
 
 
-def _add_headers(call: Call, events: list[ChatEvent]) -> None:
+def add_event_headers(call: Call, events: list[ChatEvent]) -> None:
     warnings = 0
     for event in events:
         if type(event) is Routed:
             call.add_headers({"X-Natterjack-Route": quote(event.route, safe="/:@")})
         elif type(event) is Notice and (warnings := warnings + 1) <= MAX_WARNING_HEADERS:
             call.add_headers({"X-Natterjack-Warning": _warning_text(event)})
+    if (more := warnings - MAX_WARNING_HEADERS) > 0:
+        call.add_headers({"X-Natterjack-Warning": f"The headers have no room for {more} more. A stream has them all."})
 
 
 def _warning_text(notice: Notice) -> str:
     return quote(notice.text[:250], safe=" /:,.'()")
+
+
+def _warning_comment(notice: Notice) -> bytes:
+    return b": warning: %b\n" % _warning_text(notice).encode()
 
 
 def _reply(
@@ -175,15 +181,16 @@ async def _render(
     answer = Answer(run.id, renderer.model, renderer.created)
     events: list[Any] | None = first
     frames = renderer.start()
-    sent_at = time.monotonic()
+    sent_at, warnings = time.monotonic(), 0
     try:
         while events is not None:
             for event in events:
                 frames += (made := renderer.event(event))
                 if type(event) is Notice:
                     call.scope["state"]["receipt"].warnings += (event.text,)
-                if type(event) is Notice and not made and events is not first and renderer.media_type == EVENT_STREAM:
-                    yield b": warning: %b\n" % _warning_text(event).encode()  # the headers have left
+                    is_in_headers = events is first and (warnings := warnings + 1) <= MAX_WARNING_HEADERS
+                    if not (made or is_in_headers) and renderer.media_type == EVENT_STREAM:
+                        yield _warning_comment(event)
                 if save:
                     answer.add(event)
             if run.ending is None:  # else the last frames go out in the same write
@@ -200,8 +207,8 @@ async def _render(
         if answer.result.given_ids:
             await note_given_ids(call.pipeline, answer.result)
         ending = renderer.finish(answer.result)
-        if before_end:
-            await before_end()
+        if before_end and (warning := await before_end()):
+            yield _warning_comment(Notice(warning))
         last = numbering.join(frames + ending)
     except Exception as error:
         problem = problem_of(error)

@@ -12,7 +12,7 @@ from natterjack_contracts.errors import Failure, invalid
 from natterjack_contracts.original import RESPONSES
 from natterjack_gateway.apis.openai.stored_responses import Entry, Stored, StoredResponses, as_it_stands
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.chat import answer_chat, resume_reply, start_resumable, stream_chat
+from natterjack_gateway.edge.chat import add_event_headers, answer_chat, resume_reply, start_resumable, stream_chat
 from natterjack_gateway.edge.replies import bytes_reply, json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
@@ -211,7 +211,10 @@ async def _read(call: Call, stored: StoredResponses, given: Entry) -> _Asked:
 
 async def _stream(call: Call, asked: _Asked, stored: StoredResponses | None) -> ASGIApp:
     _, chat, renderer, items = asked
-    keep = partial(stored.keep, items, renderer) if stored else None
+
+    async def keep() -> str | None:
+        return _NOT_STORED if stored and not await stored.keep(items, renderer) else None
+
     try:
         reply = await stream_chat(call, chat, renderer, before_end=keep)
     except Failure as failure:
@@ -233,6 +236,7 @@ async def _start_in_background(call: Call, asked: _Asked, stored: StoredResponse
             _warn(call, _NOT_STORED)
             stored, asked.renderer.options["store"] = None, False
         run = await start_resumable(call, chat, asked.renderer)
+    add_event_headers(call, chat.preface)
     if stored:
         spawn(stored.keep_when_ended(run.id, asked.items))
     if asked.body.stream:
