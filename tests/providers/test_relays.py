@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from natterjack_contracts.chat import ChatEvent, ChatRequest, ChatResult
+from natterjack_contracts.chat import ChatEvent, ChatProgress, ChatRequest, ChatResult, Routed, Text
 from natterjack_contracts.usage import Usage
 from natterjack_protocols.anthropic.read_reply import MessageReader
 from natterjack_protocols.anthropic.relay import MessageRelay
@@ -25,7 +25,7 @@ from natterjack_protocols.reading import ErrorInReply
 from tests.harness.protocols import PROTOCOLS, Call, Turn
 from tests.harness.provider import sse
 from tests.harness.stack import sse_data
-from tests.providers.test_read_boundaries import cut, read, texts, turns
+from tests.providers.test_read_boundaries import cut, joined, read, texts, turns
 
 RELAYS = {
     "openai": (CompletionRelay, CompletionReader, lambda: CompletionChunks(include_usage=True)),
@@ -69,6 +69,26 @@ def test_a_stream_adds_up_to_the_whole_reply(kind, turn):
 
     closing = relayed(kind, PROTOCOLS[kind].stream(turn), live=False).closing
     assert read_whole(closing) == read_whole(json.dumps(PROTOCOLS[kind].whole(turn)).encode())
+
+
+@pytest.mark.parametrize("kind", ["openai", "anthropic"])
+def test_a_relayed_stream_can_be_finished_by_another_worker_after_any_event(kind):
+    outer, inner, new_renderer = RELAYS[kind]
+    pieces, whole, continued = PROTOCOLS[kind].stream(Turn(("One", " two", " three"), ("Hm", "."))), "One two three", 0
+    for count in range(1, len(pieces)):
+        relay = outer(inner(draft := Draft(request := ChatRequest("m", [], stream=True))))
+        draft.may_be_continued, progress, renderer = True, ChatProgress(), new_renderer()
+        for data in relay.splitter().feed(b"".join(pieces[:count])):
+            relay.read_event(data)
+        for event in (first := [Routed("a/b", True), *draft.pending]):
+            progress.note(event)
+        if (rest := progress.remainder(request)) is None:
+            continue
+        continued += bool(rest.answered)
+        events = [*first, Routed("a/b", True), Text(whole.removeprefix(rest.answered or ""))]
+        frames = renderer.start() + [frame for event in events for frame in renderer.event(event)]
+        assert joined(read(kind, frames + renderer.finish(ChatResult("stop", Usage())))[0], Text) == whole
+    assert continued >= 3
 
 
 def with_one_odd_value(value):

@@ -15,6 +15,7 @@ from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import follow_chat
 from natterjack_gateway.pipeline.provider_ids import note_given_ids
 from natterjack_gateway.pipeline.shelves import shelf_of
+from natterjack_protocols.costly import cost_field
 from natterjack_protocols.framing import encode_json
 from natterjack_protocols.openai.responses.forward import bare_references
 from natterjack_protocols.openai.responses.read_input import as_items, kind_of
@@ -160,7 +161,8 @@ def as_it_stands(run: BackgroundRun, renderer: ResponseEvents, events: list[Chat
             raise Failure.of(run.ending.problem)
         renderer.end_badly(run.ending.problem)
     elif run.ending:
-        renderer.end(run.outcome())
+        renderer.end(result := run.outcome())
+        renderer.ending["usage"] |= cost_field(result)  # as in its stream's last event
     return renderer.response("in_progress" if run.started else "queued")
 
 
