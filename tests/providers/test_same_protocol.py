@@ -368,3 +368,17 @@ def test_a_long_request_arrives_whole_though_it_travels_as_an_outline(chat, upst
 
 def test_a_long_request_is_estimated_whole_when_the_provider_reports_no_usage(chat):
     assert chat.of(*said("a"), STOP, **LONG_TURNS["chat/completions"]).usage["prompt_tokens"] > 6000
+
+
+@pytest.mark.parametrize("path", ["messages", "responses"])
+def test_a_server_that_ignores_stream_loses_no_part_without_a_warning(chat, upstream, path):
+    reply = (anthropic if path == "messages" else responses).whole(Turn(("Toads.",)))
+    (reply.get("content") or reply["output"]).append(NOVEL)
+    upstream.script = json_reply(reply)
+    body = (
+        {"model": "anthropic", "messages": HELLO, "max_tokens": 9}
+        if path == "messages"
+        else {"model": path, "input": "Hi"}
+    )
+    got = chat.client.post(f"/v1/{path}", json=body | {"stream": True})
+    assert ("Toads." in got.text, "did not stream" in got.headers["x-natterjack-warning"]) == (True, True)

@@ -66,6 +66,12 @@ class Relay(ReplyReader):
             self.send_opening()
             pending.append(Relayed(name, data, text))
 
+    def send_as_read(self, read: list[ChatEvent], parts: object, known: tuple[str, ...]) -> None:
+        """For a server that ignored `stream`. The gateway makes the events, and only of the `known` kinds of parts."""
+        self.answer.pending += read
+        if any(part.get("type") not in known for part in msgspec.convert(parts or [], list[Entry])):
+            self.answer.warn("The provider did not stream, so only its text, reasoning and function calls are here.")
+
     def send_opening(self) -> None:
         if self._opening is not None:
             self.answer.pending += self._opening

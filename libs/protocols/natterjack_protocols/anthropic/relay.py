@@ -40,8 +40,8 @@ class MessageRelay(Relay):
             self.send(kind, one_line, text_in(read) if is_plain else None, is_output=is_output)
 
     def pass_whole(self, reply: Entry, read: list[ChatEvent]) -> None:
-        if self.answer.live:  # the server ignored `stream`, so the gateway makes the events
-            self.answer.pending += read
+        if self.answer.live:
+            self.send_as_read(read, reply.get("content"), (*_PLAIN_BLOCKS, "tool_use"))
         else:
             self._last = reply
 

@@ -38,8 +38,8 @@ class ResponseRelay(Relay):
             )
 
     def pass_whole(self, reply: Entry, read: list[ChatEvent]) -> None:
-        if self.answer.live and read:  # the server ignored `stream`, so the gateway makes the events
-            self.answer.pending += read
+        if self.answer.live and read:
+            self.send_as_read(read, reply.get("output"), ("message", "reasoning", "function_call"))
             return
         for item in reply.get("output") or ():
             self._pin(item)
