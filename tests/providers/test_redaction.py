@@ -1,5 +1,6 @@
 import pytest
 
+from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.upstream import redact
 
 
@@ -19,3 +20,11 @@ def test_a_short_key_leaves_ordinary_words_alone(key):
 )
 def test_a_key_is_hidden(key, message, shown):
     assert redact(message, [key, None]) == shown
+
+
+def test_a_key_in_the_address_is_hidden():
+    query = "api-version=2024-10-21&code=long%2Fsecret"
+    secrets = ProviderSettings(base_url=f"http://127.0.0.1/v1?{query}").secrets
+    assert (
+        redact(f"No /v1?{query} (long/secret)", secrets) == "No /v1?api-version=2024-10-21&code=[redacted] ([redacted])"
+    )

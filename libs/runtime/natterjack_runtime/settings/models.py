@@ -1,6 +1,6 @@
 from decimal import Decimal
 from typing import Annotated, Literal
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 from msgspec import field
 
@@ -156,7 +156,11 @@ class ProviderSettings(Section):
         """What must never show in an error."""
         words = [word for value in self.headers.values() for word in value.split() if len(word) >= 8]
         clouds = (self.secret_access_key, self.session_token, self.client_secret)
-        return [secret for secret in (self.api_key, urlsplit(self.base_url or "").password, *words, *clouds) if secret]
+        address = urlsplit(self.base_url or "")
+        # A key may stand in the query, and a server's 404 may quote the address.
+        query = (pair.partition("=")[2] for pair in address.query.split("&") if not pair.startswith("api-version="))
+        words += [form for value in query if len(value) >= 8 for form in (value, unquote(value))]
+        return [secret for secret in (self.api_key, address.password, *words, *clouds) if secret]
 
 
 class ModelSettings(RouteSettings):
