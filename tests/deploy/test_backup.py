@@ -15,6 +15,7 @@ from natterjack_store.backup import BackupError, restore_backup, write_backup
 from natterjack_store.files import blob_key
 from natterjack_store.keys import KeyCreate, create_key
 from natterjack_store.tables.files import StoredFile
+from natterjack_store.tables.logs import UnauthenticatedCount
 from tests.deploy.installs import Install
 
 
@@ -102,6 +103,15 @@ def test_files_that_come_and_go_during_a_backup_leave_no_row_without_its_blob(tm
     restore(target, backup_of(source, Interrupting(100_000, change)))
     assert len(target.blob_keys()) == 3
     assert (target.rows(), target.blob_keys()) == (source.rows(), source.blob_keys())
+
+
+def test_a_strangers_request_to_a_waiting_gateway_does_not_stop_a_restore(tmp_path, target):
+    source = Install(tmp_path)
+    for install, requests in ((source, 5), (target, 1)):
+        count = UnauthenticatedCount(hour="2026-01-01T00", path="/v1/models", status=401, requests=requests)
+        install.write(sa.orm.Session.add, count)
+    restore(target, backup_of(source))
+    assert target.rows() == source.rows()
 
 
 def test_rows_are_of_one_moment(tmp_path, database_url, target):

@@ -25,9 +25,12 @@ from natterjack_store.sql import is_sqlite, table_of
 from natterjack_store.tables import usage
 from natterjack_store.tables.access import ADMIN_USER_ID, User
 from natterjack_store.tables.files import StoredFile
+from natterjack_store.tables.logs import UnauthenticatedCount
 
 _BLOB_NAME = re.compile(rf"{archive.BLOBS}([0-9]{{1,19}}/[0-9a-f]{{32}})")
 _ROWS_NAME = re.compile(rf"{archive.ROWS}(\w+)/[0-9]+\.jsonl")
+# A gateway writes these though nobody uses it.
+_COUNTS = (table_of(usage.Counter), table_of(UnauthenticatedCount))
 
 
 class Restored(NamedTuple):
@@ -77,7 +80,7 @@ def _refuse_data(session: Session) -> None:
         query = sa.select(sa.literal(1)).select_from(table).limit(1)
         if table is table_of(User):
             query = query.where(table.c.id != ADMIN_USER_ID)
-        if table is not table_of(usage.Counter) and session.scalar(query):
+        if table not in _COUNTS and session.scalar(query):
             raise BackupError(
                 f"The database is not empty: it has rows in {table.name}. Restore into a new database or data folder."
             )
@@ -105,8 +108,8 @@ def _load_rows(session: Session, entries: Iterable[Entry]) -> Summary:
         names = map(session.get_bind().dialect.identifier_preparer.format_table, tables.values())
         session.execute(sa.text(f"LOCK TABLE {', '.join(names)} IN EXCLUSIVE MODE"))
     _refuse_data(session)
-    for model in (User, usage.Counter):
-        session.execute(sa.delete(model))
+    for table in (table_of(User), *_COUNTS):
+        session.execute(sa.delete(table))
     loaded: Counter[str] = Counter()
     summary = None
     for entry in entries:
@@ -118,8 +121,8 @@ def _load_rows(session: Session, entries: Iterable[Entry]) -> Summary:
             raise damaged(f"{entry.name!r} is not expected there")
     if summary is None or summary.rows != loaded or not summary.last_ids.keys() <= tables.keys():
         raise damaged("it ends before its last row")
-    for table, last_id in summary.last_ids.items():
-        rows.set_last_id(session, tables[table], last_id)
+    for table_name, last_id in summary.last_ids.items():
+        rows.set_last_id(session, tables[table_name], last_id)
     access_changed(session)
     return summary
 
