@@ -11,7 +11,7 @@ from natterjack_store.accounts import seal, unseal
 from natterjack_store.keys import KEY_PREFIX, KeyCreate, create_key, hash_secret
 from natterjack_store.sql import table_of
 from natterjack_store.stored_entries import next_version
-from natterjack_store.tables.access import ApiKey
+from natterjack_store.tables.access import ApiKey, RetiredSecret
 from natterjack_store.tables.chats import ProviderAccount
 from natterjack_store.tables.settings import StoredEntry
 
@@ -56,6 +56,12 @@ def _succeed_first_key(session: Session, old: str, new: str) -> str | None:
         return session.exec(select(ApiKey).where(ApiKey.secret_hash == hash_secret(first_api_key(secret_key)))).first()
 
     if (before := first_key_of(old)) is None:
+        # Once it has been rotated, `up` makes no other: that one would have none of its limits.
+        rotated, successor = (session.get(RetiredSecret, hash_secret(first_api_key(key))) for key in (old, new))
+        if rotated and not successor and first_key_of(new) is None:
+            session.add(
+                RetiredSecret(secret_hash=hash_secret(first_api_key(new)), key_id=rotated.key_id, works_until=0)
+            )
         return None
     if first_key_of(new) is None:
         made = create_key(session, KeyCreate(name=before.name, user_id=before.user_id), first_api_key(new))
