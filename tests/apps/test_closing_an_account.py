@@ -3,6 +3,9 @@ import uuid
 
 import jwt
 
+from natterjack_store.closing import close_account
+from natterjack_store.teams import TeamCreate, create_team, set_member
+from natterjack_store.users import principal_for_outsider
 from tests.apps.conftest import ISSUER_SECRET
 from tests.harness.accounts import Account, log_in
 
@@ -31,3 +34,16 @@ def test_an_outside_user_gets_no_new_credit_by_it(apps):
     assert client.get("/v1/user/status").json()["credits_remaining"] == 2
     client.delete(DELETE).raise_for_status()
     assert (client.get("/api/projects").json(), client.get("/v1/user/status").json()["credits_remaining"]) == ([], 0)
+
+
+def test_an_outside_user_does_not_leave_their_teams_limits_by_it(database):
+    def visit():
+        return database.write_now(principal_for_outsider, "issuer", "subject", None, None)
+
+    team = database.write_now(create_team, TeamCreate(name="Support", models=["small"], rpm=5))
+    database.write_now(set_member, team.id, str(visit().user_id), "admin")
+    before = visit()
+    database.write_now(close_account, before)
+    after = visit()
+    assert (after.models, after.allowances, after.manages) == ({"small"}, before.allowances, set())
+    assert after.user_id != before.user_id

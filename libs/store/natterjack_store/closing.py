@@ -1,10 +1,10 @@
 """A user deletes their own account."""
 
-from sqlmodel import Session
+from sqlmodel import Session, select
 
 from natterjack_contracts.errors import Code, Failure
 from natterjack_store.access import Principal
-from natterjack_store.tables.access import Limited, User
+from natterjack_store.tables.access import Limited, TeamMember, User
 from natterjack_store.users import delete_user, find_user
 
 
@@ -14,7 +14,13 @@ def close_account(session: Session, principal: Principal) -> None:
         raise Failure(Code.FORBIDDEN, "An API key can't delete its owner's account. Sign in, and send that token.")
     limits, outside_id = user.model_dump(include=set(Limited.model_fields)), user.outside_id
     is_limited = any(value is not None for name, value in limits.items() if name != "budget_period")
+    members = session.exec(select(TeamMember).where(TeamMember.user_id == user.id))
+    places = [member.model_dump(exclude={"user_id", "role"}) for member in members]
     delete_user(session, str(user.id))
-    if outside_id and is_limited:
-        # The issuer's token still works, and would open a new account with new credit. This empty one takes its place.
-        session.add(User(outside_id=outside_id, **limits | {"budget": None if limits["budget"] is None else 0}))
+    if outside_id and (is_limited or places):
+        # The issuer's token still works, and would open a new account with new credit and outside its teams' limits.
+        # This empty one takes its place.
+        empty = User(outside_id=outside_id, **limits | {"budget": None if limits["budget"] is None else 0})
+        session.add(empty)
+        session.flush()
+        session.add_all(TeamMember(user_id=empty.id, **place) for place in places)

@@ -1,11 +1,13 @@
 """Where stored responses live."""
 
+import contextlib
 from collections.abc import Collection, Mapping
 from typing import Protocol
 from weakref import WeakKeyDictionary
 
 from natterjack_bus import Bus
 from natterjack_bus.shelf import MemoryShelf
+from natterjack_contracts.errors import Failure
 from natterjack_gateway.pipeline.resources import Resources
 from natterjack_runtime.settings.responses import ResponsesSettings
 from natterjack_store import shelf
@@ -47,3 +49,10 @@ def shelf_of(gateway: Resources) -> Shelf | None:
     if bus not in _in_memory:
         _in_memory[bus] = MemoryShelf(bus, settings.kept_seconds, settings.megabytes)
     return _in_memory[bus]
+
+
+async def purge_user_responses(gateway: Resources, user_id: int) -> None:
+    """For a deleted user."""
+    if kept := shelf_of(gateway):
+        with contextlib.suppress(Failure):  # then their stored responses expire, and nobody can read them meanwhile
+            await kept.remove(user_id)

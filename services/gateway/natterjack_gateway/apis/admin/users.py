@@ -1,20 +1,18 @@
 """Accounts, for operators. `{user}` is an id or an email."""
 
-import contextlib
 from decimal import Decimal
 from typing import Annotated
 
 from litestar.params import FromPath
 from msgspec import Meta, Struct
 
-from natterjack_contracts.errors import Failure
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.credentials import ADMIN
 from natterjack_gateway.edge.decoding import parse_json
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.sign_in import SMALL_BODY, hash_password
 from natterjack_gateway.pipeline.files import purge_user_files
-from natterjack_gateway.pipeline.shelves import shelf_of
+from natterjack_gateway.pipeline.shelves import purge_user_responses
 from natterjack_protocols.fields import convert
 from natterjack_store import users
 from natterjack_store.passwords import PasswordReset
@@ -67,9 +65,7 @@ async def delete_user(request: Call, user: FromPath[str]) -> UserState:
     """Delete a user, their keys and all that they stored. Their usage records are kept."""
     deleted = _at_once(request, await request.gateway.database.write(users.delete_user, user))
     await purge_user_files(request.gateway, deleted.id)
-    if shelf := shelf_of(request.gateway):
-        with contextlib.suppress(Failure):  # then their stored responses expire, and nobody can read them meanwhile
-            await shelf.remove(deleted.id)
+    await purge_user_responses(request.gateway, deleted.id)
     return deleted
 
 

@@ -9,6 +9,7 @@ from natterjack_contracts.money import MAX_EUR, MILLION, Prices, to_eur
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.files import purge_user_files
+from natterjack_gateway.pipeline.shelves import purge_user_responses
 from natterjack_store.closing import close_account
 from natterjack_store.usage import spent_in, totals_of_accounts
 
@@ -74,6 +75,7 @@ async def delete_own_account(request: Call) -> AccountDeleted:
     await gateway.database.write(close_account, request.principal)
     gateway.credentials.drop()
     await purge_user_files(gateway, request.principal.user_id)
+    await purge_user_responses(gateway, request.principal.user_id)
     return AccountDeleted(True, "Your account and its data on this server are deleted.")
 
 
