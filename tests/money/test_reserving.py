@@ -40,6 +40,8 @@ def priced(tmp_path_factory, shared_provider):
         deployment = { routes = ["azure/prod-chat"] }
         named-deployment = { routes = ["azure/prod-4o"], priced_as = "gpt-4o" }
         mini = { routes = ["openai/gpt-4o-mini"] }
+        hurried = { routes = ["openai/gpt-4o-mini"], defaults = { service_tier = "priority" } }
+        searching = { routes = ["openai/gpt-4o-mini"], defaults = { web_search_options = {} } }
         cheap = { routes = ["router/cheap"], input_price = 1, output_price = 1 }
         costly = { routes = ["router/costly"], input_price = 1000, output_price = 1000 }
         vectors = { routes = ["own/vectors"], task = "embedding", input_price = 3 }
@@ -82,6 +84,12 @@ def test_a_service_tier_is_reserved_and_charged(ask, provider):
     assert ask("mini", limits=budget(0.0008), max_tokens=1000).status_code == 200
     dear = ask("mini", limits=budget(0.0011), max_tokens=1000, service_tier="priority")
     assert dear.headers["x-natterjack-cost"] == "0.0010025"
+
+
+@pytest.mark.parametrize("model", ["hurried", "searching"])
+def test_a_routes_costly_defaults_are_reserved(ask, model):
+    assert ask(model, limits=budget(0.0008), max_tokens=1000).status_code == 402
+    assert ask(model, limits=budget(0.1), max_tokens=1000).status_code == 200
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,7 @@ class ModelInfo(Struct, frozen=True, omit_defaults=True):
     unlisted: bool = False  # it answers to its name, but is in no list and is never the default
     searches_in: str = ""  # the protocol in which its first provider has a web search of its own
     reads_office_files: bool = False  # on every route, when it is asked through the Responses API
+    costly_defaults: tuple[bytes, ...] = ()  # as JSON, the routes' `defaults` that make a request cost more
 
     @property
     def largest_context(self) -> int | None:

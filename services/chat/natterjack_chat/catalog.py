@@ -16,6 +16,7 @@ from natterjack_chat.providers import KINDS
 from natterjack_chat.providers.base import Listed, Provider
 from natterjack_chat.providers.http import Network
 from natterjack_chat.providers.local import STARTER, LocalProvider, starter_weights
+from natterjack_chat.route_options import costly_defaults
 from natterjack_contracts.catalog import ModelInfo, Offer
 from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.errors import Code, Failure
@@ -227,6 +228,7 @@ class Catalog:
             short_prompt=short_prompt_prices(tariffs),
             searches_in=_searches_in(routes[0]) if settings.task == "chat" else "",
             picture_tokens=most_picture_tokens(route.priced_as for route in routes),
+            costly_defaults=costly_defaults(route.settings for route in routes),
         )
         return Model(info, routes)
 

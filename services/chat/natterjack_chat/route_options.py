@@ -1,5 +1,6 @@
 """A route's own `defaults`, `drop` and time limits."""
 
+from collections.abc import Iterable
 from contextvars import ContextVar
 from typing import Any
 
@@ -8,6 +9,7 @@ from msgspec.structs import replace
 
 from natterjack_contracts.chat import ChatRequest, EmbeddingRequest
 from natterjack_contracts.original import CHAT, MESSAGES, RESPONSES
+from natterjack_protocols.costly import Costly, costly_in
 from natterjack_protocols.forwarding import option_of, with_option
 from natterjack_runtime.settings.routes import RouteSettings
 
@@ -51,6 +53,17 @@ def with_route_options(request: ChatRequest, route: RouteSettings) -> tuple[Chat
         elif not (is_sent(name) or is_idle or (name in _THINKING and sets_thinking)):
             changed = _with(changed, name, value)
     return changed, [f"This model is set up not to take '{name}', so it was left out." for name in dropped]
+
+
+def costly_defaults(routes: Iterable[RouteSettings]) -> tuple[bytes, ...]:
+    """What a gateway must know of them to reserve enough."""
+    found = ({name: value for name, value in route.defaults.items() if _is_costly({name: value})} for route in routes)
+    return tuple(dict.fromkeys(msgspec.json.encode(defaults) for defaults in found if defaults))
+
+
+def _is_costly(options: dict[str, Any]) -> bool:
+    costly = costly_in(ChatRequest("", [], extra=options))
+    return costly != Costly(models=costly.models)
 
 
 def with_embedding_options(request: EmbeddingRequest, route: RouteSettings) -> EmbeddingRequest:

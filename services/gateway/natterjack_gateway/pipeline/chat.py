@@ -11,6 +11,7 @@ from natterjack_contracts.chat import COMPLETE, ChatEvent, ChatRequest, ChatResu
 from natterjack_contracts.errors import Failure, invalid
 from natterjack_gateway.pipeline.admission import Recount
 from natterjack_gateway.pipeline.attachments import prepare_attachments
+from natterjack_gateway.pipeline.costly_defaults import with_costly_defaults
 from natterjack_gateway.pipeline.forwarding import noting_replacements
 from natterjack_gateway.pipeline.grounding import ground, search_query
 from natterjack_gateway.pipeline.jobs import FREE, Pipeline
@@ -65,7 +66,7 @@ class PreparedChat:
         principal = self.pipeline.principal
         if not principal.allowances and principal.models is None:
             return FREE, None
-        costly = costly_in(self.request)
+        costly = with_costly_defaults(costly_in(self.request), self.model)
         model = with_named(self.pipeline, self.model, costly.models)
         return await ChatQuoter(self.pipeline, self.request, model, costly).first()
 
