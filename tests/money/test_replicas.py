@@ -68,6 +68,22 @@ def test_of_forty_at_ten_cents_exactly_ten_fit_a_budget_of_one_euro_five(replica
     assert spent(replicas, key, 11) == 1.05
 
 
+def test_a_budget_that_is_leased_at_first_is_spent_as_exactly(replicas, provider):
+    provider.script = openai_answer(["word "] * 100)
+    key, answers = replicas.gateways[0].new_key(budget_eur=15.05, rpm=10_000), []
+
+    def ask_until_refused(turn):
+        with replicas.gateways[turn % 2].client(key["key"]) as client:
+            while (status := client.post("/v1/chat/completions", json=TEN_CENTS).status_code) == 200:
+                answers.append(status)
+        return status
+
+    with ThreadPoolExecutor(8) as pool, psycopg.connect(replicas.database_url, autocommit=True) as database:
+        last = pool.map(ask_until_refused, range(8))
+        wait_until(lambda: database.execute("SELECT 1 FROM holds WHERE job_id LIKE 'lease:%'").fetchone())
+    assert (set(last), len(answers), spent(replicas, key, 150)) == ({402}, 150, 15)
+
+
 def test_the_budgets_of_teams_end_users_and_the_server_hold_as_exactly(replicas, provider):
     check_every_level(replicas.gateways)
 

@@ -31,12 +31,17 @@ _split = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 class Costly:
     service: str = ""
     us_only: bool = False
-    long_cache: bool = False
+    cache_marks: bytes = b""  # JSON that holds them, if there are any
     tool_calls: int = 0
     paints: bool = False  # OpenAI's image tool
     extra_passes: int = 0  # a compaction or an advisor reads the whole prompt again, and writes about it
     predicted_bytes: int = 0  # of a predicted answer, whose rejected tokens are billed as output
     models: list[str] = field(default_factory=list)
+
+    @property
+    def long_cache(self) -> bool:
+        """It reads the whole body, so ask only when the price depends on it."""
+        return b'"1h"' in self.cache_marks
 
 
 def costly_in(request: ChatRequest) -> Costly:
@@ -55,7 +60,7 @@ def costly_in(request: ChatRequest) -> Costly:
     return Costly(
         _service(options),
         options.get("inference_geo") == "us",
-        b'"1h"' in cached,
+        cached,
         min(calls, _positive(options.get("max_tool_calls")) or calls),
         "image_generation" in kinds,
         compacts + sum("advisor" in kind for kind in kinds),

@@ -77,10 +77,15 @@ _HAS_SERVER_LIMITS = sa.select(table_of(ServerLimits).c.id)
 _ADD_TO_TOTALS = _adding(table_of(UsageTotal)).bindparams(sa.bindparam("last_used", type_=UtcTime))
 
 
+def lock_books(session: Session, user_ids: set[int]) -> None:
+    """Until the transaction ends, nobody else books these users' bills."""
+    lock(session, ["ledger"], shared=True)  # an older release's ledger takes this lock for itself, and no other
+    lock(session, {f"ledger:{user_id % STRIPES}" for user_id in user_ids})
+
+
 def record_usage(session: Session, records: list[UsageRecord]) -> list[Overrun]:
     """Safe to repeat. A job's later attempt replaces its earlier one."""
-    lock(session, ["ledger"], shared=True)  # an older release's ledger takes this lock for itself, and no other
-    lock(session, {f"ledger:{record.caller.user_id % STRIPES}" for record in records})
+    lock_books(session, {record.caller.user_id for record in records})
     slices = (records[start : start + SLICE] for start in range(0, len(records), SLICE))
     return [overrun for part in slices for overrun in _record_slice(session, part)]
 

@@ -31,6 +31,14 @@ def hit(session: Session, name: str, seconds: float, amount: int = 1) -> Window:
     return Window(*session.execute(statement.returning(counters.c["count"], counters.c.expires)).one())
 
 
+def refund(session: Session, name: str, amount: int, expires: float) -> None:
+    """Takes hits back from the window that ends at `expires`, and never from a later one."""
+    rest = sa.case((counters.c["count"] > amount, counters.c["count"] - amount), else_=0)
+    session.execute(
+        sa.update(counters).where(counters.c.name == name, counters.c.expires == expires).values(count=rest)
+    )
+
+
 def open_windows(session: Session, names: list[str]) -> dict[str, Window]:
     rows = session.execute(sa.select(counters).where(counters.c.name.in_(names), counters.c.expires > time.time()))
     return {name: Window(hits, expires) for name, hits, expires in rows}

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import sqlalchemy as sa
 from sqlmodel import Session
 
-from natterjack_contracts.errors import Failure
+from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.money import Nanos
 from natterjack_store import counters
 from natterjack_store.access import Allowance
@@ -25,6 +25,8 @@ from natterjack_store.usage import spans_of
 
 holds = table_of(Hold)
 totals = table_of(UsageTotal)
+LEASE_PREFIX = "lease:"  # of the rows that stand for a gateway's lease, not for a job: see leases.py
+RECALL_SECONDS = 4  # a living gateway gives its lease back well within this
 _Place = tuple[str, str]  # a waiting job, and an account in whose line it stands
 
 
@@ -63,7 +65,7 @@ def apply_batch(session: Session, settlements: list[Settlement], reservations: l
     busy = locked_by_others(session, {account for reservation in every for account in reservation.accounts})
     locked = {reservation.job_id for reservation in every if busy and busy & reservation.accounts}
     locked |= _rows_locked_by_others(session, {s.reservation.job_id for s in settlements} - locked)
-    _settle(session, [settlement for settlement in settlements if settlement.reservation.job_id not in locked])
+    settle(session, [settlement for settlement in settlements if settlement.reservation.job_id not in locked])
     asking = sorted((r for r in reservations if r.job_id not in locked), key=lambda reservation: reservation.since)
     return Batch(locked, _reserve(session, asking) if asking else {})
 
@@ -73,7 +75,7 @@ def settle_and_reserve(
 ) -> list[int | Failure]:
     """`apply_batch` for a caller that can wait for locks: each reservation's `max_tokens`, or why it was refused."""
     lock(session, {account for r in (*(s.reservation for s in settlements), *reservations) for account in r.accounts})
-    _settle(session, settlements)
+    settle(session, settlements)
     return list(_reserve(session, reservations).values())
 
 
@@ -110,7 +112,7 @@ _SETTLE = (
 )
 
 
-def _settle(session: Session, settlements: list[Settlement]) -> None:
+def settle(session: Session, settlements: list[Settlement]) -> None:
     if not settlements:
         return
     changes = [
@@ -129,7 +131,7 @@ def _settle(session: Session, settlements: list[Settlement]) -> None:
 
 def _reserve(session: Session, reservations: list[Reservation]) -> dict[str, Grant | Refusal]:
     standings = {a.account: Standing(a) for reservation in reservations for a in reservation.allowances}
-    has_line = _read_standings(session, standings)
+    has_line = read_standings(session, standings)
     had_places = _read_line(session, standings, {r.job_id for r in reservations}) if has_line else set()
     rows: dict[_Place, dict[str, object]] = {}
     verdicts = {r.job_id: _judge(r, [standings[a.account] for a in r.allowances], rows) for r in reservations}
@@ -137,7 +139,7 @@ def _reserve(session: Session, reservations: list[Reservation]) -> dict[str, Gra
         gone = sa.delete(holds).where(holds.c.job_id == sa.bindparam("job"), holds.c.account == sa.bindparam("whose"))
         session.connection().execute(gone, [{"job": job_id, "whose": account} for job_id, account in left])
     if changed := [row for place, row in rows.items() if row["running"] or place not in had_places]:
-        session.connection().execute(_PUT_HOLDS, changed)
+        session.connection().execute(PUT_HOLDS, changed)
     for account, standing in standings.items():
         for limit, amount in standing.added.items():
             if amount and getattr(standing.allowance, limit):
@@ -155,6 +157,8 @@ def _judge(reservation: Reservation, levels: list[Standing], rows: dict[_Place, 
 
     quote = reservation.quote
     verdict: Grant | Refusal
+    recall_ends = reservation.since + RECALL_SECONDS
+    may_recall = time.time() < recall_ends
     try:
         for level in levels:
             level.check_rates(quote)
@@ -164,14 +168,19 @@ def _judge(reservation: Reservation, levels: list[Standing], rows: dict[_Place, 
         verdict = Grant(min(affordable))
     except Refusal as refusal:
         verdict, refusal.allowance = refusal, level.allowance
+        if level.leases and may_recall and refusal.problem.code == Code.RATE_LIMITED:
+            verdict.recalling = True
+            put(level, 0, recall_ends, recall_ends)  # a place in line recalls them, and this one is ahead of nobody
     else:
         cost = quote.cost(verdict)
         if short := [level for level in levels if level.makes_wait(cost, reservation.since)]:
             verdict = short[0].money_held(cost)
             verdict.allowance = short[0].allowance
-            for level in short if reservation.waits_until > time.time() else ():
+            verdict.recalling = may_recall and any(level.leases for level in short)
+            until = max(reservation.waits_until, recall_ends if verdict.recalling else 0)
+            for level in short if until > time.time() else ():
                 level.longest_wait = min(level.longest_wait, reservation.since)
-                put(level, 0, reservation.waits_until, reservation.since)
+                put(level, 0, until, reservation.since)
         else:
             for level in levels:
                 if (amount := level.take(quote, cost)) or level.allowance.concurrency:
@@ -181,7 +190,7 @@ def _judge(reservation: Reservation, levels: list[Standing], rows: dict[_Place, 
 
 
 _NAMES = holds.columns.keys()
-_PUT_HOLDS = sa.text(
+PUT_HOLDS = sa.text(
     f"INSERT INTO holds ({', '.join(_NAMES)}) VALUES (:{', :'.join(_NAMES)}) ON CONFLICT (job_id, account)"
     f" DO UPDATE SET {', '.join(f'{name} = excluded.{name}' for name in _NAMES[2:])}"
 )
@@ -189,7 +198,7 @@ _IS_CURRENT = sa.and_(holds.c.account.in_(sa.bindparam("holders")), holds.c.expi
 _ZERO = sa.literal_column("0", sa.Integer)
 # One statement, so that a bill which the ledger moves from held to spent is seen exactly once.
 _STANDINGS = sa.union_all(
-    sa.select(totals.c.account, totals.c.period, totals.c.cost, _ZERO, _ZERO, _ZERO).where(
+    sa.select(totals.c.account, totals.c.period, totals.c.cost, _ZERO, _ZERO, _ZERO, _ZERO).where(
         totals.c.account.in_(sa.bindparam("accounts")), totals.c.period.in_(sa.bindparam("periods"))
     ),
     sa.select(
@@ -199,6 +208,7 @@ _STANDINGS = sa.union_all(
         sa.func.sum(holds.c.amount - holds.c.amount * holds.c.billed),
         sa.func.sum(holds.c.running),
         sa.func.count(holds.c.waiting_since),
+        sa.func.count().filter(holds.c.job_id.startswith(LEASE_PREFIX)),
     )
     .where(_IS_CURRENT)
     .group_by(holds.c.account),
@@ -208,18 +218,19 @@ _LINE = sa.select(holds.c.job_id, holds.c.account, holds.c.waiting_since).where(
 )
 
 
-def _read_standings(session: Session, standings: dict[str, Standing]) -> bool:
+def read_standings(session: Session, standings: dict[str, Standing]) -> bool:
     """Fills them in, and says whether any request waits."""
     accounts, has_line = list(standings), False
     spans = {period: spans_of(period) for period in {s.allowance.budget_period for s in standings.values()}}
     periods = list({span for listed in spans.values() for span in listed})
     asked = {"accounts": accounts, "holders": accounts, "periods": periods, "now": time.time()}
-    for account, period, spent, held, running, waiting in session.connection().execute(_STANDINGS, asked):
+    for account, period, spent, held, running, waiting, leases in session.connection().execute(_STANDINGS, asked):
         standing = standings[account]
         if period == "held" or period in spans[standing.allowance.budget_period]:
             standing.spent += int(spent)
             standing.held += int(held)
             standing.running += int(running)
+            standing.leases += leases
             has_line |= waiting > 0
     names = [f"{limit}:{a}" for a in accounts for limit in RATE_UNITS if getattr(standings[a].allowance, limit)]
     if names:

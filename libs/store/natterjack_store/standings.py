@@ -46,6 +46,7 @@ class Grant(int):
 class Refusal(Failure):
     rates: tuple[Rate, ...] = ()
     allowance: Allowance | None = None  # the level that refused
+    recalling: bool = False  # not the last word: leases are on their way back, so ask again
 
 
 class TooBig(Refusal):
@@ -67,6 +68,7 @@ class Standing:
     longest_wait: float = math.inf  # since when the first request in line has waited
     windows: dict[str, Window] = field(default_factory=dict)
     added: dict[str, int] = field(default_factory=lambda: dict.fromkeys(RATE_UNITS, 0))
+    leases: int = 0
 
     @property
     def unspent(self) -> Nanos:

@@ -1,4 +1,7 @@
-"""Reserves and settles for callers that have limits. Concurrent requests share one transaction."""
+"""Reserves and settles for callers that have limits. Concurrent requests share one transaction.
+
+SQL decides every request that no lease plainly covers.
+"""
 
 import asyncio
 import contextlib
@@ -12,6 +15,7 @@ from typing import Any, Generic, TypeVar
 
 from natterjack_bus import Run
 from natterjack_contracts.errors import Code, Failure
+from natterjack_gateway.pipeline.leases import Leases
 from natterjack_runtime.process import every, running, spawn
 from natterjack_runtime.settings.platform import LimitSettings
 from natterjack_store.access import Allowance
@@ -47,12 +51,13 @@ class _Entry(Generic[T]):
 class Admission:
     def __init__(self, database: Database, limits: LimitSettings) -> None:
         self._database = database
-        self._lease_seconds = limits.hold_seconds
+        self._hold_seconds = limits.hold_seconds
         self._wait_seconds = limits.budget_wait_seconds
-        self._leased: set[str] = set()
+        self._renewed: set[str] = set()
         self._asks: dict[str, tuple[_Entry[Grant], bool]] = {}  # and whether it stays while its money is held
         self._settlements: dict[str, tuple[_Entry[None], Settlement]] = {}
         self._news = asyncio.Event()
+        self._leases = Leases(database, limits.hold_seconds, self._settle)
         # By account, until the watch on budgets takes them.
         self.charged: dict[str, Allowance] = {}
         self.out_of_budget: dict[str, Allowance] = {}
@@ -60,9 +65,10 @@ class Admission:
 
     @asynccontextmanager
     async def open(self) -> AsyncIterator[None]:
-        async with running(every(self._lease_seconds / 4, self._renew)):
+        async with running(every(self._hold_seconds / 4, self._renew)):
             yield
         await asyncio.sleep(0)
+        await self._leases.close()
         if self._writer:
             await asyncio.wait([self._writer], timeout=3)
 
@@ -77,13 +83,17 @@ class Admission:
         quote: Quote,
         until: float | None = None,
         recount: Recount | None = None,
+        user_id: int | None = None,
     ) -> tuple[Reservation, Grant]:
         """Waits its turn for money that others hold. With `until`, the hold outlives this process, as its job does.
 
         With `recount`, `quote` is only a quick upper bound, which is never a reason to refuse, delay or shorten.
+        With `user_id`, whom the ledger will bill, a lease may cover it.
         """
         now = time.time()
         reservation = Reservation(job_id, allowances, quote, until or 0, now, now + self._wait_seconds)
+        if user_id is not None and not until and (grant := self._leases.admit(user_id, reservation)) is not None:
+            return reservation, grant
         if recount:
             rough = replace(reservation, quote=replace(quote, may_shorten=False))
             try:
@@ -98,7 +108,7 @@ class Admission:
 
     def release(self, reservation: Reservation) -> None:
         """For a job that never reached the bus."""
-        self._settle(Settlement(reservation, 0, 0, 0))
+        self._end(Settlement(reservation, 0, 0, 0))
 
     async def settle(self, reservation: Reservation, run: Run[Any, Any]) -> None:
         now = time.time()
@@ -111,7 +121,12 @@ class Admission:
             wait = EXPECTED_BILL_SECONDS if run.started else POSSIBLE_BILL_SECONDS
             settlement = Settlement(reservation, None, None, now + wait)
         # The caller's next request should find the money free, but a slow database must not hold the answer back.
-        await asyncio.wait([self._settle(settlement)], timeout=2)
+        if written := self._end(settlement):
+            await asyncio.wait([written], timeout=2)
+
+    def _end(self, settlement: Settlement) -> asyncio.Future[None] | None:
+        is_leased = self._leases.has(settlement.reservation.job_id)
+        return self._leases.settle(settlement) if is_leased else self._settle(settlement)
 
     async def _ask(self, reservation: Reservation, *, stays: bool) -> Grant:
         entry = _Entry[Grant](reservation)
@@ -124,7 +139,7 @@ class Admission:
             self._leave_line(reservation)
             raise
         if not reservation.expires:
-            self._leased.add(reservation.job_id)
+            self._renewed.add(reservation.job_id)
         return grant
 
     def _leave_line(self, reservation: Reservation) -> None:
@@ -189,7 +204,9 @@ class Admission:
                 ask.back_off(now)
             else:
                 self._answer(ask, Failure(Code.UNAVAILABLE, "The account is locked in the database.", retry_after=2))
-        elif isinstance(verdict, MoneyHeld) and stays and now < ask.reservation.waits_until:
+        elif (isinstance(verdict, MoneyHeld) and stays and now < ask.reservation.waits_until) or (
+            isinstance(verdict, Refusal) and verdict.recalling and (stays or not isinstance(verdict, TooBig))
+        ):
             # On a common beat, so that all who wait share one transaction.
             ask.due, ask.locked_since = math.ceil(now / POLL_SECONDS) * POLL_SECONDS, None
         else:
@@ -197,7 +214,7 @@ class Admission:
 
     def _from_now(self, reservation: Reservation) -> Reservation:
         """The wait does not count against the life of the hold."""
-        life = reservation.expires - reservation.since if reservation.expires else self._lease_seconds
+        life = reservation.expires - reservation.since if reservation.expires else self._hold_seconds
         return replace(reservation, expires=time.time() + life)
 
     def _answer(self, ask: _Entry[Grant], verdict: Grant | Exception) -> None:
@@ -211,9 +228,9 @@ class Admission:
 
     def _settled(self, entry: _Entry[None]) -> None:
         self._settlements.pop(entry.reservation.job_id, None)
-        self._leased.discard(entry.reservation.job_id)
+        self._renewed.discard(entry.reservation.job_id)
         entry.done.set_result(None)
 
     async def _renew(self) -> None:
-        if self._leased:
-            await self._database.write(renew, list(self._leased), time.time() + self._lease_seconds)
+        if holders := [*self._renewed, *self._leases.holders]:
+            await self._database.write(renew, holders, time.time() + self._hold_seconds)

@@ -164,7 +164,9 @@ class Pipeline:
         if not (self.principal.allowances and operation.metered):
             return None
         try:
-            reservation, grant = await admission.reserve(job_id, self.principal.allowances, quote, until, recount)
+            reservation, grant = await admission.reserve(
+                job_id, self.principal.allowances, quote, until, recount, self.principal.user_id
+            )
         except Refusal as refusal:
             self.receipt.rates = refusal.rates
             if refusal.allowance:

@@ -1,8 +1,9 @@
 """The most that a chat or a batch of embeddings can cost: first by its bytes, and by its tokens when that matters."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import msgspec
 
@@ -13,7 +14,6 @@ from natterjack_contracts.hosted import QUERY_CHARACTERS, FileSearch, Hosted
 from natterjack_contracts.messages import (
     FilePart,
     ImagePart,
-    Part,
     ReasoningPart,
     ToolResultPart,
     attachments_in,
@@ -39,6 +39,7 @@ EXTRA_PASS_TOKENS = 4096
 TOOL_PICTURE: Nanos = 300_000_000
 WORTH_COUNTING_BYTES = 64
 
+_NOT_TEXT = frozenset({ImagePart, FilePart, ToolResultPart})
 _encode = msgspec.json.encode
 
 
@@ -52,7 +53,7 @@ class ChatQuoter:
     async def first(self) -> tuple[Quote, Recount | None]:
         rough = _by_bytes(self.request, self.model.picture_tokens or IMAGE_TOKENS)
         if _size_matters(self.pipeline, self.model):
-            files = attachments_in(self.request.messages)
+            files = attachments_in(self.request.messages) if rough.media else ()
             if any(isinstance(file, FilePart) for file in files):  # a file's bytes say nothing about its tokens
                 return await self._counted(), None
             if files or rough.text > TEMPLATE_TOKENS + WORTH_COUNTING_BYTES:
@@ -71,13 +72,10 @@ class ChatQuoter:
         request, model, costly = self.request, self.model, self.costly
         prices = self._prices_for(size.text + size.media)
         percent = dict(model.services).get(costly.service, 100) * (US_ONLY_PERCENT if costly.us_only else 100) // 100
-
-        def dearest(*parts: str) -> Nanos:
-            return -(-max(map(prices.of_million, parts)) * percent // 100)
-
-        reading = dearest("input", "cached_input", "cache_write_1h" if costly.long_cache else "cache_write")
-        writing = dearest("output", "reasoning", "audio_output", "image_output", "video_output")
-        prompt = size.text * reading + size.media * max(reading, dearest("audio_input", "image_input", "video_input"))
+        reading, reading_long, reading_media, writing = _dearest_tokens(prices, percent)
+        if reading_long != reading and costly.long_cache:
+            reading = reading_long
+        prompt = size.text * reading + size.media * max(reading, reading_media)
         millionths = (
             prompt
             + costly.extra_passes * (prompt + EXTRA_PASS_TOKENS * writing)
@@ -135,6 +133,18 @@ def embedding_quote(pipeline: Pipeline, request: EmbeddingRequest, model: ModelI
     return quote(size, size // 4), counted if size > WORTH_COUNTING_BYTES and _size_matters(pipeline, model) else None
 
 
+@lru_cache(maxsize=1024)
+def _dearest_tokens(prices: Prices, percent: int) -> tuple[Nanos, ...]:
+    """For a million: of text read, the same with the hour's cache, of media read, and of anything written."""
+    kinds = (
+        ("input", "cached_input", "cache_write"),
+        ("input", "cached_input", "cache_write_1h"),
+        ("audio_input", "image_input", "video_input"),
+        ("output", "reasoning", "audio_output", "image_output", "video_output"),
+    )
+    return tuple(-(-max(map(prices.of_million, parts)) * percent // 100) for parts in kinds)
+
+
 def _dearest_search(pipeline: Pipeline, hosted: Hosted) -> int:
     """What embedding one query and reranking its hits can cost, in millionths."""
 
@@ -169,12 +179,17 @@ def _longest_answer(model: ModelInfo) -> int:
 
 def _by_bytes(request: ChatRequest, picture_tokens: int) -> PromptSize:
     """No tokenizer makes more than one token of a byte, so this needs none."""
-    text = _uncounted_bytes(request) + sum(_text_bytes(message.parts) for message in request.messages)
+    parts = [part for message in request.messages for part in message.parts]
+    results = [part for part in parts if type(part) is ToolResultPart]
+    parts += [inner for result in results for inner in result.parts]
+    written = [part for part in parts if type(part) not in _NOT_TEXT]
+    text = _uncounted_bytes(request) + sum(len(result.call_id) for result in results)
+    text += sum(map(len, map(msgspec.msgpack.encode, map(msgspec.structs.astuple, written))))
     if request.tools or request.output_format:
         text += len(_encode([request.tools, request.output_format]))
     media = sum(
         picture_tokens if isinstance(file, ImagePart) or "image/" in file.media_type else len(file.data) + PAGE_TOKENS
-        for file in attachments_in(request.messages)
+        for file in (attachments_in(request.messages) if len(written) + len(results) < len(parts) else ())
     )
     return PromptSize(text, media, (text + media) // 4)
 
@@ -194,13 +209,3 @@ def _sealed_bytes(request: ChatRequest) -> Iterator[int]:
         for part in message.parts:
             if isinstance(part, ReasoningPart):
                 yield len(part.signature or "") + len(part.redacted or "")
-
-
-def _text_bytes(parts: Sequence[Part]) -> int:
-    size = 0
-    for part in parts:
-        if isinstance(part, ToolResultPart):
-            size += len(part.call_id) + _text_bytes(part.parts)
-        elif not isinstance(part, ImagePart | FilePart):
-            size += len(msgspec.msgpack.encode(msgspec.structs.astuple(part)))
-    return size
