@@ -105,3 +105,11 @@ def test_nothing_is_ignored_in_silence(media, remote, options, status, reason):
     with pytest.raises(openai.APIStatusError, match=reason) as refusal:
         media.openai().images.edit(**{"prompt": "Add a stripe", "image": ORIGINAL} | options)
     assert (refusal.value.status_code, remote.seen) == (status, [])
+
+
+def test_an_end_users_budget_holds_for_an_edit_that_is_sent_as_a_form(media, remote):
+    images = media.openai(media.new_key(end_user_budget_eur=0.01)["key"]).images
+    remote.script = gives(EDITED)
+    with pytest.raises(openai.APIStatusError) as refused:
+        images.edit(model="painter", prompt="Add a stripe", image=ORIGINAL, user="ann")
+    assert (refused.value.status_code, remote.seen) == (402, [])

@@ -8,8 +8,7 @@ from msgspec import Meta, Struct
 from natterjack_contracts.errors import invalid
 from natterjack_contracts.image import EditRequest, ImageRequest, Pictures
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.decoding import convert_fields
-from natterjack_gateway.edge.forms import Upload, read_form
+from natterjack_gateway.edge.forms import Upload
 from natterjack_gateway.edge.media import name_route
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.images import (
@@ -79,15 +78,14 @@ async def create_edited_images(request: Call) -> GeneratedImages:
     """Change pictures as a prompt asks. The reply is that of /v1/images/generations."""
     content_type = request.header(b"content-type") or ""
     is_json = "json" in content_type.partition(";")[0]
-    body, edit = await (_read_json_edit(request) if is_json else _read_form_edit(request, content_type))
+    body, edit = await (_read_json_edit(request) if is_json else _read_form_edit(request))
     with request.while_connected():
         made, links = await edit_images(request.pipeline, edit, _link_origin(request, body))
     return _reply(request, body, made, links)
 
 
-async def _read_form_edit(call: Call, content_type: str) -> tuple[ImageGeneration, EditRequest]:
-    fields = await read_form(content_type, call.chunks(), None)
-    body = convert_fields(fields, ImageEditForm)
+async def _read_form_edit(call: Call) -> tuple[ImageGeneration, EditRequest]:
+    body, fields = await call.read_form_and_fields(ImageEditForm)
     texts = {name: values[-1] for name, values in fields.items() if isinstance(values[-1], str) and values[-1]}
     wanted = _request(body, unknown_fields(texts, body) or {})
     return body, EditRequest(wanted, [image.data for image in body.image], mask=body.mask.data if body.mask else None)
