@@ -47,7 +47,7 @@ format: setup
     ruff check --fix-only -q .
     ruff format -q .
 
-# Measure CPU, latency and memory beside LiteLLM and Portkey
+# Measure CPU, latency and memory beside TensorZero, LiteLLM and Portkey
 bench *args: setup
     @python -m benchmarks.gateway "$@"
 
@@ -66,6 +66,10 @@ bench-ledger *args: setup
 # Score and time document search beside BM25 alone and vectors alone
 bench-retrieval *args: setup
     @python -m benchmarks.retrieval "$@"
+
+# Time the request log's filters with 10 million rows
+bench-request-log *args: setup
+    @python -m benchmarks.request_log "$@"
 
 # Compare transcription through the gateway with faster-whisper alone
 bench-transcription *args: setup

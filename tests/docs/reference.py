@@ -61,7 +61,11 @@ def _tables(struct, path):
         name = f"{path}.{field.name}".lstrip(".")
         if isinstance(inner, inspect.StructType):
             heading = {inspect.DictType: f"[{name}.NAME]", inspect.ListType: f"[[{name}]]"}.get(type(kind), f"[{name}]")
-            nested += [f"\n## `{heading}`\n", *([description, ""] if description else []), *_tables(inner, name)]
+            nested += [
+                f"\n## `{heading}`\n",
+                *([description, ""] if description else []),
+                *_tables(inner, heading.strip("[]")),
+            ]
             continue
         assert description, f"the setting {name} has no doc()"
         default = field.default_factory() if field.default_factory is not msgspec.NODEFAULT else field.default

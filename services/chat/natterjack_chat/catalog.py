@@ -26,6 +26,7 @@ from natterjack_runtime.pricing.routes import tariff_of, unpriced
 from natterjack_runtime.pricing.tariffs import Tariff, dearest, service_percents, short_prompt_prices
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
+from natterjack_runtime.settings.presets import SELF_HOSTED_PRESETS
 from natterjack_runtime.settings.routes import RouteSettings
 
 TASKS = ("chat", "embedding", "rerank")
@@ -235,7 +236,7 @@ class Catalog:
 
 def _searches_in(route: Route) -> str:
     settings = route.provider.settings
-    if settings.self_hosted or settings.kind not in ("openai", "anthropic") or settings.preset in ("vllm", "ollama"):
+    if settings.self_hosted or settings.kind not in ("openai", "anthropic") or settings.preset in SELF_HOSTED_PRESETS:
         return ""
     protocol = route.provider.protocols_for(ChatRequest("", [], original=Original(RESPONSES, b"{}")), route.model)[0]
     return protocol if protocol in (RESPONSES, MESSAGES) else ""
