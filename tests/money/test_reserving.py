@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from natterjack_chat.route_options import costly_defaults
+from natterjack_runtime.settings.routes import RouteSettings
 from tests.chaos.till import png
 from tests.documents.samples import pdf
 from tests.harness.processes import wait_until
@@ -221,3 +223,8 @@ def test_a_failed_reply_that_reports_its_usage_is_charged(priced, ask, provider,
     provider.script, key = json_reply({"error": {"message": "It broke."}, "usage": usage}, status), priced.new_key()
     assert ask("sonnet", key=key).status_code == 502
     assert (bill_of(priced, key)["outcome"], bill_of(priced, key)["cost"]) == ("failed", 4_500_000)
+
+
+def test_gateways_are_told_only_the_defaults_that_cost_money():
+    routes = [RouteSettings(defaults={"temperature": 1}), RouteSettings(defaults={"cache_control": {"ttl": "1h"}})]
+    assert costly_defaults(routes) == (b'{"cache_control":{"ttl":"1h"}}',)

@@ -63,7 +63,7 @@ def costly_defaults(routes: Iterable[RouteSettings]) -> tuple[bytes, ...]:
 
 def _is_costly(options: dict[str, Any]) -> bool:
     costly = costly_in(ChatRequest("", [], extra=options))
-    return costly != Costly(models=costly.models)
+    return costly.long_cache or costly != Costly(cache_marks=costly.cache_marks, models=costly.models)
 
 
 def with_embedding_options(request: EmbeddingRequest, route: RouteSettings) -> EmbeddingRequest:

@@ -19,7 +19,7 @@ def with_costly_defaults(asked: Costly, model: ModelInfo) -> Costly:
         asked,
         service=max((one.service for one in every), key=lambda service: percents.get(service, 100)),
         us_only=any(one.us_only for one in every),
-        long_cache=any(one.long_cache for one in every),
+        cache_marks=next((one.cache_marks for one in added if one.long_cache), asked.cache_marks),
         tool_calls=asked.tool_calls + max(one.tool_calls for one in added),
         extra_passes=asked.extra_passes + max(one.extra_passes for one in added),
         predicted_bytes=max(one.predicted_bytes for one in every),
