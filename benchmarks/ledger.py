@@ -21,10 +21,11 @@ from benchmarks.store import empty_database, servers_cpu_ms
 from natterjack_bus.client import new_job_id
 from natterjack_contracts.usage import Caller, Charge, Usage, UsageRecord
 from natterjack_runtime.settings import Settings
-from natterjack_store import keys, retention
-from natterjack_store.bookkeeping import record_usage
 from natterjack_store.database import Database
+from natterjack_store.identity import keys
 from natterjack_store.migrate import open_database
+from natterjack_store.spending import retention
+from natterjack_store.spending.bookkeeping import record_usage
 from natterjack_store.sql import is_sqlite
 
 KEYS, MODELS, DAYS, BILLS = 1000, 3, 365, 500

@@ -19,11 +19,11 @@ from benchmarks.ledger import Timing, timed
 from benchmarks.store import empty_database
 from natterjack_contracts.usage import Try
 from natterjack_runtime.settings import Settings
-from natterjack_store import request_log
 from natterjack_store.database import Database
 from natterjack_store.migrate import open_database
-from natterjack_store.request_log import WRITER_BITS, Details, Entry, RequestFilter
-from natterjack_store.retention import BATCH
+from natterjack_store.spending import request_log
+from natterjack_store.spending.request_log import WRITER_BITS, Details, Entry, RequestFilter
+from natterjack_store.spending.retention import BATCH
 from natterjack_store.sql import table_of
 from natterjack_store.tables.logs import RequestRow
 

@@ -19,7 +19,7 @@ import sqlalchemy as sa
 
 from benchmarks.processes import ADMIN_KEY, natterjack_up
 from natterjack_runtime.settings import Settings
-from natterjack_store.chats import start_chat
+from natterjack_store.content.chats import start_chat
 from natterjack_store.migrate import open_database
 from natterjack_store.tables.access import ADMIN_USER_ID
 from natterjack_store.tables.chats import Chat, ChatMessage

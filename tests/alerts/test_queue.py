@@ -13,9 +13,9 @@ from natterjack_contracts.alerts import Alert, AlertBatch
 from natterjack_contracts.errors import Failure
 from natterjack_runtime.settings import Settings, StartError, load_settings
 from natterjack_runtime.settings.alerts import AlertRoute, AlertSettings
-from natterjack_store import alert_history, alert_queue
-from natterjack_store.alert_history import AlertFilter, NotificationFilter
-from natterjack_store.alert_intake import Sighting, is_duplicate, take_in
+from natterjack_store.alerting import alert_history, alert_queue
+from natterjack_store.alerting.alert_history import AlertFilter, NotificationFilter
+from natterjack_store.alerting.alert_intake import Sighting, is_duplicate, take_in
 from natterjack_store.migrate import open_database
 from natterjack_store.sql import now
 

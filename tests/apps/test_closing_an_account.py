@@ -3,9 +3,9 @@ import uuid
 
 import jwt
 
-from natterjack_store.closing import close_account
-from natterjack_store.teams import TeamCreate, create_team, set_member
-from natterjack_store.users import principal_for_outsider
+from natterjack_store.identity.closing import close_account
+from natterjack_store.identity.teams import TeamCreate, create_team, set_member
+from natterjack_store.identity.users import principal_for_outsider
 from tests.apps.conftest import ISSUER_SECRET
 from tests.harness.accounts import Account, log_in
 

@@ -7,7 +7,7 @@ from natterjack_contracts.usage import Caller, Charge, UsageRecord
 from natterjack_ledger.lost_jobs import LostJobs
 from natterjack_ledger.worker import decode_records
 from natterjack_runtime.process import running
-from natterjack_store.bookkeeping import record_usage
+from natterjack_store.spending.bookkeeping import record_usage
 
 
 def record(job, attempt, outcome, **more):

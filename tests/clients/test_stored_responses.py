@@ -5,7 +5,7 @@ import time
 import openai
 import pytest
 
-from natterjack_store import shelf
+from natterjack_store.content import shelf
 from natterjack_store.tables.access import ADMIN_USER_ID
 from tests.clients.support import HELLO, call, openai_client, says
 from tests.harness.processes import wait_until

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 from aiohttp import web
 
-from natterjack_chat.affinity import conversation_key
 from natterjack_chat.catalog import Route
-from natterjack_chat.routing import Router
+from natterjack_chat.routes.affinity import conversation_key
+from natterjack_chat.routes.routing import Router
 from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.errors import Failure
 from natterjack_contracts.messages import text_message

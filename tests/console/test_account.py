@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from natterjack_store.keys import MAX_OWN_KEYS
+from natterjack_store.identity.keys import MAX_OWN_KEYS
 from tests.console.browser import answered, ask, press, submit
 from tests.harness.accounts import Account
 from tests.harness.processes import wait_until

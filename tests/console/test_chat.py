@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 from tests.console.browser import answered, ask, choose_model, drop, press, submit
 from tests.harness.processes import wait_until
 from tests.harness.provider import chunk, error_reply, json_reply, openai_answer, raw_stream, sse
-from tests.stored.owner import text
+from tests.storage.owner import text
 
 HOSTILE = '<img src=x onerror="alert(1)">'
 

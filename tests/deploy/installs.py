@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from natterjack_runtime.settings import load_settings
 from natterjack_store.backup.rows import copied_tables
 from natterjack_store.blobs import open_blobs
-from natterjack_store.files import blob_namespace
+from natterjack_store.content.files import blob_namespace
 from natterjack_store.migrate import open_database
 from tests.harness.processes import clean_environment
 from tests.harness.stack import NATTERJACK, SECRET_KEY

@@ -12,8 +12,8 @@ import pytest
 import sqlalchemy as sa
 
 from natterjack_store.backup import BackupError, restore_backup, write_backup
-from natterjack_store.files import blob_key
-from natterjack_store.keys import KeyCreate, create_key
+from natterjack_store.content.files import blob_key
+from natterjack_store.identity.keys import KeyCreate, create_key
 from natterjack_store.tables.files import StoredFile
 from natterjack_store.tables.logs import UnauthenticatedCount
 from tests.deploy.installs import Install

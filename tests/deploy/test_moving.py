@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from natterjack_store import keys
+from natterjack_store.identity import keys
 from tests.deploy.installs import Install
 from tests.harness.accounts import Account, log_in
 from tests.harness.processes import wait_until

@@ -8,10 +8,10 @@ from alembic import command
 from alembic.config import Config
 
 from natterjack_store.backup.rows import copied_tables, schema_revision
+from natterjack_store.content.versions import open_tree
 from natterjack_store.database import Database
-from natterjack_store.keys import hash_secret, principal_for_key
+from natterjack_store.identity.keys import hash_secret, principal_for_key
 from natterjack_store.migrate import MIGRATIONS
-from natterjack_store.versions import open_tree
 from tests.deploy.installs import Install
 
 RELEASED_SCHEMAS = ["0006", "0007"]

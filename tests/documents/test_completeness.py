@@ -9,7 +9,8 @@ import zipfile
 import pytest
 
 from natterjack_conversion.completeness import Passage, missing_passages
-from natterjack_conversion.readers import office, pdf
+from natterjack_conversion.readers.pdfs import pdf
+from natterjack_conversion.readers.suites import office
 from tests.documents import samples, writers
 from tests.documents.samples import PROSE, read
 from tests.documents.writers import Run, Table

@@ -10,7 +10,7 @@ from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.pdfgen.canvas import Canvas
 from reportlab.platypus import Table
 
-from natterjack_conversion.readers.pdf_spelling import fill_ligatures, join_split_words
+from natterjack_conversion.readers.pdfs.pdf_spelling import fill_ligatures, join_split_words
 from tests.documents.samples import PROSE, ROWS, TABLE, picture, read
 
 GRID = [("GRID", (0, 0), (-1, -1), 0.5, "black")]

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 import pytest
 from websockets.sync.client import connect
 
-from natterjack_gateway.edge.strangers import Backlog
+from natterjack_gateway.edge.auth.strangers import Backlog
 
 MEGABYTE = 1 << 20
 

@@ -9,7 +9,7 @@ import pytest
 
 from natterjack_cli.litellm.exports import read_export
 from natterjack_runtime.settings import Settings
-from natterjack_store import keys, teams
+from natterjack_store.identity import keys, teams
 from natterjack_store.litellm.importing import import_export
 
 HEADER = "token,key_alias,spend,max_budget,budget_duration,budget_reset_at,expires,models,team_id,user_id,budget_id,blocked,rpm_limit,allowed_routes,model_max_budget"  # noqa: E501

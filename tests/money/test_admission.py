@@ -13,10 +13,10 @@ from natterjack_contracts.errors import Failure
 from natterjack_gateway.pipeline.admission import Admission
 from natterjack_runtime.settings import Settings
 from natterjack_runtime.settings.platform import LimitSettings
-from natterjack_store.access import Allowance
-from natterjack_store.bookkeeping import record_usage
-from natterjack_store.holds import Quote, Reservation, Settlement, apply_batch, renew
+from natterjack_store.identity.access import Allowance
 from natterjack_store.migrate import open_database
+from natterjack_store.spending.bookkeeping import record_usage
+from natterjack_store.spending.holds import Quote, Reservation, Settlement, apply_batch, renew
 from natterjack_store.sql import lock
 from tests.money.test_books import bill
 

@@ -16,12 +16,12 @@ from hypothesis import strategies as st
 from natterjack_contracts.errors import Failure
 from natterjack_contracts.money import Prices, to_eur, to_nanos
 from natterjack_contracts.usage import Absorbed, Caller, Charge, Usage, UsageRecord
-from natterjack_store import open_jobs
-from natterjack_store.access import Allowance
-from natterjack_store.bookkeeping import record_usage
-from natterjack_store.holds import Quote, Reservation, Settlement, settle_and_reserve
+from natterjack_store.identity.access import Allowance
 from natterjack_store.migrate import all_tables
-from natterjack_store.usage import absorbed_by, totals_of_accounts
+from natterjack_store.spending import open_jobs
+from natterjack_store.spending.bookkeeping import record_usage
+from natterjack_store.spending.holds import Quote, Reservation, Settlement, settle_and_reserve
+from natterjack_store.spending.usage import absorbed_by, totals_of_accounts
 
 
 def bill(job, cost, attempt=1, at=None):

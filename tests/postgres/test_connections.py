@@ -15,9 +15,9 @@ from natterjack_contracts.errors import Failure
 from natterjack_contracts.usage import Caller
 from natterjack_runtime.logs import caller
 from natterjack_runtime.settings import Settings
-from natterjack_store import counters
 from natterjack_store.database import FRESH_SECONDS, Database, database_url
 from natterjack_store.migrate import open_database
+from natterjack_store.spending import counters
 from natterjack_store.sql import lock
 from tests.harness.pgbouncer import PgBouncer, needs_pgbouncer
 from tests.harness.processes import free_port, wait_until

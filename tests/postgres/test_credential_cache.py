@@ -1,11 +1,11 @@
 """A change of one user's access costs the others no query."""
 
-from natterjack_gateway.edge.credentials import Credentials
+from natterjack_gateway.edge.auth.credentials import Credentials
 from natterjack_runtime.settings import Settings
-from natterjack_store import keys
-from natterjack_store.access import access_changed
-from natterjack_store.logins import end_logins, start_login
-from natterjack_store.users import find_user
+from natterjack_store.identity import keys
+from natterjack_store.identity.access import access_changed
+from natterjack_store.identity.logins import end_logins, start_login
+from natterjack_store.identity.users import find_user
 
 
 async def test_a_logout_elsewhere_drops_only_that_users_credentials(database, monkeypatch):

@@ -5,8 +5,8 @@ import pytest
 
 from natterjack_contracts.errors import Failure
 from natterjack_runtime.settings.files import FileSettings
-from natterjack_store.files import add_file
-from natterjack_store.quota import limit_storage
+from natterjack_store.content.files import add_file
+from natterjack_store.content.quota import limit_storage
 from natterjack_store.tables.files import StoredFile
 from natterjack_store.vector_stores import indexing
 from natterjack_store.vector_stores.entries import Addition, attach

@@ -1,7 +1,7 @@
 import json
 
 from tests.harness.processes import wait_until
-from tests.stored.owner import Owner, part_for, text
+from tests.storage.owner import Owner, part_for, text
 
 FILLER = "Reeds grow along the bank. " * 2000
 

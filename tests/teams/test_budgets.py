@@ -8,12 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from natterjack_contracts.usage import Caller, Charge, Usage, UsageRecord
-from natterjack_store import keys, labels, limits
-from natterjack_store.access import Allowance
-from natterjack_store.bookkeeping import record_usage
-from natterjack_store.holds import Quote, Reservation, settle_and_reserve
+from natterjack_store.identity import keys
+from natterjack_store.identity.access import Allowance
+from natterjack_store.spending import labels, limits
+from natterjack_store.spending.bookkeeping import record_usage
+from natterjack_store.spending.holds import Quote, Reservation, settle_and_reserve
+from natterjack_store.spending.usage import spans_of, sums_by
 from natterjack_store.sql import now
-from natterjack_store.usage import spans_of, sums_by
 from tests.harness.processes import wait_until
 from tests.teams.support import ask, check_every_level, in_seconds, new_member, new_team, spends
 

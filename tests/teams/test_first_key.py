@@ -1,4 +1,12 @@
-from natterjack_store.keys import KeyCreate, Rotation, create_key, ensure_key, list_keys, principal_for_key, rotate_key
+from natterjack_store.identity.keys import (
+    KeyCreate,
+    Rotation,
+    create_key,
+    ensure_key,
+    list_keys,
+    principal_for_key,
+    rotate_key,
+)
 from natterjack_store.rekeying import first_api_key, move_to_key
 
 

@@ -1,6 +1,7 @@
 import json
 
-from natterjack_store import audit, keys, request_log, teams
+from natterjack_store.identity import audit, keys, teams
+from natterjack_store.spending import request_log
 from tests.deploy.installs import Install
 from tests.deploy.test_backup import backup_of, restore
 from tests.harness.accounts import PASSWORD, Account, new_email

@@ -5,8 +5,8 @@ from collections import Counter
 import pytest
 from msgspec.msgpack import encode
 
-from natterjack_store import request_log
-from natterjack_store.request_log import CountFilter, Details, Entry, RequestFilter, Unauthenticated, hour_of
+from natterjack_store.spending import request_log
+from natterjack_store.spending.request_log import CountFilter, Details, Entry, RequestFilter, Unauthenticated, hour_of
 from tests.harness.processes import wait_until
 from tests.harness.provider import chunk, error_reply, json_reply, openai_answer, raw_stream, sse
 from tests.teams.support import THREE_CENTS, ask, new_member, new_team

@@ -6,9 +6,9 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from natterjack_contracts.errors import Failure
-from natterjack_gateway.edge.oidc import Provider
+from natterjack_gateway.edge.auth.oidc import Provider
 from natterjack_runtime.settings.auth import OidcSettings
-from natterjack_store.single_sign_on import Attempt
+from natterjack_store.identity.single_sign_on import Attempt
 from tests.harness.accounts import PASSWORD, Account, log_in, new_email, post_as_stranger
 from tests.harness.processes import wait_until
 from tests.harness.provider import ScriptedServer, json_reply

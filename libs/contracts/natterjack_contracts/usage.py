@@ -48,7 +48,7 @@ class Charge(Struct, omit_defaults=True):
     absorbed: tuple[Absorbed, ...] = ()
 
     def waived(self) -> "Charge":
-        """The caller pays nothing, but the provider's bill stays in the books."""
+        """The caller pays nothing, but the provider's bill is still recorded."""
         return Charge(self.model, self.route, absorbed=earlier_tries(self))
 
 

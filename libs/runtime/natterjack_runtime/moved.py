@@ -40,7 +40,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     f"{_APIS}.anthropic.models": (f"{_PROTOCOLS}.anthropic.models",),
     f"{_APIS}.anthropic.reply": (f"{_PROTOCOLS}.anthropic.write_reply", f"{_PROTOCOLS}.anthropic.shapes"),
     f"{_APIS}.anthropic.request": (f"{_PROTOCOLS}.anthropic.read_request",),
-    f"{_APIS}.erni.webhook_token": ("natterjack_gateway.edge.webhook_token",),
+    f"{_APIS}.erni.webhook_token": ("natterjack_gateway.edge.auth.webhook_token",),
     f"{_APIS}.openai": (f"{_PROTOCOLS}.openai.errors",),
     f"{_APIS}.openai.chat_messages": (f"{_PROTOCOLS}.openai.chat.read_messages", f"{_PROTOCOLS}.openai.chat.shapes"),
     f"{_APIS}.openai.chat_reply": (f"{_PROTOCOLS}.openai.chat.write_reply", f"{_PROTOCOLS}.openai.chat.shapes"),
@@ -57,8 +57,8 @@ MOVED: dict[str, tuple[str, ...]] = {
         "natterjack_gateway.apis.openai.responses",
     ),
     "natterjack_conversion.readers.pdf_tables": (
-        "natterjack_conversion.readers.pdf_layout",
-        "natterjack_conversion.readers.pdf_words",
+        "natterjack_conversion.readers.pdfs.pdf_layout",
+        "natterjack_conversion.readers.pdfs.pdf_words",
     ),
     "natterjack_gateway.edge.chat": (f"{_PROTOCOLS}.rendering",),
     "natterjack_gateway.edge.decoding": (f"{_PROTOCOLS}.fields",),
@@ -66,6 +66,21 @@ MOVED: dict[str, tuple[str, ...]] = {
     "natterjack_gateway.pipeline.answer": (f"{_PROTOCOLS}.answer",),
     "natterjack_gateway.pipeline.call_order": (f"{_PROTOCOLS}.call_order",),
 }
+# A folder, and the modules that moved into it from the package above it.
+_GROUPED = {
+    "natterjack_store.identity": "access keys login_limit logins passwords tickets users",
+    "natterjack_store.spending": "accounts bookkeeping counters holds open_jobs usage",
+    "natterjack_store.content": "chats conversions files messages preferences projects suggestions",
+    "natterjack_store.alerting": "alert_history alert_intake alert_queue",
+    "natterjack_conversion.readers.pdfs": "pdf pdf_grids pdf_tables",
+    "natterjack_conversion.readers.suites": "biff office pagination sheet_dates sheets",
+    "natterjack_gateway.edge.auth": "credentials guard issuers login_tokens sign_in",
+    "natterjack_chat.routes": "cooldown leniency routing",
+}
+for _folder, _modules in _GROUPED.items():
+    for _module in _modules.split():
+        _old = f"{_folder.rpartition('.')[0]}.{_module}"
+        MOVED[_old] = (f"{_folder}.{_module}", *MOVED.get(_old, ()))
 
 
 def _moved_name(old: str, name: str) -> Any:

@@ -1,7 +1,7 @@
 """Chooses one replica for work that all of them would otherwise do."""
 
-from natterjack_store import counters
 from natterjack_store.database import Database
+from natterjack_store.spending import counters
 
 
 async def is_first(database: Database, work: str, seconds: float) -> bool:

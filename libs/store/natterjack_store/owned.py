@@ -5,7 +5,7 @@ from typing import TypeAlias, TypeVar
 from sqlmodel import Session
 
 from natterjack_contracts.errors import Failure, not_found
-from natterjack_store.quota import weigh_writes
+from natterjack_store.content.quota import weigh_writes
 from natterjack_store.sql import lock
 from natterjack_store.tables.access import User
 from natterjack_store.tables.chats import Owned

@@ -6,9 +6,9 @@ import sqlalchemy as sa
 from sqlmodel import Session, select
 
 from natterjack_runtime.secrets import derive_key
-from natterjack_store.access import access_changed
-from natterjack_store.accounts import seal, unseal
-from natterjack_store.keys import KEY_PREFIX, KeyCreate, create_key, hash_secret
+from natterjack_store.identity.access import access_changed
+from natterjack_store.identity.keys import KEY_PREFIX, KeyCreate, create_key, hash_secret
+from natterjack_store.spending.accounts import seal, unseal
 from natterjack_store.sql import table_of
 from natterjack_store.stored_entries import next_version
 from natterjack_store.tables.access import ApiKey, RetiredSecret

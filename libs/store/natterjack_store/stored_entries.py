@@ -8,8 +8,9 @@ from sqlmodel import Session, col, select
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.settings import Fields, Stored
 from natterjack_runtime.settings.stored import secret_names
-from natterjack_store import audit, counters
-from natterjack_store.accounts import seal, unseal
+from natterjack_store.identity import audit
+from natterjack_store.spending import counters
+from natterjack_store.spending.accounts import seal, unseal
 from natterjack_store.tables.chats import ProviderAccount
 from natterjack_store.tables.settings import StoredEntry
 

@@ -11,8 +11,8 @@ from natterjack_contracts.errors import Failure
 from natterjack_runtime.logs import log
 from natterjack_runtime.metrics import Counter
 from natterjack_runtime.process import every, running, spawn
-from natterjack_store import alert_queue
-from natterjack_store.alert_queue import LEASE, Lease
+from natterjack_store.alerting import alert_queue
+from natterjack_store.alerting.alert_queue import LEASE, Lease
 from natterjack_store.database import Database
 
 if TYPE_CHECKING:

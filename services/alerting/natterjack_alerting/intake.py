@@ -15,8 +15,8 @@ from natterjack_runtime.logs import log
 from natterjack_runtime.metrics import Counter
 from natterjack_runtime.process import spawn
 from natterjack_runtime.settings.alerts import AlertSettings
-from natterjack_store import alert_queue
-from natterjack_store.alert_intake import HOLD, Held, take_in
+from natterjack_store.alerting import alert_queue
+from natterjack_store.alerting.alert_intake import HOLD, Held, take_in
 from natterjack_store.database import Database
 
 RECEIVED = Counter("alerts_received", "Alerts taken in: firing, resolved or duplicate.", "status")

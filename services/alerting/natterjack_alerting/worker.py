@@ -16,7 +16,7 @@ from natterjack_runtime.process import every, running
 from natterjack_runtime.settings import Settings
 from natterjack_runtime.settings.alerts import AlertSettings
 from natterjack_runtime.settings.live import Switch
-from natterjack_store import alert_history, alert_queue
+from natterjack_store.alerting import alert_history, alert_queue
 from natterjack_store.database import Database
 from natterjack_store.migrate import open_database
 from natterjack_store.once import is_first

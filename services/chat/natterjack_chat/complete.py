@@ -6,16 +6,16 @@ import time
 from msgspec.structs import replace
 
 from natterjack_bus import Job
-from natterjack_chat.affinity import conversation_key
 from natterjack_chat.answer import Answer
 from natterjack_chat.catalog import Catalog, Model, Route
 from natterjack_chat.metering import meter, meter_failure, note_if_cut
-from natterjack_chat.negotiation import Negotiation
 from natterjack_chat.own_accounts import blaming_the_account, find_model
 from natterjack_chat.route_options import with_route_options
-from natterjack_chat.routing import Router
+from natterjack_chat.routes.affinity import conversation_key
+from natterjack_chat.routes.negotiation import Negotiation
+from natterjack_chat.routes.routing import Router
+from natterjack_chat.routes.verbosity import with_verbosity_in_words
 from natterjack_chat.tokens import count_text
-from natterjack_chat.verbosity import with_verbosity_in_words
 from natterjack_contracts.chat import ChatEvent, ChatRequest, ChatResult, Routed
 from natterjack_contracts.errors import Code, Failure, invalid
 from natterjack_contracts.messages import TextPart, text_message

@@ -3,7 +3,7 @@
 import contextlib
 
 from natterjack_chat.catalog import Catalog
-from natterjack_chat.negotiation import Negotiation
+from natterjack_chat.routes.negotiation import Negotiation
 from natterjack_chat.tokens import count_tokens
 from natterjack_contracts.chat import ChatRequest, TokenCount
 from natterjack_contracts.errors import Failure

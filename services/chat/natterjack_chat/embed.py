@@ -7,7 +7,7 @@ from natterjack_bus import Job
 from natterjack_chat.catalog import Catalog, Route
 from natterjack_chat.metering import CHARACTERS_PER_TOKEN, charge_for
 from natterjack_chat.route_options import with_embedding_options
-from natterjack_chat.routing import Router
+from natterjack_chat.routes.routing import Router
 from natterjack_chat.tokens import count_text
 from natterjack_contracts.chat import EmbeddingRequest, Embeddings
 from natterjack_contracts.errors import Failure

@@ -10,7 +10,7 @@ from natterjack_bus import Job
 from natterjack_chat.catalog import Catalog, Route
 from natterjack_chat.metering import CHARACTERS_PER_TOKEN, charge_for
 from natterjack_chat.providers.local import LocalProvider
-from natterjack_chat.routing import Router
+from natterjack_chat.routes.routing import Router
 from natterjack_contracts.retrieval import Reranking, RerankRequest
 from natterjack_contracts.usage import Usage, earlier_tries
 from natterjack_runtime.upstream import broken

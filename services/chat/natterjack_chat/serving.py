@@ -16,7 +16,7 @@ from natterjack_chat.prompt_size import size_prompt
 from natterjack_chat.providers.base import Provider
 from natterjack_chat.providers.http import Network
 from natterjack_chat.rerank import rerank
-from natterjack_chat.routing import Router
+from natterjack_chat.routes.routing import Router
 from natterjack_chat.trial import try_provider
 from natterjack_contracts.chat import COMPLETE, COUNT_TOKENS, EMBED, LIST_OWN_MODELS
 from natterjack_contracts.prompt_size import SIZE_PROMPT

@@ -7,7 +7,7 @@ import click
 
 from natterjack_cli.options import Command
 from natterjack_protocols.fields import convert
-from natterjack_store.usage import Period
+from natterjack_store.spending.usage import Period
 
 T = TypeVar("T")
 NO_LIMIT = "none"

@@ -90,7 +90,7 @@ def _read_by_signature(data: bytes, reading: Reading) -> Document:
         raise unsupported("a recording, which is transcribed only when it is sent to a server as a file of its own")
     start = _LATE_PDF.search(data, 0, 1024)
     if media_type == "application/pdf" or (start and b"%%EOF" in data[-32:]):
-        from natterjack_conversion.readers.pdf import read_pdf
+        from natterjack_conversion.readers.pdfs.pdf import read_pdf
 
         return read_pdf(data[data.index(b"%PDF-") :], reading)
     for signature, what in UNSUPPORTED.items():

@@ -8,10 +8,10 @@ from litestar.datastructures import State
 from litestar.types import ASGIApp
 
 from natterjack_gateway.apis import APIS
+from natterjack_gateway.edge.auth.guard import BEFORE_REFUSAL, require_credentials
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.envelope import Envelope
 from natterjack_gateway.edge.errors import render_exception
-from natterjack_gateway.edge.guard import BEFORE_REFUSAL, require_credentials
 from natterjack_gateway.edge.litellm_clients import WithoutV1
 from natterjack_gateway.edge.origins import cors_config
 from natterjack_gateway.edge.proxies import BehindProxies

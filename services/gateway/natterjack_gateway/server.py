@@ -13,7 +13,7 @@ from natterjack_bus import Bus, Client
 from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.apis import background_work
 from natterjack_gateway.app import create_app
-from natterjack_gateway.edge.credentials import Credentials
+from natterjack_gateway.edge.auth.credentials import Credentials
 from natterjack_gateway.edge.protocol import JoiningProtocol
 from natterjack_gateway.edge.sockets import DrainingWebSocket
 from natterjack_gateway.pipeline.admission import Admission
@@ -26,9 +26,9 @@ from natterjack_runtime.process import Shutdown, every, listen, running
 from natterjack_runtime.settings import Settings
 from natterjack_runtime.settings.source import Source
 from natterjack_store.blobs import open_blobs
-from natterjack_store.files import blob_namespace
+from natterjack_store.content.files import blob_namespace
+from natterjack_store.content.quota import limit_storage
 from natterjack_store.migrate import open_database
-from natterjack_store.quota import limit_storage
 
 
 class _Server(uvicorn.Server):

@@ -2,7 +2,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from natterjack_bus import Client
-from natterjack_gateway.edge.credentials import Credentials
+from natterjack_gateway.edge.auth.credentials import Credentials
 from natterjack_gateway.live_settings import StoredKeeper
 from natterjack_gateway.pipeline.admission import Admission
 from natterjack_runtime.settings import Settings

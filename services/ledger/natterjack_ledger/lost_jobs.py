@@ -7,9 +7,9 @@ from natterjack_bus.queues import Queues
 from natterjack_bus.roll_call import jobs_held
 from natterjack_contracts import subjects
 from natterjack_runtime.logs import log
-from natterjack_store import open_jobs
-from natterjack_store.bookkeeping import record_usage
 from natterjack_store.database import Database
+from natterjack_store.spending import open_jobs
+from natterjack_store.spending.bookkeeping import record_usage
 
 ROUND_SECONDS = 10  # longer than it takes to give a dead worker's job to another
 _USAGE_STREAM = subjects.log_stream(subjects.USAGE)

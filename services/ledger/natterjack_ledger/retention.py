@@ -11,8 +11,8 @@ from natterjack_bus.queues import Queues
 from natterjack_contracts import subjects
 from natterjack_runtime.logs import log
 from natterjack_store.database import Database
-from natterjack_store.request_log import forget_requests_before
-from natterjack_store.retention import forget_jobs_before
+from natterjack_store.spending.request_log import forget_requests_before
+from natterjack_store.spending.retention import forget_jobs_before
 
 DAY = 86_400
 

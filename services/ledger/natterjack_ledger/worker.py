@@ -15,10 +15,10 @@ from natterjack_runtime.logs import log
 from natterjack_runtime.metrics import Counter
 from natterjack_runtime.process import every, running
 from natterjack_runtime.settings import Settings
-from natterjack_store import counters, holds
-from natterjack_store.bookkeeping import record_usage
 from natterjack_store.migrate import open_database
 from natterjack_store.once import is_first
+from natterjack_store.spending import counters, holds
+from natterjack_store.spending.bookkeeping import record_usage
 
 PRUNE_SECONDS = 60
 RECORDS = Counter("ledger_records", "Usage records written to SQL.")

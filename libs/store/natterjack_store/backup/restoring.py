@@ -13,13 +13,13 @@ from sqlmodel import Session, select
 
 from natterjack_contracts.errors import Failure
 from natterjack_runtime.settings import Settings
-from natterjack_store.access import access_changed
 from natterjack_store.backup import archive, rows
 from natterjack_store.backup.archive import BackupError, Entry, Manifest, Summary, Versioned, damaged
 from natterjack_store.blobs import Blobs, open_blobs
 from natterjack_store.blobs.base import PIECE_BYTES
+from natterjack_store.content.files import blob_key, blob_namespace, orphans_among
 from natterjack_store.database import Database
-from natterjack_store.files import blob_key, blob_namespace, orphans_among
+from natterjack_store.identity.access import access_changed
 from natterjack_store.migrate import open_database
 from natterjack_store.sql import is_sqlite, table_of
 from natterjack_store.tables import usage

@@ -21,8 +21,8 @@ from natterjack_store.backup import archive, rows
 from natterjack_store.backup.archive import ArchiveWriter, BackupError, Manifest, Summary
 from natterjack_store.blobs import Blobs, open_blobs
 from natterjack_store.blobs.base import Reader
+from natterjack_store.content.files import blob_key, blob_namespace
 from natterjack_store.database import Database
-from natterjack_store.files import blob_key, blob_namespace
 from natterjack_store.tables.files import StoredFile
 
 MAX_ROUNDS = 100

@@ -11,10 +11,10 @@ from sqlmodel import Session, select
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.money import to_nanos
 from natterjack_runtime.settings import Settings
-from natterjack_store import audit
-from natterjack_store.access import key_account, team_account, user_account
-from natterjack_store.keys import KeyCreate, create_key, hash_secret, revoke_key
-from natterjack_store.limits import LimitsUpdate
+from natterjack_store.identity import audit
+from natterjack_store.identity.access import key_account, team_account, user_account
+from natterjack_store.identity.keys import KeyCreate, create_key, hash_secret, revoke_key
+from natterjack_store.identity.teams import TeamCreate
 from natterjack_store.litellm.limits import (
     LITELLM_PREFIX,
     Dollars,
@@ -25,11 +25,11 @@ from natterjack_store.litellm.limits import (
     in_euros,
     restrictions_in,
 )
+from natterjack_store.spending.limits import LimitsUpdate
+from natterjack_store.spending.usage import spans_of
 from natterjack_store.sql import now
 from natterjack_store.tables.access import ApiKey, RetiredSecret, Team, User
 from natterjack_store.tables.usage import UsageTotal
-from natterjack_store.teams import TeamCreate
-from natterjack_store.usage import spans_of
 
 Row: TypeAlias = dict[str, Any]
 

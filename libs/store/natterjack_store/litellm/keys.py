@@ -4,7 +4,7 @@ from msgspec.structs import replace
 from sqlmodel import Session, col, or_, select
 
 from natterjack_contracts.errors import Code, Failure, not_found
-from natterjack_store.keys import Key, KeyCreate, create_key, get_key, hash_secret, revoke_key
+from natterjack_store.identity.keys import Key, KeyCreate, create_key, get_key, hash_secret, revoke_key
 from natterjack_store.litellm.limits import imported_user, team_id_for
 from natterjack_store.tables.access import ApiKey, RetiredSecret
 

@@ -11,7 +11,7 @@ from sqlmodel import Session, select
 
 from natterjack_contracts.errors import invalid
 from natterjack_runtime.settings import Settings
-from natterjack_store.limits import ModelNames
+from natterjack_store.spending.limits import ModelNames
 from natterjack_store.tables.access import Team, User
 
 LITELLM_PREFIX = "sk-"  # of its keys' secrets

@@ -1,4 +1,4 @@
-"""Money is in billionths of a euro. No foreign keys: the books stay whole when a user is deleted."""
+"""Money is in billionths of a euro. No foreign keys: usage stays whole when a user is deleted."""
 
 from datetime import datetime
 

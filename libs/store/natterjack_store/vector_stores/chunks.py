@@ -8,7 +8,7 @@ from sqlmodel import Session, col, select
 
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.retrieval import Hit
-from natterjack_store.files import api_id
+from natterjack_store.content.files import api_id
 from natterjack_store.sql import is_sqlite
 from natterjack_store.tables.files import StoredFile
 from natterjack_store.tables.vector_stores import Chunk, ChunkVector, StoreEntry

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from sqlmodel import Session, col, select
 
 from natterjack_contracts.errors import invalid, not_found
-from natterjack_store.files import get_file
+from natterjack_store.content.files import get_file
 from natterjack_store.sql import now
 from natterjack_store.tables.files import StoredFile
 from natterjack_store.tables.vector_stores import Chunk, ChunkVector, StoreEntry, VectorStore

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from sqlmodel import Session, col, select
 
 from natterjack_contracts.errors import Code, Failure
-from natterjack_store.access import Principal, principal_of
+from natterjack_store.identity.access import Principal, principal_of
 from natterjack_store.owned import take_turn
 from natterjack_store.sql import now, table_of
 from natterjack_store.tables.access import ApiKey, User

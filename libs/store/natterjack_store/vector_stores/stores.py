@@ -9,8 +9,8 @@ import sqlalchemy as sa
 from sqlmodel import Session, col, select
 
 from natterjack_contracts.errors import Code, Failure, not_found
+from natterjack_store.content.sharing import require_own_team, visible_to
 from natterjack_store.owned import take_turn
-from natterjack_store.sharing import require_own_team, visible_to
 from natterjack_store.sql import now
 from natterjack_store.tables.vector_stores import StoreEntry, VectorStore
 

@@ -10,7 +10,7 @@ from natterjack_chat.complete import complete
 from natterjack_chat.hosted.citing import Sources
 from natterjack_chat.hosted.searches import SearchClient, Searches
 from natterjack_chat.hosted.steps import step_of
-from natterjack_chat.routing import Router
+from natterjack_chat.routes.routing import Router
 from natterjack_contracts.chat import (
     ChatEvent,
     ChatRequest,

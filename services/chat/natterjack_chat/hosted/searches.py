@@ -9,7 +9,7 @@ from natterjack_chat.catalog import Catalog
 from natterjack_chat.embed import embed
 from natterjack_chat.hosted.steps import step_of
 from natterjack_chat.rerank import rerank
-from natterjack_chat.routing import Router
+from natterjack_chat.routes.routing import Router
 from natterjack_contracts.chat import ChatEvent, EmbeddingRequest
 from natterjack_contracts.hosted import FileSearch, Finding, WebSearch
 from natterjack_contracts.retrieval import SEARCH_STORE, Hit, RerankRequest, StoreQuery

@@ -11,7 +11,7 @@ from sqlmodel import Session
 from natterjack_cli.checkup.finding import Finding
 from natterjack_contracts.errors import Failure
 from natterjack_runtime.settings import Settings
-from natterjack_store import alert_queue
+from natterjack_store.alerting import alert_queue
 from natterjack_store.blobs import open_blobs
 from natterjack_store.database import Database
 from natterjack_store.migrate import MIGRATIONS

@@ -6,7 +6,7 @@ from natterjack_cli.limit_options import from_options
 from natterjack_cli.options import with_settings
 from natterjack_cli.terminal import print_table
 from natterjack_runtime.settings import Settings
-from natterjack_store.audit import AuditEntry, AuditFilter, list_entries
+from natterjack_store.identity.audit import AuditEntry, AuditFilter, list_entries
 
 
 @click.command()

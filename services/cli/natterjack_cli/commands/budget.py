@@ -6,7 +6,7 @@ from natterjack_cli.limit_options import from_options, with_limits
 from natterjack_cli.options import with_settings
 from natterjack_cli.terminal import print_table
 from natterjack_runtime.settings import Settings
-from natterjack_store import limits
+from natterjack_store.spending import limits
 
 
 @click.command()

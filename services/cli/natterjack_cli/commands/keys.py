@@ -7,7 +7,7 @@ from natterjack_cli.model_names import doubts_about
 from natterjack_cli.options import Command, with_settings
 from natterjack_cli.terminal import print_table, printable
 from natterjack_runtime.settings import Settings
-from natterjack_store import keys as stored
+from natterjack_store.identity import keys as stored
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 encode = msgspec.json.Encoder(decimal_format="number").encode

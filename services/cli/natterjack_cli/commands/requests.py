@@ -6,7 +6,7 @@ from natterjack_cli.options import with_settings
 from natterjack_cli.terminal import print_table
 from natterjack_protocols.fields import convert
 from natterjack_runtime.settings import Settings
-from natterjack_store.request_log import LoggedRequest, RequestFilter, list_requests
+from natterjack_store.spending.request_log import LoggedRequest, RequestFilter, list_requests
 
 
 @click.command()

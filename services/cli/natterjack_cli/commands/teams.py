@@ -6,7 +6,7 @@ from natterjack_cli.limit_options import from_options, with_limits
 from natterjack_cli.options import Command, with_settings
 from natterjack_cli.terminal import print_table, printable
 from natterjack_runtime.settings import Settings
-from natterjack_store import teams as stored
+from natterjack_store.identity import teams as stored
 
 team_argument = click.argument("team_id", metavar="ID")
 

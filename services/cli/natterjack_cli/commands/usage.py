@@ -9,8 +9,8 @@ from natterjack_cli.options import with_settings
 from natterjack_cli.terminal import print_table
 from natterjack_contracts.money import to_eur
 from natterjack_runtime.settings import Settings
+from natterjack_store.spending.usage import Dimension, sums_by
 from natterjack_store.sql import now
-from natterjack_store.usage import Dimension, sums_by
 
 DAY = click.DateTime(["%Y-%m-%d"])
 

@@ -13,11 +13,11 @@ from natterjack_cli.options import with_settings
 from natterjack_cli.terminal import print_table, printable
 from natterjack_protocols.fields import convert
 from natterjack_runtime.settings import Settings
-from natterjack_store import users as stored
 from natterjack_store.blobs import Blobs, open_blobs
-from natterjack_store.files import blob_namespace
-from natterjack_store.passwords import PasswordReset, hash_password
-from natterjack_store.users import UserState
+from natterjack_store.content.files import blob_namespace
+from natterjack_store.identity import users as stored
+from natterjack_store.identity.passwords import PasswordReset, hash_password
+from natterjack_store.identity.users import UserState
 
 user_argument = click.argument("user", metavar="USER")
 password_option = click.option(

@@ -24,7 +24,7 @@ def read_zip(data: bytes, reading: Reading) -> Document:
     # zipfile stops at an entry's declared size, so a false one gains nothing.
     reading.unpack(sum(info.file_size for info in files))
     if _PACKAGE_PARTS.intersection(archive.namelist()):
-        from natterjack_conversion.readers.office import read_package
+        from natterjack_conversion.readers.suites.office import read_package
 
         if document := read_package(data, archive, reading):
             return document

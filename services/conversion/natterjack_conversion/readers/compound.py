@@ -18,11 +18,11 @@ def read_compound(data: bytes, reading: Reading) -> Document:
 
         return read_outlook(container, reading)
     if streams & {"workbook", "book"}:
-        from natterjack_conversion.readers.sheets import read_xls
+        from natterjack_conversion.readers.suites.sheets import read_xls
 
         return read_xls(data, container)
     if streams & {"worddocument", "powerpoint document"}:
-        from natterjack_conversion.readers.office import read_binary_office
+        from natterjack_conversion.readers.suites.office import read_binary_office
 
         return read_binary_office(data, "doc" if "worddocument" in streams else "ppt", container, reading)
     raise unsupported("a Microsoft compound file that is not from Word, PowerPoint, Excel or Outlook")

@@ -35,7 +35,7 @@ def read_text(data: bytes, reading: Reading, *, as_source: bool = False) -> Docu
     text = decode(data, declared[1].decode() if declared else None)
     text = _COLOUR.sub("", text).rstrip("\x1a\0") or text
     if text.lstrip().startswith("{\\rtf"):
-        from natterjack_conversion.readers.office import read_rtf
+        from natterjack_conversion.readers.suites.office import read_rtf
 
         return read_rtf(data[data.index(b"{\\rtf") :] if b"{\\rtf" in data else text.encode(), reading)
     if not is_text(text):
@@ -72,7 +72,7 @@ def _read_markup(text: str) -> Document | None:
 
         return read_html(text)
     if tag.endswith("workbook") and "urn:schemas-microsoft-com:office:spreadsheet" in text[:4096]:
-        from natterjack_conversion.readers.excel_2003 import read_excel_2003
+        from natterjack_conversion.readers.suites.excel_2003 import read_excel_2003
 
         return read_excel_2003(text)
     # Other XML is shown, never parsed.

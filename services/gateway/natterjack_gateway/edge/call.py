@@ -9,17 +9,17 @@ from litestar import Request
 
 from natterjack_contracts.client_json import CheckedJson, check_json
 from natterjack_contracts.errors import Code, Failure
+from natterjack_gateway.edge.auth.strangers import backlog
 from natterjack_gateway.edge.compression import is_compressed, unpacked
 from natterjack_gateway.edge.decoding import BODY, convert_fields, require_object
 from natterjack_gateway.edge.forms import Upload, read_form
 from natterjack_gateway.edge.labels import with_body_labels
 from natterjack_gateway.edge.litellm_clients import WATCHED_FIELDS, take_own_fields
 from natterjack_gateway.edge.routes import ErrorShape
-from natterjack_gateway.edge.strangers import backlog
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.state import Gateway
 from natterjack_protocols.fields import convert
-from natterjack_store.access import Principal
+from natterjack_store.identity.access import Principal
 
 T = TypeVar("T")
 

@@ -14,7 +14,7 @@ from natterjack_contracts.errors import Code, Failure, Problem, invalid
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.forms import Upload, multipart_events
 from natterjack_gateway.pipeline.files import note_use, store_file
-from natterjack_store.files import blob_key
+from natterjack_store.content.files import blob_key
 from natterjack_store.tables.files import StoredFile
 
 ANY_FILE = ("*/*",)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from natterjack_contracts.errors import invalid
-from natterjack_store.access import Principal
+from natterjack_store.identity.access import Principal
 
 TAGS_HEADER = "X-Natterjack-Tags"
 MAX_TAGS = 10

@@ -14,7 +14,7 @@ from natterjack_runtime import metrics
 from natterjack_runtime.logs import request_id
 from natterjack_runtime.process import spawn
 from natterjack_store.database import Database
-from natterjack_store.request_log import (
+from natterjack_store.spending.request_log import (
     Details,
     Entry,
     LoggedRequest,

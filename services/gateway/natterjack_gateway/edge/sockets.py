@@ -8,8 +8,8 @@ from litestar.types import Receive
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
 
 from natterjack_contracts.errors import Failure
+from natterjack_gateway.edge.auth.strangers import SMALL_BODY, backlog
 from natterjack_gateway.edge.call import too_large
-from natterjack_gateway.edge.strangers import SMALL_BODY, backlog
 
 FRAMING_BYTES = 1 << 20  # for the handshake and the frames' heads
 

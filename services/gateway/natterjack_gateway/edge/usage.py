@@ -7,8 +7,8 @@ from msgspec import UNSET, Struct, UnsetType, field
 
 from natterjack_contracts.money import to_eur
 from natterjack_gateway.edge.call import Call
+from natterjack_store.spending.usage import LABELS, Dimension, Sum, absorbed_by, sums_by
 from natterjack_store.sql import now
-from natterjack_store.usage import LABELS, Dimension, Sum, absorbed_by, sums_by
 
 
 class UsageQuery(Struct):

@@ -18,10 +18,10 @@ from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.pipeline.leases import Leases
 from natterjack_runtime.process import every, running, spawn
 from natterjack_runtime.settings.platform import LimitSettings
-from natterjack_store.access import Allowance
 from natterjack_store.database import PATIENCE_SECONDS, Database
-from natterjack_store.holds import Quote, Reservation, Settlement, apply_batch, renew
-from natterjack_store.standings import Grant, MoneyHeld, Refusal, TooBig
+from natterjack_store.identity.access import Allowance
+from natterjack_store.spending.holds import Quote, Reservation, Settlement, apply_batch, renew
+from natterjack_store.spending.standings import Grant, MoneyHeld, Refusal, TooBig
 
 T = TypeVar("T")
 Recount = Callable[[], Awaitable[Quote]]

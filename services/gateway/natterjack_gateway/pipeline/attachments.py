@@ -19,7 +19,7 @@ from natterjack_gateway.pipeline.fitting import fit, free_tokens
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.pipeline.source_files import has_scripts, is_code, is_source, utf8_text
 from natterjack_protocols.fields import decode_data_url
-from natterjack_store.conversions import get_conversion, keep_conversion
+from natterjack_store.content.conversions import get_conversion, keep_conversion
 
 # These are no fault of the file, and the client can do something about them, so they end the request.
 _REFUSALS = (Code.OUT_OF_BUDGET, Code.RATE_LIMITED, Code.OVERLOADED, Code.CANCELLED)

@@ -22,7 +22,7 @@ from natterjack_gateway.pipeline.quotes import ChatQuoter
 from natterjack_protocols.answer import Answer
 from natterjack_protocols.costly import costly_in
 from natterjack_protocols.outlines import outline_of
-from natterjack_store.holds import Quote
+from natterjack_store.spending.holds import Quote
 
 ChatRun: TypeAlias = Run[ChatEvent, ChatResult]
 

@@ -9,7 +9,7 @@ from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.messages import FilePart, attachments_in
 from natterjack_gateway.pipeline.files import LARGEST_FILES_AT_ONCE, load_file
 from natterjack_gateway.pipeline.jobs import Pipeline
-from natterjack_store.files import is_api_id
+from natterjack_store.content.files import is_api_id
 
 Entry = dict[str, Any]
 Read = TypeVar("Read", bound=tuple[Any, ChatRequest] | tuple[Any, ChatRequest, Any])

@@ -18,10 +18,10 @@ from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.pipeline.resources import Resources
 from natterjack_runtime.logs import log
 from natterjack_runtime.secrets import derive_key
-from natterjack_store import files, unused_files
-from natterjack_store.files import blob_key, public_id
+from natterjack_store.content import files, unused_files
+from natterjack_store.content.files import blob_key, public_id
+from natterjack_store.content.quota import allow_excess
 from natterjack_store.once import is_first
-from natterjack_store.quota import allow_excess
 from natterjack_store.sql import now
 from natterjack_store.tables.files import StoredFile
 

@@ -10,7 +10,7 @@ from natterjack_gateway.pipeline.files import load_file, signed_url, store_file
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.pipeline.media import choose_model, picture_quote
 from natterjack_protocols.fields import decode_data_url
-from natterjack_store.quota import require_room_for_files
+from natterjack_store.content.quota import require_room_for_files
 
 MAX_PROMPT_CHARACTERS = 32_000
 MIN_SIDE, MAX_SIDE = 64, 4096

@@ -15,9 +15,9 @@ from natterjack_contracts.money import Prices
 from natterjack_gateway.pipeline.admission import Recount
 from natterjack_gateway.pipeline.receipt import Receipt
 from natterjack_gateway.pipeline.resources import Resources
-from natterjack_store.access import Principal
-from natterjack_store.holds import Quote, Reservation
-from natterjack_store.standings import Refusal
+from natterjack_store.identity.access import Principal
+from natterjack_store.spending.holds import Quote, Reservation
+from natterjack_store.spending.standings import Refusal
 
 FREE = Quote()
 

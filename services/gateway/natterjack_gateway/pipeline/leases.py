@@ -15,11 +15,11 @@ from natterjack_contracts.errors import Failure
 from natterjack_runtime.logs import log
 from natterjack_runtime.metrics import Counter
 from natterjack_runtime.process import spawn
-from natterjack_store.access import Allowance
 from natterjack_store.database import Database
-from natterjack_store.holds import LEASE_PREFIX, Reservation, Settlement
-from natterjack_store.leases import FEWEST_REQUESTS, Amounts, Exchange, Job, Return, Slice, Wish, exchange
-from natterjack_store.standings import Grant, Rate
+from natterjack_store.identity.access import Allowance
+from natterjack_store.spending.holds import LEASE_PREFIX, Reservation, Settlement
+from natterjack_store.spending.leases import FEWEST_REQUESTS, Amounts, Exchange, Job, Return, Slice, Wish, exchange
+from natterjack_store.spending.standings import Grant, Rate
 
 ROUND_SECONDS = 1
 USUAL_ANSWER_TOKENS = 1000  # to size a lease for requests whose quote leaves the answer out

@@ -19,8 +19,8 @@ from natterjack_contracts.transcription import (
 from natterjack_gateway.pipeline.jobs import FREE, Pipeline
 from natterjack_gateway.pipeline.named_models import with_named
 from natterjack_protocols.costly import named_models
-from natterjack_store.holds import Quote
-from natterjack_store.preferences import get_preferences
+from natterjack_store.content.preferences import get_preferences
+from natterjack_store.spending.holds import Quote
 
 ORIGINAL_TOKENS = 7000  # of a picture to be edited, read with high fidelity
 _LANGUAGE_TAG = re.compile(r"([a-z]{2,3})([-_][a-z0-9]{1,8})*")

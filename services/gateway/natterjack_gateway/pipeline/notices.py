@@ -7,8 +7,8 @@ from msgspec.msgpack import encode
 from natterjack_contracts import subjects
 from natterjack_contracts.alerts import Alert, AlertBatch
 from natterjack_gateway.pipeline.resources import Resources
-from natterjack_store import notices
-from natterjack_store.access import Allowance
+from natterjack_store.alerting import notices
+from natterjack_store.identity.access import Allowance
 from natterjack_store.sql import now
 
 WATCH_SECONDS = 20  # after an account's last request, for the ledger to book it

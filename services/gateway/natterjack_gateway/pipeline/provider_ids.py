@@ -4,7 +4,7 @@ from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.chat import ChatRequest, ChatResult
 from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.pipeline.jobs import Pipeline
-from natterjack_store.given_ids import given_to, note_given
+from natterjack_store.content.given_ids import given_to, note_given
 
 MAX_IDS = 1000
 

@@ -26,7 +26,7 @@ from natterjack_gateway.pipeline.admission import Recount
 from natterjack_gateway.pipeline.jobs import FREE, Pipeline
 from natterjack_gateway.pipeline.named_models import with_named
 from natterjack_protocols.costly import Costly, named_models
-from natterjack_store.holds import Quote
+from natterjack_store.spending.holds import Quote
 
 # What a reservation allows for the tokens that a provider adds.
 TEMPLATE_TOKENS = 32

@@ -9,7 +9,7 @@ from typing import Any
 from natterjack_bus import Run
 from natterjack_contracts.money import to_eur
 from natterjack_contracts.usage import Caller
-from natterjack_store.standings import Rate
+from natterjack_store.spending.standings import Rate
 
 
 @dataclass(slots=True)

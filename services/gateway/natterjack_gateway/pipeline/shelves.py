@@ -10,7 +10,7 @@ from natterjack_bus.shelf import MemoryShelf
 from natterjack_contracts.errors import Failure
 from natterjack_gateway.pipeline.resources import Resources
 from natterjack_runtime.settings.responses import ResponsesSettings
-from natterjack_store import shelf
+from natterjack_store.content import shelf
 from natterjack_store.database import Database
 
 

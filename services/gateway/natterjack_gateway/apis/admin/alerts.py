@@ -2,11 +2,17 @@ from litestar.params import FromPath
 from msgspec import Struct
 
 from natterjack_contracts.errors import not_found
+from natterjack_gateway.edge.auth.webhook_token import webhook_token
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.routes import route
-from natterjack_gateway.edge.webhook_token import webhook_token
-from natterjack_store import alert_history, alert_queue
-from natterjack_store.alert_history import MAX_ID, AlertFilter, AlertNotification, NotificationFilter, PastAlert
+from natterjack_store.alerting import alert_history, alert_queue
+from natterjack_store.alerting.alert_history import (
+    MAX_ID,
+    AlertFilter,
+    AlertNotification,
+    NotificationFilter,
+    PastAlert,
+)
 
 
 class Resent(Struct):

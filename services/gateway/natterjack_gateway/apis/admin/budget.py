@@ -7,8 +7,8 @@ from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.notices import Notices
 from natterjack_gateway.state import Gateway
 from natterjack_runtime.process import every
-from natterjack_store import limits
-from natterjack_store.limits import Limits, LimitsUpdate
+from natterjack_store.spending import limits
+from natterjack_store.spending.limits import Limits, LimitsUpdate
 
 
 @route("GET", "/admin/budget", access="admin", reply=Limits)

@@ -1,11 +1,11 @@
 from litestar.params import FromPath
 from msgspec import Struct
 
+from natterjack_gateway.edge.auth.keys import changed, read_rotation, warn_of_unserved_models
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.keys import changed, read_rotation, warn_of_unserved_models
 from natterjack_gateway.edge.routes import route
-from natterjack_store import keys
-from natterjack_store.keys import Key, KeyCreate, KeyUpdate, Rotation
+from natterjack_store.identity import keys
+from natterjack_store.identity.keys import Key, KeyCreate, KeyUpdate, Rotation
 from natterjack_store.paging import Page
 from natterjack_store.rekeying import first_api_key
 

@@ -12,10 +12,10 @@ from natterjack_gateway.edge.request_log import request_log
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.state import Gateway
 from natterjack_runtime.process import every
-from natterjack_store import audit
-from natterjack_store.audit import AuditEntry, AuditFilter
-from natterjack_store.membership import find_team
-from natterjack_store.request_log import (
+from natterjack_store.identity import audit
+from natterjack_store.identity.audit import AuditEntry, AuditFilter
+from natterjack_store.identity.membership import find_team
+from natterjack_store.spending.request_log import (
     CountFilter,
     LoggedRequest,
     RequestFilter,

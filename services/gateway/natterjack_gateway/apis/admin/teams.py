@@ -2,18 +2,18 @@
 
 from litestar.params import FromPath
 
+from natterjack_gateway.edge.auth.keys import changed, read_rotation, warn_of_unserved_models
+from natterjack_gateway.edge.auth.strangers import SMALL_BODY
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.decoding import parse_json
-from natterjack_gateway.edge.keys import changed, read_rotation, warn_of_unserved_models
 from natterjack_gateway.edge.routes import route
-from natterjack_gateway.edge.strangers import SMALL_BODY
 from natterjack_gateway.edge.usage import UsageQuery, UsageSum, sum_usage
 from natterjack_protocols.fields import convert
-from natterjack_store import keys, team_keys, teams
-from natterjack_store.keys import Key, Rotation, TeamKeyCreate
-from natterjack_store.membership import find_team
+from natterjack_store.identity import keys, team_keys, teams
+from natterjack_store.identity.keys import Key, Rotation, TeamKeyCreate
+from natterjack_store.identity.membership import find_team
+from natterjack_store.identity.teams import Member, MemberPage, MemberUpdate, TeamCreate, TeamState, TeamUpdate
 from natterjack_store.paging import Page
-from natterjack_store.teams import Member, MemberPage, MemberUpdate, TeamCreate, TeamState, TeamUpdate
 
 TEAM = "/admin/teams/{team_id:str}"
 

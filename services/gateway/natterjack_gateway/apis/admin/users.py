@@ -6,18 +6,18 @@ from typing import Annotated
 from litestar.params import FromPath
 from msgspec import Meta, Struct
 
+from natterjack_gateway.edge.auth.credentials import ADMIN
+from natterjack_gateway.edge.auth.sign_in import SMALL_BODY, hash_password
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.credentials import ADMIN
 from natterjack_gateway.edge.decoding import parse_json
 from natterjack_gateway.edge.routes import route
-from natterjack_gateway.edge.sign_in import SMALL_BODY, hash_password
 from natterjack_gateway.pipeline.files import purge_user_files
 from natterjack_gateway.pipeline.shelves import purge_user_responses
 from natterjack_protocols.fields import convert
-from natterjack_store import users
-from natterjack_store.passwords import PasswordReset
-from natterjack_store.tickets import issue_ticket
-from natterjack_store.users import UserCreate, UserFilter, UserState, UserUpdate
+from natterjack_store.identity import users
+from natterjack_store.identity.passwords import PasswordReset
+from natterjack_store.identity.tickets import issue_ticket
+from natterjack_store.identity.users import UserCreate, UserFilter, UserState, UserUpdate
 
 
 class CreditGrant(Struct, forbid_unknown_fields=True):

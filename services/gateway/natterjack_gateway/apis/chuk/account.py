@@ -10,8 +10,8 @@ from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.files import purge_user_files
 from natterjack_gateway.pipeline.shelves import purge_user_responses
-from natterjack_store.closing import close_account
-from natterjack_store.usage import spent_in, totals_of_accounts
+from natterjack_store.identity.closing import close_account
+from natterjack_store.spending.usage import spent_in, totals_of_accounts
 
 
 class ChukPricing(Struct):

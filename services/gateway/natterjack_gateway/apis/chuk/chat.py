@@ -15,13 +15,13 @@ from natterjack_contracts.client_json import peek_json
 from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.apis.chuk.chat_events import ChukEvents, ChukSocketEvents
 from natterjack_gateway.apis.chuk.chat_request import ChukChat, translate_chat
+from natterjack_gateway.edge.auth.credentials import ADMIN
+from natterjack_gateway.edge.auth.guard import presented_token, wrong_token
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import stream_chat
-from natterjack_gateway.edge.credentials import ADMIN
 from natterjack_gateway.edge.decoding import BODY, parse_json
 from natterjack_gateway.edge.envelope import ERRORS, REQUESTS
 from natterjack_gateway.edge.errors import problem_of
-from natterjack_gateway.edge.guard import presented_token, wrong_token
 from natterjack_gateway.edge.request_log import request_log
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.sockets import while_open
@@ -31,8 +31,8 @@ from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.state import Gateway
 from natterjack_protocols.fields import convert
 from natterjack_runtime.logs import log
-from natterjack_store.access import Principal
-from natterjack_store.tickets import TICKET_PREFIX, redeem_ticket
+from natterjack_store.identity.access import Principal
+from natterjack_store.identity.tickets import TICKET_PREFIX, redeem_ticket
 
 SOCKET_PATH = "/v1/ai/chat/ws"
 FIRST_MESSAGE_SECONDS = 30

@@ -5,15 +5,15 @@ from msgspec import UNSET
 from msgspec.structs import asdict, replace
 
 from natterjack_contracts.errors import Code, Failure, invalid
+from natterjack_gateway.edge.auth.keys import changed, read_rotation
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.keys import changed, read_rotation
 from natterjack_gateway.edge.request_log import request_log
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.usage import UsageQuery, UsageSum, sum_usage
-from natterjack_store import keys, teams
-from natterjack_store.keys import Key, KeyCreate, Name, Rotation, TeamKeyCreate
-from natterjack_store.request_log import LoggedRequest, RequestFilter
-from natterjack_store.teams import TeamState
+from natterjack_store.identity import keys, teams
+from natterjack_store.identity.keys import Key, KeyCreate, Name, Rotation, TeamKeyCreate
+from natterjack_store.identity.teams import TeamState
+from natterjack_store.spending.request_log import LoggedRequest, RequestFilter
 
 
 class OwnKeyCreate(TeamKeyCreate, kw_only=True):

@@ -20,9 +20,9 @@ from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import stream_reply
 from natterjack_protocols.framing import encode_json
 from natterjack_protocols.rendering import Renderer
-from natterjack_store import answers
-from natterjack_store.answers import Asking, Question
-from natterjack_store.messages import MAX_WRITE_BYTES
+from natterjack_store.content import answers
+from natterjack_store.content.answers import Asking, Question
+from natterjack_store.content.messages import MAX_WRITE_BYTES
 from natterjack_store.owned import RowId, row_number
 from natterjack_store.tables.chats import Chat
 

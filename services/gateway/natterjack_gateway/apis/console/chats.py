@@ -11,7 +11,7 @@ from msgspec import UNSET, Meta, Struct, UnsetType
 from natterjack_contracts.money import to_eur
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.routes import route
-from natterjack_store import chats, versions
+from natterjack_store.content import chats, versions
 from natterjack_store.owned import RowId
 from natterjack_store.sql import now
 from natterjack_store.tables.chats import ChatMessage

@@ -4,12 +4,12 @@ from msgspec import Struct, field
 
 from natterjack_contracts.catalog import WORKER_FOR_TASK, ModelInfo
 from natterjack_contracts.money import to_eur
+from natterjack_gateway.edge.auth.guard import visitor
+from natterjack_gateway.edge.auth.sign_up import signup_is_open
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.guard import visitor
 from natterjack_gateway.edge.routes import route
-from natterjack_gateway.edge.sign_up import signup_is_open
 from natterjack_gateway.pipeline.jobs import Pipeline
-from natterjack_store import users
+from natterjack_store.identity import users
 
 # One overloaded model, or one cut answer, says little about a provider's other models.
 _UNUSABLE = ("dns", "refused", "unreachable", "certificate", "tls", "connect_timeout", "proxy", "credentials")

@@ -21,8 +21,8 @@ from natterjack_gateway.edge.errors import problem_of
 from natterjack_gateway.state import Gateway
 from natterjack_protocols.answer import CUT_SHORT, Answer
 from natterjack_runtime.process import every, running, spawn
-from natterjack_store import answers
-from natterjack_store.answers import HOLD_SECONDS, Ending, Written
+from natterjack_store.content import answers
+from natterjack_store.content.answers import HOLD_SECONDS, Ending, Written
 
 SAVE_SECONDS = 3
 Job = JournalRun[ChatEvent, ChatResult]

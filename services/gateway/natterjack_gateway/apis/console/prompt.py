@@ -7,8 +7,8 @@ from natterjack_gateway.pipeline.chat import PreparedChat, prepare_chat
 from natterjack_gateway.pipeline.files import LARGEST_FILES_AT_ONCE, load_file
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.pipeline.retrieval.projects import condense, documents_among
-from natterjack_store.answers import Asking
-from natterjack_store.messages import text_of
+from natterjack_store.content.answers import Asking
+from natterjack_store.content.messages import text_of
 
 
 async def prepare_answer(pipeline: Pipeline, asking: Asking, model: str, search: bool) -> PreparedChat:

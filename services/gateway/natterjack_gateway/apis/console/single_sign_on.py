@@ -11,17 +11,17 @@ from litestar.types import ASGIApp
 from msgspec import Struct
 
 from natterjack_contracts.errors import Code, Failure
+from natterjack_gateway.edge.auth.guard import SESSION_COOKIE
+from natterjack_gateway.edge.auth.sign_in import set_cookie
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.guard import SESSION_COOKIE
 from natterjack_gateway.edge.replies import bytes_reply
 from natterjack_gateway.edge.routes import route
-from natterjack_gateway.edge.sign_in import set_cookie
 from natterjack_runtime.secrets import derive_key
 from natterjack_runtime.settings.auth import OidcSettings
-from natterjack_store.single_sign_on import Attempt, sign_in
+from natterjack_store.identity.single_sign_on import Attempt, sign_in
 
 if TYPE_CHECKING:
-    from natterjack_gateway.edge.oidc import Provider
+    from natterjack_gateway.edge.auth.oidc import Provider
 
 CALLBACK = "/auth/oidc/callback"
 ATTEMPT_COOKIE = "__sign_in"
@@ -81,7 +81,7 @@ async def finish_single_sign_on(request: Call) -> ASGIApp:
 def _provider(call: Call) -> tuple["Provider", OidcSettings]:
     if (settings := call.gateway.settings.auth.oidc) is None:
         raise Failure(Code.NOT_FOUND, "Single sign-on is not set up. Add [auth.oidc] to the settings.")
-    from natterjack_gateway.edge.oidc import Provider  # Authlib is slow to load, and most gateways never need it
+    from natterjack_gateway.edge.auth.oidc import Provider  # Authlib is slow to load, and most gateways never need it
 
     return call.app.state.setdefault("oidc", Provider(settings)), settings
 

@@ -14,7 +14,7 @@ from natterjack_gateway.edge.decoding import parse_any_json
 from natterjack_gateway.edge.replies import json_reply, timestamp
 from natterjack_gateway.edge.routes import route
 from natterjack_protocols.fields import convert
-from natterjack_store import accounts
+from natterjack_store.spending import accounts
 from natterjack_store.tables.chats import ProviderAccount
 
 

@@ -16,8 +16,8 @@ from natterjack_gateway.apis.elara.envelope import (
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.replies import timestamp
 from natterjack_gateway.edge.routes import route
-from natterjack_store import accounts
-from natterjack_store.messages import text_of
+from natterjack_store.content.messages import text_of
+from natterjack_store.spending import accounts
 from natterjack_store.tables.chats import Chat, ChatMessage
 
 CONVERSATIONS = "/v1/accounts/{account_id:str}/conversations"

@@ -10,7 +10,7 @@ from natterjack_contracts.chat import Credential
 from natterjack_contracts.errors import Code, Failure, invalid
 from natterjack_gateway.edge.decoding import parse_any_json
 from natterjack_protocols.fields import convert
-from natterjack_store.accounts import unseal
+from natterjack_store.spending.accounts import unseal
 from natterjack_store.tables.chats import ProviderAccount
 
 Secret = Annotated[str, Meta(max_length=16_384)]

@@ -6,7 +6,7 @@ from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.files import ANY_FILE, file_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.files import check_signature
-from natterjack_store import files
+from natterjack_store.content import files
 
 
 class LinkSignature(Struct):

@@ -7,7 +7,7 @@ from natterjack_contracts.messages import Message, Part, TextPart
 from natterjack_gateway.apis.elara.conversations import role_of
 from natterjack_gateway.pipeline.files import load_file
 from natterjack_gateway.pipeline.jobs import Pipeline
-from natterjack_store.messages import files_of, text_of
+from natterjack_store.content.messages import files_of, text_of
 from natterjack_store.tables.chats import ChatMessage
 
 LEFT_OUT = "[A file that was attached here is left out, as the conversation's files are too large together.]"

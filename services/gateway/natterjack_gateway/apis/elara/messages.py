@@ -21,9 +21,10 @@ from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
 from natterjack_gateway.pipeline.own_models import own_models
 from natterjack_protocols.answer import Answer
-from natterjack_store import accounts, chats, files
-from natterjack_store.messages import MAX_WRITE_BYTES
+from natterjack_store.content import chats, files
+from natterjack_store.content.messages import MAX_WRITE_BYTES
 from natterjack_store.owned import RowId, missing, owned
+from natterjack_store.spending import accounts
 from natterjack_store.tables.chats import Chat, ChatMessage, ProviderAccount
 
 ANY_MODEL = (None, "", "auto")

@@ -12,7 +12,7 @@ from natterjack_gateway.apis.elara.envelope import Success, success
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.own_models import own_models
-from natterjack_store.accounts import list_accounts
+from natterjack_store.spending.accounts import list_accounts
 
 
 class ProviderModel(Struct):

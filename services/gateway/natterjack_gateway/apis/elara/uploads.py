@@ -6,7 +6,7 @@ from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.files import FileForm, receive_file
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.files import signed_url
-from natterjack_store.files import public_id
+from natterjack_store.content.files import public_id
 from natterjack_store.owned import owned
 from natterjack_store.tables.chats import ProviderAccount
 

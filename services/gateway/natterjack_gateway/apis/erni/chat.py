@@ -10,12 +10,12 @@ from natterjack_contracts.errors import Code, Failure, Problem, invalid
 from natterjack_contracts.messages import text_message
 from natterjack_gateway.apis import erni
 from natterjack_gateway.apis.erni.limits import limit_rate, limit_stranger
+from natterjack_gateway.edge.auth.guard import BEFORE_REFUSAL
+from natterjack_gateway.edge.auth.sign_in import SMALL_BODY
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import answer_chat, stream_chat
-from natterjack_gateway.edge.guard import BEFORE_REFUSAL
 from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import Guest, route
-from natterjack_gateway.edge.sign_in import SMALL_BODY
 from natterjack_gateway.edge.streaming import EVENT_STREAM
 from natterjack_protocols.fields import Probability, Temperature, TokenLimit, convert
 from natterjack_protocols.framing import sse

@@ -4,10 +4,10 @@ import math
 import time
 
 from natterjack_contracts.errors import Code, Failure
+from natterjack_gateway.edge.auth.guard import visitor
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.guard import visitor
 from natterjack_gateway.edge.proxies import limited_address
-from natterjack_store import counters
+from natterjack_store.spending import counters
 
 
 async def limit_rate(call: Call) -> None:

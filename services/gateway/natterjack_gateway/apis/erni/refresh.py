@@ -2,10 +2,10 @@ from msgspec import Struct
 
 from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.apis.erni.limits import limit_stranger, limit_user
+from natterjack_gateway.edge.auth.sign_in import SMALL_BODY, SessionTokens, session_reply
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.routes import route
-from natterjack_gateway.edge.sign_in import SMALL_BODY, SessionTokens, session_reply
-from natterjack_store.logins import principal_for_login, rotate_login
+from natterjack_store.identity.logins import principal_for_login, rotate_login
 
 
 class RefreshRequest(Struct):

@@ -17,7 +17,7 @@ from natterjack_gateway.edge.decoding import parse_json
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.state import Gateway
 from natterjack_protocols.fields import convert
-from natterjack_store.alert_queue import Progress, progress_of
+from natterjack_store.alerting.alert_queue import Progress, progress_of
 from natterjack_store.sql import now
 
 _DEPLOYED_PATHS = ("/webhook", *(f"/webhook/{name}" for name in ("critical", "warning", "gpu", "ai", "database")))

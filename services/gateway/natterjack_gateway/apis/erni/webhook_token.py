@@ -5,8 +5,8 @@ import hashlib
 import hmac
 
 from natterjack_contracts.errors import Code, Failure
+from natterjack_gateway.edge.auth.webhook_token import webhook_token
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.webhook_token import webhook_token
 from natterjack_gateway.state import Gateway
 from natterjack_runtime.logs import log
 

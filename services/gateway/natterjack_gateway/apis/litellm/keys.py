@@ -8,15 +8,15 @@ from msgspec import Meta, Struct, field
 from msgspec.structs import asdict
 
 from natterjack_contracts.errors import Code, Failure, invalid
+from natterjack_gateway.edge.auth.guard import presented_token
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.guard import presented_token
 from natterjack_gateway.edge.media import add_warnings
 from natterjack_gateway.edge.routes import route
 from natterjack_protocols.fields import convert
-from natterjack_store.keys import Key, KeyCreate, hash_secret
-from natterjack_store.limits import Name
+from natterjack_store.identity.keys import Key, KeyCreate, hash_secret
 from natterjack_store.litellm import keys
 from natterjack_store.litellm.limits import DAYS_OF_PERIOD, TheirLimits, duration_of, restrictions_in
+from natterjack_store.spending.limits import Name
 from natterjack_store.sql import now
 
 Reference = Annotated[str, Meta(min_length=1, max_length=500)]

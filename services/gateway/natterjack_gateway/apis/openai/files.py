@@ -15,8 +15,8 @@ from natterjack_gateway.edge.files import ANY_FILE, file_reply, receive_file
 from natterjack_gateway.edge.forms import Upload
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.files import remove_blobs
-from natterjack_store import files
-from natterjack_store.sharing import visible_to
+from natterjack_store.content import files
+from natterjack_store.content.sharing import visible_to
 from natterjack_store.sql import now
 from natterjack_store.tables.files import StoredFile
 

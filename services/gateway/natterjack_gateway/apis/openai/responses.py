@@ -29,7 +29,7 @@ from natterjack_protocols.openai.responses.write_reply import ResponseEvents, Re
 from natterjack_protocols.overflow import is_overflow
 from natterjack_runtime.process import spawn
 from natterjack_runtime.secrets import derive_key
-from natterjack_store import shelf
+from natterjack_store.content import shelf
 
 SWEEP_SECONDS = 600
 _NOT_STORED = "The response was not stored: it is too large for `responses.megabytes`, or the store did not answer."

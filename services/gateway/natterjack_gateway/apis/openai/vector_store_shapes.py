@@ -7,7 +7,7 @@ from msgspec import UNSET, Meta, Struct, UnsetType
 from natterjack_contracts.errors import invalid
 from natterjack_contracts.retrieval import MAX_QUERY_CHARACTERS, Attributes
 from natterjack_gateway.pipeline.retrieval.search import SearchOptions
-from natterjack_store.files import api_id
+from natterjack_store.content.files import api_id
 from natterjack_store.tables.files import StoredFile
 from natterjack_store.tables.vector_stores import StoreEntry, VectorStore
 from natterjack_store.vector_stores.entries import Addition

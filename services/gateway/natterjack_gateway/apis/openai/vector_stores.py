@@ -14,7 +14,7 @@ from natterjack_gateway.pipeline.retrieval.embedding import store_model
 from natterjack_gateway.pipeline.retrieval.indexer import run_indexer, wake_indexer
 from natterjack_gateway.pipeline.retrieval.search import search_store
 from natterjack_gateway.state import Gateway
-from natterjack_store.sharing import visible_to
+from natterjack_store.content.sharing import visible_to
 from natterjack_store.tables.vector_stores import VectorStore
 from natterjack_store.vector_stores import entries, stores
 

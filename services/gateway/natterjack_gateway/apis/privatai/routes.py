@@ -14,7 +14,7 @@ from natterjack_protocols.openai.chat.read_request import ChatCompletionRequest,
 from natterjack_protocols.openai.chat.shapes import ChatCompletion
 from natterjack_protocols.openai.chat.write_reply import CompletionChunks, completion
 from natterjack_protocols.openai.models import Model, describe
-from natterjack_store.usage import totals_of_accounts
+from natterjack_store.spending.usage import totals_of_accounts
 
 
 class PrivatChunks(CompletionChunks):

@@ -7,11 +7,8 @@ from msgspec import Meta, Struct
 from sqlmodel import Session
 
 from natterjack_contracts.errors import Code, Failure
-from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.decoding import parse_json
-from natterjack_gateway.edge.guard import presented_token, refuse_forged_write, session_cookie
-from natterjack_gateway.edge.routes import route
-from natterjack_gateway.edge.sign_in import (
+from natterjack_gateway.edge.auth.guard import presented_token, refuse_forged_write, session_cookie
+from natterjack_gateway.edge.auth.sign_in import (
     SMALL_BODY,
     SessionTokens,
     hash_password,
@@ -20,14 +17,17 @@ from natterjack_gateway.edge.sign_in import (
     session_reply,
     set_session_cookie,
 )
-from natterjack_gateway.edge.sign_up import count_signup, require_open_signup
+from natterjack_gateway.edge.auth.sign_up import count_signup, require_open_signup
+from natterjack_gateway.edge.call import Call
+from natterjack_gateway.edge.decoding import parse_json
+from natterjack_gateway.edge.routes import route
 from natterjack_protocols.fields import convert
-from natterjack_store import users
-from natterjack_store.logins import SignedIn, end_logins, start_login
-from natterjack_store.passwords import MAX_PASSWORD_LENGTH, NewPassword
+from natterjack_store.identity import users
+from natterjack_store.identity.logins import SignedIn, end_logins, start_login
+from natterjack_store.identity.passwords import MAX_PASSWORD_LENGTH, NewPassword
+from natterjack_store.identity.tickets import redeem_ticket
+from natterjack_store.identity.users import DisplayName, Email, UserCreate
 from natterjack_store.tables.access import Login
-from natterjack_store.tickets import redeem_ticket
-from natterjack_store.users import DisplayName, Email, UserCreate
 
 GivenPassword = Annotated[str, Meta(min_length=1, max_length=MAX_PASSWORD_LENGTH)]
 

@@ -18,7 +18,7 @@ from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.replies import timestamp
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.files import remove_blobs
-from natterjack_store import chats
+from natterjack_store.content import chats
 from natterjack_store.paging import Page
 from natterjack_store.sql import now
 from natterjack_store.tables.chats import Chat

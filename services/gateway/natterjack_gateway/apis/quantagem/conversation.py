@@ -9,8 +9,8 @@ from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.messages import FilePart, Message, Part, Role, TextPart, text_message
 from natterjack_gateway.pipeline.files import LARGEST_FILES_AT_ONCE, load_file
 from natterjack_gateway.pipeline.jobs import Pipeline
+from natterjack_store.content.preferences import system_prompt_for
 from natterjack_store.owned import RowId
-from natterjack_store.preferences import system_prompt_for
 
 MAX_FILES = 200
 _PROTOCOLS = {"gemini": "gemini", "vertex": "gemini", "anthropic": "anthropic"}

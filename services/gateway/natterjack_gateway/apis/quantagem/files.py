@@ -13,7 +13,7 @@ from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.files import sweep_files
 from natterjack_gateway.state import Gateway
 from natterjack_runtime.process import every
-from natterjack_store import files
+from natterjack_store.content import files
 from natterjack_store.tables.files import StoredFile
 
 FIRST_SWEEP_SECONDS = 30

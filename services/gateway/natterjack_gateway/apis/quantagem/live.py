@@ -11,8 +11,8 @@ from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.replies import timestamp
 from natterjack_gateway.edge.routes import route
+from natterjack_store.identity.tickets import issue_ticket
 from natterjack_store.sql import now
-from natterjack_store.tickets import issue_ticket
 
 START_SECONDS = 60
 GEMINI_SESSION = timedelta(minutes=30)

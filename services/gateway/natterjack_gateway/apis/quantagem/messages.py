@@ -8,7 +8,7 @@ from natterjack_gateway.apis.quantagem.stored_parts import Done, Id, SomeParts, 
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.files import remove_blobs
-from natterjack_store import chats, messages
+from natterjack_store.content import chats, messages
 
 MESSAGES = "/api/chats/{chat_id:str}/messages"
 

@@ -14,7 +14,7 @@ from natterjack_gateway.edge.replies import bytes_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.pipeline.retrieval.projects import condense, documents_among, label_of
-from natterjack_store.files import get_file
+from natterjack_store.content.files import get_file
 from natterjack_store.vector_stores.of_projects import project_passage
 
 

@@ -12,9 +12,9 @@ from natterjack_gateway.edge.files import ANY_FILE, FileForm, file_reply, receiv
 from natterjack_gateway.edge.replies import timestamp
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.files import remove_blobs
-from natterjack_store import files, projects
+from natterjack_store.content import files, projects
+from natterjack_store.content.projects import delete_some_chats
 from natterjack_store.owned import owned
-from natterjack_store.projects import delete_some_chats
 from natterjack_store.tables.chats import Project
 from natterjack_store.tables.files import StoredFile
 

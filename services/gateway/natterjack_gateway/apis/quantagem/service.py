@@ -6,12 +6,12 @@ from natterjack_contracts.catalog import ModelInfo
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.usage import Caller
 from natterjack_gateway.apis.quantagem.conversation import protocol_of
+from natterjack_gateway.edge.auth.guard import visitor
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.guard import visitor
 from natterjack_gateway.edge.replies import timestamp
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.pipeline.jobs import Pipeline
-from natterjack_store.access import Principal
+from natterjack_store.identity.access import Principal
 from natterjack_store.sql import now
 
 

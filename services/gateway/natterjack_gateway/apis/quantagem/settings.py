@@ -6,7 +6,7 @@ from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.replies import timestamp
 from natterjack_gateway.edge.routes import route
 from natterjack_protocols.fields import convert
-from natterjack_store import preferences
+from natterjack_store.content import preferences
 from natterjack_store.tables.chats import Preferences
 
 # The names that QuantaGem's client starts with.

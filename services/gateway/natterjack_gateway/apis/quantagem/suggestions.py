@@ -7,7 +7,7 @@ from natterjack_gateway.apis.quantagem.stored_parts import Done, Id, Label, Prom
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import route
-from natterjack_store import suggestions
+from natterjack_store.content import suggestions
 from natterjack_store.tables.chats import Suggestion
 
 DEFAULT_ICON = "SparklesIcon"

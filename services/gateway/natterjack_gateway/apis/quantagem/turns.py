@@ -20,8 +20,8 @@ from natterjack_gateway.apis.quantagem.stored_parts import (
 )
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.routes import route
-from natterjack_store import chats
-from natterjack_store.messages import MAX_WRITE_BYTES
+from natterjack_store.content import chats
+from natterjack_store.content.messages import MAX_WRITE_BYTES
 from natterjack_store.tables.chats import Chat, ChatMessage
 
 

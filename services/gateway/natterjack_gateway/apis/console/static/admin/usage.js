@@ -19,7 +19,7 @@ const MEASURES = {
 const LABELS = { team_id: "By team", end_user: "By end user", tag: "By tag" };
 const CSV_COLUMNS = "day model key_id key_name user_id requests input_tokens output_tokens cost_eur".split(" ");
 
-/** In UTC, as the books are kept. */
+/** In UTC, as usage is recorded. */
 const lastDays = (length) =>
   Array.from({ length }, (_, at) =>
     new Date(Date.now() - (length - 1 - at) * DAY_MILLISECONDS).toISOString().slice(0, 10),

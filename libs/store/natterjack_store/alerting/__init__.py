@@ -1,0 +1,1 @@
+"""Alerts, and the queue of notifications."""

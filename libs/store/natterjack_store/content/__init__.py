@@ -1,0 +1,1 @@
+"""What users store: chats, projects, files and responses."""

@@ -1,0 +1,1 @@
+"""Who may call: users, keys, logins and teams, and the record of changes to them."""

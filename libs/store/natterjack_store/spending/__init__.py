@@ -1,0 +1,1 @@
+"""Limits, the money that requests hold, and the record of what they used."""

@@ -1,0 +1,1 @@
+"""Choosing a route for a request, and fitting the request to it."""

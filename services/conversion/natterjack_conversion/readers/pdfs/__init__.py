@@ -1,0 +1,1 @@
+"""PDF pages: their words, layout, tables, form fields and scans."""

@@ -1,0 +1,1 @@
+"""Microsoft Office's and OpenDocument's formats, old and new."""

@@ -1,0 +1,255 @@
+"""Prepares an ODT, ODP or ODS file for anydoc: what it would lose is written into the text as marks."""
+
+from zipfile import ZipFile
+
+from natterjack_conversion.draft import Draft
+from natterjack_conversion.markdown import cell_name, escape, table
+from natterjack_conversion.marks import Look, mark, slide_opening, tick_box
+from natterjack_conversion.readers.suites.sheet_dates import DateFormats
+from natterjack_conversion.readers.trees import (
+    Element,
+    ancestors,
+    children,
+    descendants,
+    find,
+    get,
+    is_inside,
+    name_of,
+    new,
+    number,
+    replace_with_text,
+    serialise,
+    text_of,
+    tree,
+)  # fmt: skip
+from natterjack_conversion.shapes import Shape, in_reading_order
+
+_TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
+_PRESENTATION = "{urn:oasis:names:tc:opendocument:xmlns:presentation:1.0}"
+_SHAPES = ("custom-shape", "rect", "ellipse", "circle", "polygon", "path", "line", "connector", "caption")
+_POINTS = {"cm": 28.35, "mm": 2.835, "in": 72, "pc": 12, "px": 0.75}
+_UNSEEN = ("tracked-changes", "annotation", "forms", "object", "note-citation", "title", "desc", "binary-data")
+_FURNITURE = ("page-number", "date-time", "header", "footer")
+_MARGINS = {f"{side.lower()}{page}": side for side in ("Header", "Footer") for page in ("", "-left", "-first")}
+
+
+def prepare_open_document(archive: ZipFile, kind: str) -> Draft:
+    draft, content, common = Draft(), tree(archive, "content.xml"), tree(archive, "styles.xml")
+    styles = _Styles(common, content)
+    if (body := find(content, "body")) is None:
+        return draft
+    _mark_text(body, Look(), styles)
+    _fill_controls(body)
+    _insert_charts(body, archive, draft)
+    if kind == "odt":
+        own_styles = _Styles(common)
+        for margin in descendants(find(common, "master-styles"), *_MARGINS):
+            _mark_text(margin, Look(), own_styles)
+            draft.note(_MARGINS[name_of(margin)], " ".join(_paragraphs(margin)))
+        _frame_shapes(body)
+    pages = {"odp": descendants(body, "page"), "ods": children(find(body, "spreadsheet"), "table")}.get(kind, [body])
+    for page, root in enumerate(pages, 1):
+        if kind == "ods":
+            _take_sheet_notes(root, draft, page)
+        for comment in descendants(root, "annotation"):
+            _take_note(comment, "Comment", draft, page)
+        place = {"odp": f"slide {page}", "ods": f"sheet {page}"}.get(kind, "the body")
+        for text in _paragraphs(root):
+            draft.expect(text, place, page)
+        if kind == "odp":
+            for frame in descendants(root, "frame"):
+                if label := _MARGINS.get(get(frame, "class")):
+                    _take_note(frame, label, draft, page)
+            _sort(root)
+            is_hidden = styles.setting(get(root, "style-name"), "drawing-page-properties", "visibility") == "hidden"
+            root.insert(0, opening := _text_frame(root, slide_opening(page, is_hidden=is_hidden)))
+            opening.set(f"{_PRESENTATION}class", "title")  # anydoc puts titles first
+    draft.has_merged_cells = any(
+        number(get(cell, "number-rows-spanned")) > 1 for cell in descendants(body, "table-cell")
+    )
+    draft.parts["content.xml"] = serialise(content)
+    return draft
+
+
+class _Styles:
+    def __init__(self, *roots: Element) -> None:
+        self._styles = {get(style, "name"): style for root in roots for style in descendants(root, "style")}
+        faces = [face for root in roots for face in descendants(root, "font-face")]
+        self._fonts = {get(face, "name"): get(face, "font-family") for face in faces}
+        self._looks: dict[tuple[str, Look], Look] = {}
+
+    def setting(self, name: str, group: str, attribute: str) -> str:
+        for _ in range(20):  # parents may form a circle
+            if (style := self._styles.get(name)) is None:
+                break
+            if value := get(find(style, group), attribute):
+                return value
+            name = get(style, "parent-style-name")
+        return ""
+
+    def applied(self, name: str, look: Look) -> Look:
+        if (name, look) not in self._looks:
+            keys = ("text-position", "font-name", "font-family", "display")
+            position, face, family, display = (self.setting(name, "text-properties", key) for key in keys)
+            rise = {"sup": 1, "sub": -1}.get(position[:3]) or int(number(position) / 5)
+            font = self._fonts.get(face, face) or family or look.font
+            self._looks[name, look] = Look(rise if position else look.rise, font, look.is_hidden or display == "none")
+        return self._looks[name, look]
+
+
+def _mark_text(element: Element, look: Look, styles: _Styles) -> None:
+    kind = name_of(element)
+    if kind in ("note", "annotation", "frame"):  # these don't take after the text around them
+        look = Look()
+    look = styles.applied(get(element, "style-name"), look)
+    if kind == "hidden-text":
+        element.tag, element.text = f"{_TEXT}span", element.text or get(element, "string-value")
+    if get(element, "is-hidden") == "true" or (kind == "section" and get(element, "display") == "none"):
+        look = look._replace(is_hidden=True)
+    is_hiding = kind == "p" and any(get(each, "is-hidden") == "true" for each in children(element, "hidden-paragraph"))
+    look = look._replace(is_hidden=True) if is_hiding else look
+    if look.matters and element.text:
+        element.text = mark(element.text, look)
+    for child in element:
+        if name_of(child) not in ("object", "binary-data"):
+            _mark_text(child, look, styles)
+        if look.matters and child.tail:
+            child.tail = mark(child.tail, look)
+
+
+def _fill_controls(body: Element) -> None:
+    controls = {get(control, "id"): control for form in descendants(body, "form") for control in form}
+    for place in descendants(body, "control"):
+        if (control := controls.get(get(place, "control"))) is None:
+            continue
+        if is_inside(place, "p", "h"):
+            replace_with_text(place, _control_text(control))
+        else:
+            frame = _text_frame(place, _control_text(control))
+            frame.attrib.update(place.attrib)
+            place.getparent().replace(place, frame)
+    for field in descendants(body, "fieldmark", "fieldmark-start"):
+        values = [(get(each, "name"), get(each, "value")) for each in children(field, "param")]
+        entries = [value for name, value in values if name == "Dropdown_ListEntry"]
+        chosen = int(number(dict(values).get("Dropdown_Selected", "")))
+        if get(field, "type").endswith("FORMCHECKBOX"):
+            replace_with_text(field, tick_box(("Checkbox_Checked", "true") in values))
+        elif 0 <= chosen < len(entries):
+            replace_with_text(field, entries[chosen])
+
+
+def _control_text(control: Element) -> str:
+    match name_of(control):
+        case "checkbox" | "radio":
+            state = get(control, "current-state") or get(control, "current-selected") or get(control, "state")
+            return f"{tick_box(state in ('checked', 'true'))} {get(control, 'label')}"
+        case "listbox":
+            options = children(control, "option")
+            chosen = [each for each in options if get(each, "current-selected") == "true"]
+            return ", ".join(
+                get(each, "label") for each in chosen or options if chosen or get(each, "selected") == "true"
+            )
+        case "password" | "hidden":
+            return ""
+    return get(control, "current-value") or get(control, "value") or get(control, "label")
+
+
+def _text_frame(like: Element, text: str) -> Element:
+    frame, box = new(like, "frame"), new(like, "text-box")
+    frame.append(box)
+    box.append(like.makeelement(f"{_TEXT}p"))
+    box[0].text = text
+    return frame
+
+
+def _frame_shapes(body: Element) -> None:
+    """anydoc would run a shape's text into the paragraph that the shape is anchored in."""
+    for shape in descendants(body, *_SHAPES):
+        if "drawing" in shape.tag and (blocks := children(shape, "p", "h", "list")):
+            box = new(shape, "text-box")
+            box.extend(blocks)
+            shape.tag, shape[:] = new(shape, "frame").tag, [box]
+    for frame in children(find(body, "text"), "frame"):  # and would drop one that is anchored to the page
+        frame.addprevious(paragraph := frame.makeelement(f"{_TEXT}p"))
+        paragraph.append(frame)
+
+
+def _insert_charts(body: Element, archive: ZipFile, draft: Draft) -> None:
+    for embedded in descendants(body, "object"):
+        folder = get(embedded, "href").removeprefix("./").rstrip("/")
+        chart = find(tree(archive, f"{folder}/content.xml"), "body", "chart")
+        if chart is None:
+            continue
+        titles = "; ".join(text_of(title).strip() for title in descendants(chart, "title", "subtitle"))
+        rows = [
+            [escape(get(cell, "date-value") or text_of(find(cell, "p"))) for cell in children(row, "table-cell")]
+            for row in descendants(chart, "table-row")
+        ]
+        if any(get(axis, "axis-type") == "date" for axis in descendants(chart, "axis")) or descendants(
+            chart, "date-scale"
+        ):
+            rows = [[DateFormats(from_1904=False).iso(row[0]), *row[1:]] for row in rows if row]
+        if name_of(body[0]) == "spreadsheet":  # its data is in the cells
+            text = f"Chart: {titles}" if titles else ""
+        else:
+            text = draft.insert(
+                "\n\n".join([f"**{escape(titles)}**"] * bool(titles) + [table(rows)] if rows else []) + "\n"
+            )
+        embedded.getparent()[:] = list(_text_frame(embedded, text))
+
+
+def _take_note(element: Element, label: str, draft: Draft, page: int) -> None:
+    draft.note(label, " ".join(_inline(paragraph) for paragraph in descendants(element, "p", "h")), page)
+    replace_with_text(element)
+
+
+def _take_sheet_notes(sheet: Element, draft: Draft, page: int) -> None:
+    row_number = 0
+    for row in descendants(sheet, "table-row") if descendants(sheet, "annotation") else ():
+        column = 0
+        for cell in row:
+            for comment in children(cell, "annotation"):
+                _take_note(comment, f"Comment on {cell_name(row_number, column)}", draft, page)
+            column += int(number(get(cell, "number-columns-repeated"), 1))
+        row_number += int(number(get(row, "number-rows-repeated"), 1))
+    for shape in descendants(sheet, "frame", *_SHAPES):
+        _take_note(shape, "Text box", draft, page)
+
+
+def _sort(group: Element) -> None:
+    shapes = []
+    for element in children(group, "frame", "g", *_SHAPES):
+        if name_of(element) == "g":
+            _sort(element)
+        boxes = [box for each in descendants(element, "frame", *_SHAPES) if (box := _box(each))]
+        lefts, tops, rights, bottoms = zip(*boxes, strict=True) if boxes else ((),) * 4
+        box = (min(lefts), min(tops), max(rights), max(bottoms)) if boxes else None
+        shapes.append(Shape(element, text_of(element), box, get(element, "class") == "title"))
+    for element in reversed(in_reading_order(shapes)):
+        group.insert(0, element)
+
+
+def _box(shape: Element) -> tuple[float, float, float, float] | None:
+    lengths = [get(shape, name) for name in ("x", "y", "width", "height")]
+    left, top, width, height = (number(length) * _POINTS.get(length[-2:], 1) for length in lengths)
+    return (left, top, left + width, top + height) if all(lengths) else None
+
+
+def _paragraphs(root: Element) -> list[str]:
+    """Without what is not shown, and without cells that a number format may write in another way."""
+    return [
+        _inline(paragraph)
+        for paragraph in descendants(root, "p", "h")
+        if not is_inside(paragraph, *_UNSEEN, "covered-table-cell")
+        and all(get(cell, "value-type") in ("", "string") for cell in ancestors(paragraph, "table-cell"))
+        and all(get(frame, "class") not in _FURNITURE for frame in ancestors(paragraph, "frame"))
+    ]
+
+
+def _inline(element: Element) -> str:
+    pieces = [element.text or ""]
+    for child in element:
+        kind = name_of(child)
+        is_break = kind in ("s", "tab", "line-break", "note", "page-number", *_UNSEEN) or "drawing" in child.tag
+        pieces += [" " if is_break else _inline(child), child.tail or ""]
+    return "".join(pieces)
