@@ -97,6 +97,21 @@ channels:
     messages:
       journalEcho:
         payload: {$ref: '#/components/schemas/Batch'}
+  storedSettings:
+    address: settings.stored
+    description: A worker sends its kind, and gateways reply with this JSON.
+    parameters: {}
+    messages:
+      storedSettings:
+        payload: {$ref: '#/components/schemas/Stored'}
+  settingsNode:
+    address: settings.node.{node}
+    description: Empty, it says to ask again. Else JSON to try out.
+    parameters:
+      node: {description: One process.}
+    messages:
+      settingsNode:
+        payload: {$ref: '#/components/schemas/Stored'}
   usage:
     address: log.usage
     description: Starts and bills of jobs, on a file-backed stream.
@@ -129,6 +144,10 @@ x-jobs:
       - {$ref: '#/components/schemas/Extra'}
       - {$ref: '#/components/schemas/Notice'}
       - {$ref: '#/components/schemas/Grounding'}
+      - {$ref: '#/components/schemas/Relayed'}
+      - {$ref: '#/components/schemas/Searching'}
+      - {$ref: '#/components/schemas/Searched'}
+      - {$ref: '#/components/schemas/Cited'}
     result: {$ref: '#/components/schemas/ChatResult'}
   chat.count_tokens:
     request: {$ref: '#/components/schemas/ChatRequest'}
@@ -138,10 +157,32 @@ x-jobs:
     request: {$ref: '#/components/schemas/EmbeddingRequest'}
     event: {type: 'null'}
     result: {$ref: '#/components/schemas/Embeddings'}
+  chat.list_own_models:
+    request: {$ref: '#/components/schemas/OwnModelsRequest'}
+    event: {type: 'null'}
+    result:
+      type: array
+      items: {$ref: '#/components/schemas/ModelInfo'}
+  chat.rerank:
+    request: {$ref: '#/components/schemas/RerankRequest'}
+    event: {type: 'null'}
+    result: {$ref: '#/components/schemas/Reranking'}
+  chat.size_prompt:
+    request: {$ref: '#/components/schemas/ChatRequest'}
+    event: {type: 'null'}
+    result: {$ref: '#/components/schemas/PromptSize'}
+  chat.try_provider:
+    request: {$ref: '#/components/schemas/ProviderTrial'}
+    event: {type: 'null'}
+    result: {$ref: '#/components/schemas/TrialResult'}
   conversion.convert:
     request: {$ref: '#/components/schemas/ConversionRequest'}
     event: {type: 'null'}
     result: {$ref: '#/components/schemas/Conversion'}
+  image.edit:
+    request: {$ref: '#/components/schemas/EditRequest'}
+    event: {type: 'null'}
+    result: {$ref: '#/components/schemas/Pictures'}
   image.generate:
     request: {$ref: '#/components/schemas/ImageRequest'}
     event: {type: 'null'}
@@ -154,10 +195,26 @@ x-jobs:
     request: {$ref: '#/components/schemas/PageRequest'}
     event: {type: 'null'}
     result: {$ref: '#/components/schemas/PageText'}
+  search.split:
+    request: {$ref: '#/components/schemas/SplitRequest'}
+    event: {type: 'null'}
+    result: {type: integer}
+  search.store:
+    request: {$ref: '#/components/schemas/StoreQuery'}
+    event: {type: 'null'}
+    result:
+      type: array
+      items: {$ref: '#/components/schemas/Hit'}
   search.web:
     request: {$ref: '#/components/schemas/WebQuery'}
     event: {type: 'null'}
     result: {$ref: '#/components/schemas/WebResults'}
+  speech.list_voices:
+    request: {type: string}
+    event: {type: 'null'}
+    result:
+      type: array
+      items: {$ref: '#/components/schemas/Voice'}
   speech.speak:
     request: {$ref: '#/components/schemas/SpeechRequest'}
     event: {$ref: '#/components/schemas/Sound'}
@@ -172,6 +229,14 @@ x-jobs:
     result: {$ref: '#/components/schemas/Transcript'}
 components:
   schemas:
+    Absorbed:
+      title: Absorbed
+      description: What a provider billed for a try that the caller does not pay for.
+      type: array
+      minItems: 2
+      items:
+      - {type: string}
+      - {type: integer}
     Alert:
       title: Alert
       type: object
@@ -248,6 +313,12 @@ components:
           type: array
           items: {$ref: '#/components/schemas/ProviderHealth'}
           default: []
+        settings:
+          anyOf:
+          - {$ref: '#/components/schemas/SettingsState'}
+          - {type: 'null'}
+          default: null
+        level: {type: integer, default: 0}
       required: [version, node]
     Caller:
       title: Caller
@@ -257,6 +328,11 @@ components:
       items:
       - {type: integer, default: 0}
       - {type: string, default: ''}
+      - {type: string, default: ''}
+      - {type: string, default: ''}
+      - type: array
+        items: {type: string}
+        default: []
     Cancel:
       title: Cancel
       description: Stop every attempt, and charge for what was made.
@@ -273,6 +349,10 @@ components:
         route: {type: string, default: ''}
         usage: {$ref: '#/components/schemas/Usage'}
         cost: {type: integer, default: 0}
+        absorbed:
+          type: array
+          items: {$ref: '#/components/schemas/Absorbed'}
+          default: []
       required: []
     ChatHit:
       title: ChatHit
@@ -399,6 +479,31 @@ components:
           - {type: string}
           - {type: 'null'}
           default: null
+        verbosity:
+          anyOf:
+          - {type: string}
+          - {type: 'null'}
+          default: null
+        capped: {type: boolean, default: false}
+        provider:
+          anyOf:
+          - {type: string}
+          - {type: 'null'}
+          default: null
+        choices: {type: integer, default: 1}
+        truncate: {type: boolean, default: false}
+        original:
+          anyOf:
+          - {$ref: '#/components/schemas/Original'}
+          - {type: 'null'}
+          default: null
+        hosted:
+          anyOf:
+          - {$ref: '#/components/schemas/Hosted'}
+          - {type: 'null'}
+          default: null
+        is_outline: {type: boolean, default: false}
+        shows_pictures: {type: boolean, default: false}
       required: [model, messages]
     ChatResult:
       title: ChatResult
@@ -414,7 +519,37 @@ components:
           - {type: 'null'}
           default: null
         seconds: {type: number, default: 0}
+        closing:
+          anyOf:
+          - {type: string, contentEncoding: base64}
+          - {type: 'null'}
+          default: null
+        given_ids:
+          type: array
+          items: {type: string}
+          default: []
+        route: {type: string, default: ''}
+        web_searches: {type: integer, default: 0}
       required: [finish_reason, usage]
+    Cited:
+      title: Cited
+      description: The text so far ends in a mark of `length` characters, such as [1], that stands for these.
+      type: array
+      minItems: 3
+      items:
+      - enum: [Cited]
+      - type: array
+        items: {$ref: '#/components/schemas/Finding'}
+      - {type: integer}
+    Continuation:
+      title: Continuation
+      description: The provider behind `route` has stored the first `items` of the input, as its response `response_id`.
+      type: object
+      properties:
+        route: {type: string}
+        response_id: {type: string}
+        items: {type: integer}
+      required: [route, response_id, items]
     Conversion:
       title: Conversion
       type: object
@@ -436,6 +571,11 @@ components:
           - {type: string}
           - {type: 'null'}
           default: null
+        page_markdown:
+          type: object
+          additionalProperties: {type: string}
+          default: {}
+        ocr_pages: {type: integer, default: 0}
       required: [markdown]
     ConversionRequest:
       title: ConversionRequest
@@ -444,6 +584,8 @@ components:
         data: {type: string, contentEncoding: base64}
         find_tables: {type: boolean, default: false}
         find_language: {type: boolean, default: false}
+        as_source: {type: boolean, default: false}
+        by_page: {type: boolean, default: false}
       required: [data]
     Credential:
       title: Credential
@@ -481,6 +623,25 @@ components:
       - enum: [Dismiss]
       - {type: string}
       - {type: integer}
+    EditRequest:
+      title: EditRequest
+      type: object
+      properties:
+        wanted: {$ref: '#/components/schemas/ImageRequest'}
+        files:
+          type: array
+          items: {type: string, contentEncoding: base64}
+          default: []
+        urls:
+          type: array
+          items: {type: string}
+          default: []
+        mask:
+          anyOf:
+          - {type: string, contentEncoding: base64}
+          - {type: 'null'}
+          default: null
+      required: [wanted]
     EmbeddingRequest:
       title: EmbeddingRequest
       type: object
@@ -526,6 +687,13 @@ components:
         default: null
       - {type: integer, default: 0}
       - {type: integer, default: 0}
+      - anyOf:
+        - {$ref: '#/components/schemas/Charge'}
+        - {type: 'null'}
+        default: null
+      - type: array
+        items: {$ref: '#/components/schemas/Try'}
+        default: []
     Extra:
       title: Extra
       description: 'OpenAI fields with no event of their own: `logprobs` of a choice, `annotations` or `images` of a message.'
@@ -555,7 +723,70 @@ components:
           - {type: object}
           - {type: 'null'}
           default: null
+        at: {type: string, default: ''}
       required: [type, name, media_type, data]
+    FileSearch:
+      title: FileSearch
+      type: object
+      properties:
+        type:
+          enum: [FileSearch]
+        plan: {$ref: '#/components/schemas/SearchPlan'}
+      required: [type, plan]
+    Filter:
+      title: Filter
+      description: A comparison of one attribute, or `and` or `or` of other filters.
+      type: object
+      properties:
+        type:
+          enum: [and, eq, gt, gte, in, lt, lte, ne, nin, or]
+        key:
+          anyOf:
+          - {type: string}
+          - {type: 'null'}
+          default: null
+        value:
+          anyOf:
+          - {type: string, maxLength: 512}
+          - {type: boolean}
+          - {type: integer, minimum: -9223372036854775808, maximum: 9223372036854775807}
+          - {type: number}
+          - type: array
+            items:
+              anyOf:
+              - {type: string, maxLength: 512}
+              - {type: boolean}
+              - {type: integer, minimum: -9223372036854775808, maximum: 9223372036854775807}
+              - {type: number}
+            maxItems: 1000
+          - {type: 'null'}
+          default: null
+        filters:
+          anyOf:
+          - type: array
+            items: {$ref: '#/components/schemas/Filter'}
+          - {type: 'null'}
+          default: null
+      required: [type]
+    Finding:
+      title: Finding
+      description: A web page, or a passage of a file.
+      type: object
+      properties:
+        title: {type: string}
+        text: {type: string}
+        url: {type: string, default: ''}
+        file_id: {type: string, default: ''}
+        page:
+          anyOf:
+          - {type: integer}
+          - {type: 'null'}
+          default: null
+        score: {type: number, default: 0}
+        attributes:
+          type: object
+          default: {}
+      required: [title, text]
     Frame:
       title: Frame
       type: array
@@ -574,6 +805,38 @@ components:
       - enum: [Grounding]
       - type: array
         items: {$ref: '#/components/schemas/Source'}
+    Hit:
+      title: Hit
+      type: object
+      properties:
+        file_id: {type: string}
+        filename: {type: string}
+        text: {type: string}
+        score: {type: number}
+        place: {type: integer}
+        page:
+          anyOf:
+          - {type: integer}
+          - {type: 'null'}
+          default: null
+        attributes:
+          type: object
+          default: {}
+      required: [file_id, filename, text, score, place]
+    Hosted:
+      title: Hosted
+      description: The request offers each of `tools` as a function of that name, whose calls the client never sees.
+      type: object
+      properties:
+        tools:
+          type: object
+          additionalProperties:
+            anyOf:
+            - {$ref: '#/components/schemas/WebSearch'}
+            - {$ref: '#/components/schemas/FileSearch'}
+        most_searches: {type: integer}
+        result_bytes: {type: integer}
+      required: [tools, most_searches, result_bytes]
     ImagePart:
       title: ImagePart
       type: object
@@ -591,6 +854,7 @@ components:
           - {type: object}
           - {type: 'null'}
           default: null
+        at: {type: string, default: ''}
       required: [type, url]
     ImageRequest:
       title: ImageRequest
@@ -618,6 +882,15 @@ components:
         extra:
           type: object
           default: {}
+        originals:
+          type: array
+          items: {$ref: '#/components/schemas/Picture'}
+          default: []
+        mask:
+          anyOf:
+          - {$ref: '#/components/schemas/Picture'}
+          - {type: 'null'}
+          default: null
       required: [prompt]
     Introduce:
       title: Introduce
@@ -716,6 +989,45 @@ components:
           items: {type: string}
           default: []
         starter: {type: boolean, default: false}
+        kind: {type: string, default: ''}
+        offers:
+          type: array
+          items: {$ref: '#/components/schemas/Offer'}
+          default: []
+        routes:
+          type: array
+          items: {type: string}
+          default: []
+        services:
+          type: array
+          items:
+            type: array
+            minItems: 2
+            maxItems: 2
+            items:
+            - {type: string}
+            - {type: integer}
+          default:
+          - [priority, 200]
+          - [fast, 200]
+        short_prompt:
+          anyOf:
+          - type: array
+            minItems: 2
+            maxItems: 2
+            items:
+            - {type: integer}
+            - {$ref: '#/components/schemas/Prices'}
+          - {type: 'null'}
+          default: null
+        picture_tokens: {type: integer, default: 0}
+        unlisted: {type: boolean, default: false}
+        searches_in: {type: string, default: ''}
+        reads_office_files: {type: boolean, default: false}
+        costly_defaults:
+          type: array
+          items: {type: string, contentEncoding: base64}
+          default: []
       required: [name, task]
     Notice:
       title: Notice
@@ -725,6 +1037,28 @@ components:
       items:
       - enum: [Notice]
       - {type: string}
+    Offer:
+      title: Offer
+      description: What one of a model's routes gives.
+      type: object
+      properties:
+        provider: {type: string}
+        prices:
+          anyOf:
+          - {$ref: '#/components/schemas/Prices'}
+          - {type: 'null'}
+          default: null
+        context_tokens:
+          anyOf:
+          - {type: integer}
+          - {type: 'null'}
+          default: null
+        max_output_tokens:
+          anyOf:
+          - {type: integer}
+          - {type: 'null'}
+          default: null
+      required: [provider]
     Opening:
       title: Opening
       type: array
@@ -732,6 +1066,45 @@ components:
       items:
       - {$ref: '#/components/schemas/JobMessage'}
       - {type: string, contentEncoding: base64}
+    Original:
+      title: Original
+      type: object
+      properties:
+        protocol: {type: string}
+        body: {type: string, contentEncoding: base64}
+        action: {type: string, default: ''}
+        obstacle:
+          anyOf:
+          - {$ref: '#/components/schemas/Problem'}
+          - {type: 'null'}
+          default: null
+        left_out:
+          type: array
+          items: {type: string}
+          default: []
+        unread_bytes: {type: integer, default: 0}
+        has_sealed_items: {type: boolean, default: false}
+        replaced:
+          type: array
+          items:
+            anyOf:
+            - {$ref: '#/components/schemas/TextPart'}
+            - {$ref: '#/components/schemas/ImagePart'}
+            - {$ref: '#/components/schemas/FilePart'}
+          default: []
+        options:
+          type: object
+          default: {}
+        continuation:
+          anyOf:
+          - {$ref: '#/components/schemas/Continuation'}
+          - {type: 'null'}
+          default: null
+        foreign_ids:
+          type: object
+          additionalProperties: {type: string}
+          default: {}
+      required: [protocol, body]
     OutputFormat:
       title: OutputFormat
       type: object
@@ -759,6 +1132,13 @@ components:
           - {type: 'null'}
           default: null
       required: [kind]
+    OwnModelsRequest:
+      title: OwnModelsRequest
+      type: object
+      properties:
+        credential: {$ref: '#/components/schemas/Credential'}
+        name: {type: string, default: ''}
+      required: [credential]
     PageRequest:
       title: PageRequest
       type: object
@@ -828,6 +1208,26 @@ components:
           - {type: 'null'}
           default: null
         unit: {type: integer, default: 0}
+        parts:
+          type: array
+          items:
+            type: array
+            minItems: 2
+            maxItems: 2
+            items:
+            - {type: string}
+            - {type: integer}
+          default: []
+        pictures:
+          type: array
+          items:
+            type: array
+            minItems: 2
+            maxItems: 2
+            items:
+            - {type: string}
+            - {type: integer}
+          default: []
       required: []
     Problem:
       title: Problem
@@ -852,7 +1252,21 @@ components:
           - {type: string}
           - {type: 'null'}
           default: null
+        provider_fields:
+          anyOf:
+          - {type: object}
+          - {type: 'null'}
+          default: null
       required: [code, status, message]
+    PromptSize:
+      title: PromptSize
+      description: '`text` and `media` are upper bounds, and `likely` is the best guess at both together.'
+      type: object
+      properties:
+        text: {type: integer}
+        media: {type: integer}
+        likely: {type: integer}
+      required: [text, media, likely]
     ProviderHealth:
       title: ProviderHealth
       type: object
@@ -860,7 +1274,19 @@ components:
         name: {type: string}
         healthy: {type: boolean}
         detail: {type: string, default: ''}
+        cause: {type: string, default: ''}
       required: [name, healthy]
+    ProviderTrial:
+      title: ProviderTrial
+      type: object
+      properties:
+        name: {type: string}
+        fields:
+          anyOf:
+          - {type: object}
+          - {type: 'null'}
+          default: null
+      required: [name]
     Reasoning:
       title: Reasoning
       type: array
@@ -905,6 +1331,7 @@ components:
           - {type: object}
           - {type: 'null'}
           default: null
+        at: {type: string, default: ''}
       required: [type]
     Refusal:
       title: Refusal
@@ -913,6 +1340,19 @@ components:
       items:
       - enum: [Refusal]
       - {type: string}
+    Relayed:
+      title: Relayed
+      description: A provider's event, for a client of the same protocol. It stands in for the other kinds of output.
+      type: array
+      minItems: 3
+      items:
+      - enum: [Relayed]
+      - {type: string}
+      - {type: string, contentEncoding: base64}
+      - anyOf:
+        - {type: string}
+        - {type: 'null'}
+        default: null
     Report:
       title: Report
       description: Asks for the worker's metrics.
@@ -920,6 +1360,31 @@ components:
       minItems: 1
       items:
       - enum: [Report]
+    RerankRequest:
+      title: RerankRequest
+      type: object
+      properties:
+        model: {type: string}
+        query: {type: string}
+        documents:
+          type: array
+          items: {type: string}
+        extra:
+          anyOf:
+          - {type: object}
+          - {type: 'null'}
+          default: null
+      required: [model, query, documents]
+    Reranking:
+      title: Reranking
+      type: object
+      properties:
+        scores:
+          type: array
+          items: {type: number}
+        usage: {$ref: '#/components/schemas/Usage'}
+        route: {type: string}
+      required: [scores, usage, route]
     Resend:
       title: Resend
       type: array
@@ -951,6 +1416,50 @@ components:
       - {type: string}
       - {type: boolean, default: false}
       - {type: integer, default: 0}
+    SearchPlan:
+      title: SearchPlan
+      description: A search that the caller is allowed, and that lacks only its text.
+      type: object
+      properties:
+        stores:
+          type: array
+          items:
+            type: array
+            minItems: 2
+            maxItems: 2
+            items:
+            - {$ref: '#/components/schemas/StoreQuery'}
+            - anyOf:
+              - {type: string}
+              - {type: 'null'}
+        limit: {type: integer}
+        threshold: {type: number}
+        reranker:
+          anyOf:
+          - {type: string}
+          - {type: 'null'}
+      required: [stores, limit, threshold, reranker]
+    Searched:
+      title: Searched
+      type: array
+      minItems: 2
+      items:
+      - enum: [Searched]
+      - type: array
+        items: {$ref: '#/components/schemas/Finding'}
+      - anyOf:
+        - {type: string}
+        - {type: 'null'}
+        default: null
+    Searching:
+      title: Searching
+      description: Natterjack has begun a search that the model asked for. The next `Searched` ends it.
+      type: array
+      minItems: 3
+      items:
+      - enum: [Searching]
+      - {type: boolean}
+      - {type: string}
     Segment:
       title: Segment
       type: object
@@ -971,7 +1480,43 @@ components:
         avg_logprob: {type: number, default: 0}
         compression_ratio: {type: number, default: 0}
         no_speech_prob: {type: number, default: 0}
+        channel:
+          anyOf:
+          - {type: integer}
+          - {type: 'null'}
+          default: null
+        language_assumed: {type: boolean, default: false}
+        speaker:
+          anyOf:
+          - {type: string}
+          - {type: 'null'}
+          default: null
       required: [start, end, text]
+    SettingsState:
+      title: SettingsState
+      type: object
+      properties:
+        version:
+          anyOf:
+          - {type: integer}
+          - {type: 'null'}
+          default: null
+        problem: {type: string, default: ''}
+        needs_restart:
+          type: array
+          items: {type: string}
+          default: []
+        left_out:
+          type: array
+          items:
+            type: array
+            minItems: 2
+            maxItems: 2
+            items:
+            - {type: string}
+            - {type: string}
+          default: []
+      required: []
     Sound:
       title: Sound
       description: The next bytes of the file.
@@ -1004,13 +1549,71 @@ components:
           - {type: string}
           - {type: 'null'}
           default: null
+        extra:
+          anyOf:
+          - {type: object}
+          - {type: 'null'}
+          default: null
       required: [text]
+    SplitRequest:
+      title: SplitRequest
+      type: object
+      properties:
+        entry_id: {type: integer}
+        lease: {type: string}
+        pages:
+          type: array
+          items:
+            type: array
+            minItems: 2
+            maxItems: 2
+            items:
+            - anyOf:
+              - {type: integer}
+              - {type: 'null'}
+            - {type: string}
+      required: [entry_id, lease, pages]
     Spoken:
       title: Spoken
       type: object
       properties:
         characters: {type: integer}
       required: [characters]
+    StoreQuery:
+      title: StoreQuery
+      type: object
+      properties:
+        store_id: {type: integer}
+        text: {type: string}
+        limit: {type: integer, default: 10}
+        vector:
+          anyOf:
+          - {type: string, contentEncoding: base64}
+          - {type: 'null'}
+          default: null
+        generation: {type: integer, default: 0}
+        text_weight: {type: number, default: 0.5}
+        filter:
+          anyOf:
+          - {$ref: '#/components/schemas/Filter'}
+          - {type: 'null'}
+          default: null
+      required: [store_id, text]
+    Stored:
+      title: Stored
+      description: It holds secrets, so it never goes to a log or a file-backed stream.
+      type: object
+      properties:
+        version: {type: integer, default: 0}
+        providers:
+          type: object
+          additionalProperties: {type: object}
+          default: {}
+        models:
+          type: object
+          additionalProperties: {type: object}
+          default: {}
+      required: []
     Table:
       title: Table
       type: object
@@ -1037,6 +1640,7 @@ components:
           - {type: object}
           - {type: 'null'}
           default: null
+        at: {type: string, default: ''}
       required: [type, text]
     TokenCount:
       title: TokenCount
@@ -1044,6 +1648,11 @@ components:
       properties:
         tokens: {type: integer}
         estimated: {type: boolean, default: true}
+        reply:
+          anyOf:
+          - {type: object}
+          - {type: 'null'}
+          default: null
       required: [tokens]
     Tool:
       title: Tool
@@ -1107,6 +1716,7 @@ components:
           - {type: object}
           - {type: 'null'}
           default: null
+        at: {type: string, default: ''}
       required: [type, id, name, arguments]
     ToolChoice:
       title: ToolChoice
@@ -1140,6 +1750,7 @@ components:
           - {type: object}
           - {type: 'null'}
           default: null
+        at: {type: string, default: ''}
       required: [type, call_id, parts]
     ToolSignature:
       title: ToolSignature
@@ -1162,6 +1773,12 @@ components:
           items: {$ref: '#/components/schemas/Segment'}
           default: []
         route: {type: string, default: ''}
+        channels: {type: integer, default: 1}
+        warnings:
+          type: array
+          items: {type: string}
+          default: []
+        language_assumed: {type: boolean, default: false}
       required: [text, language, seconds, model]
     TranscriptionRequest:
       title: TranscriptionRequest
@@ -1187,7 +1804,50 @@ components:
           default: null
         stream: {type: boolean, default: false}
         word_times: {type: boolean, default: false}
+        separate_channels: {type: boolean, default: false}
+        channel:
+          anyOf:
+          - {type: integer}
+          - {type: 'null'}
+          default: null
+        speakers: {type: boolean, default: false}
+        extra:
+          anyOf:
+          - type: object
+            additionalProperties:
+              type: array
+              items: {type: string}
+          - {type: 'null'}
+          default: null
       required: [audio]
+    TrialResult:
+      title: TrialResult
+      type: object
+      properties:
+        ok: {type: boolean}
+        detail: {type: string}
+        models:
+          type: array
+          items: {type: string}
+          default: []
+      required: [ok, detail]
+    Try:
+      title: Try
+      description: One call to a provider.
+      type: object
+      properties:
+        route: {type: string}
+        status:
+          anyOf:
+          - {type: integer}
+          - {type: 'null'}
+          default: null
+        cause:
+          anyOf:
+          - {type: string}
+          - {type: 'null'}
+          default: null
+      required: [route]
     Usage:
       title: Usage
       type: object
@@ -1215,6 +1875,13 @@ components:
         charge: {$ref: '#/components/schemas/Charge'}
         running_on: {type: string, default: ''}
       required: [job_id, attempt, at, caller, operation, outcome, charge]
+    Voice:
+      title: Voice
+      type: object
+      properties:
+        id: {type: string}
+        name: {type: string}
+      required: [id, name]
     WebQuery:
       title: WebQuery
       type: object
@@ -1230,6 +1897,14 @@ components:
           default: null
         safe_search: {type: integer, default: 0}
         excerpt_characters: {type: integer, default: 0}
+        allowed_domains:
+          type: array
+          items: {type: string}
+          default: []
+        blocked_domains:
+          type: array
+          items: {type: string}
+          default: []
       required: [text]
     WebResult:
       title: WebResult
@@ -1255,6 +1930,22 @@ components:
           items: {$ref: '#/components/schemas/WebResult'}
         total: {type: integer}
       required: [results, total]
+    WebSearch:
+      title: WebSearch
+      type: object
+      properties:
+        type:
+          enum: [WebSearch]
+        reads_pages: {type: boolean, default: true}
+        allowed_domains:
+          type: array
+          items: {type: string}
+          default: []
+        blocked_domains:
+          type: array
+          items: {type: string}
+          default: []
+      required: [type]
     Word:
       title: Word
       type: object
