@@ -1,5 +1,8 @@
 set positional-arguments
 
+# Python images often set this, and every process would then compile the source again when it starts.
+export PYTHONDONTWRITEBYTECODE := ""
+
 # List the recipes
 default:
     @just --list --unsorted
@@ -33,7 +36,7 @@ setup-agents:
 
 # Run the tests
 test *args: setup
-    @pytest {{ if args == "" { "-n 3 --dist loadfile" } else { "" } }} "$@"
+    @pytest {{ if args == "" { "-n 4 --no-loadscope-reorder" } else { "" } }} "$@"
 
 # Run ruff, mypy and import-linter
 lint: setup

@@ -1,14 +1,19 @@
 import os
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from xdist.scheduler import LoadFileScheduling
 
 from natterjack_runtime.settings import Settings
 from natterjack_store.migrate import open_database
 from tests.harness.provider import ScriptedServer, acme_config
 from tests.harness.servers import S3, Postgres
 from tests.harness.stack import Stack
+
+# These take minutes each. If one started last, the other workers would sit idle until it ended.
+STARTED_FIRST = tuple(f"tests/{name}/" for name in ("agents", "chaos", "console", "media", "routes", "storage"))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("seeded")
@@ -71,6 +76,22 @@ def database_url(request, tmp_path):
 def database(database_url):
     with closing(open_database(Settings(database_url=database_url))) as opened:
         yield opened
+
+
+class ByPackageOrFile(LoadFileScheduling):
+    """The tests of a folder with an __init__.py share servers. One worker runs them all, so these start only once."""
+
+    def _split_scope(self, nodeid):
+        file = Path(super()._split_scope(nodeid))
+        return str(file.parent if (self.config.rootpath / file.parent / "__init__.py").exists() else file)
+
+
+def pytest_xdist_make_scheduler(config, log):
+    return ByPackageOrFile(config, log)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.startswith(STARTED_FIRST))
 
 
 def pytest_sessionfinish(session):

@@ -3,7 +3,7 @@ import pytest
 from tests.agents.enclosure import INSTALLED, Enclosure
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def enclosure(tmp_path_factory):
     if not (INSTALLED / "installed").exists():
         pytest.skip("./just setup-agents installs the agents")

@@ -8,7 +8,7 @@ from tests.harness.provider import ScriptedServer, acme_config, json_reply
 from tests.harness.stack import Stack
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def alerting_site(tmp_path_factory):
     with ScriptedServer(json_reply({})) as good, ScriptedServer(json_reply({})) as flaky, ScriptedServer() as model:
         routes = f"""

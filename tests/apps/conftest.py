@@ -54,7 +54,7 @@ def list_models(exchange):
     return (json_reply({"data": models}) if models else error_reply(401, "Incorrect API key"))(exchange)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def apps_world(tmp_path_factory):
     with (
         ScriptedServer(play(Turn(("Fine.",))), list_models) as server,

@@ -12,7 +12,7 @@ async def list_models(exchange):
     return await json_reply({"data": [{"id": "listed-model"}]})(exchange)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def shared_remote():
     with ScriptedServer(on_get=list_models) as server:
         yield server
@@ -24,7 +24,7 @@ def remote(shared_remote):
     return shared_remote
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def shared_live(shared_remote, tmp_path_factory):
     folder = tmp_path_factory.mktemp("live")
     config = acme_config(shared_remote) + '[providers.disk]\nkind = "local"\n'

@@ -124,7 +124,7 @@ provider_megabytes = 1
 """
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def media_world(tmp_path_factory):
     unscripted = error_reply(500, "no script")
     with ScriptedServer(unscripted) as remote, ScriptedServer(unscripted) as spare:

@@ -13,7 +13,7 @@ async def take_spans(_):
     return web.Response(content_type="application/x-protobuf")
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def watched_site(tmp_path_factory):
     models = json_reply({"object": "list", "data": [{"id": "model-a"}, {"id": "model-b"}]})
     with (

@@ -4,7 +4,7 @@ from tests.harness.provider import acme_config
 from tests.storage.owner import STORES, Owner, StoreStack
 
 
-@pytest.fixture(scope="session", params=STORES)
+@pytest.fixture(scope="package", params=STORES)
 def store(request, shared_provider, tmp_path_factory):
     """Every test that uses it runs on both databases and both blob stores."""
     folder = tmp_path_factory.mktemp("store")

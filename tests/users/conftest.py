@@ -21,7 +21,7 @@ max_megabytes = 1
 """
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="package")
 def stack_with_default_auth(shared_provider, tmp_path_factory):
     with Stack(tmp_path_factory.mktemp("users"), acme_config(shared_provider) + MORE) as stack:
         yield stack
