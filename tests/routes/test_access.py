@@ -82,7 +82,7 @@ def test_admin_routes_refuse_users_and_keys(stack):
 def test_a_teams_routes_are_for_its_own_admins_who_get_no_other_admin_route(stack):
     team, other = new_team(stack), new_team(stack)
     boss, member = new_member(stack, team, "admin"), new_member(stack, team)
-    ids = {"team_id": team, "user": member.id, "key_id": stack.new_key(team_id=team)["id"]}
+    ids = {"team_id": team, "user": member.email, "key_id": stack.new_key(team_id=team)["id"]}
     outsiders = [new_member(stack, other, role).client for role in ("member", "admin")]
     for client in (*outsiders, member.client, stack.new_client(user_id=int(boss.id), team_id=team)):
         assert statuses(client, ADMINS, **ids) == dict.fromkeys(ADMINS, 403)

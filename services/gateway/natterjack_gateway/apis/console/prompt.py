@@ -14,6 +14,8 @@ from natterjack_store.content.messages import text_of
 async def prepare_answer(pipeline: Pipeline, asking: Asking, model: str, search: bool) -> PreparedChat:
     """When the files are too many, the newest come first. A warning names each that is left out."""
     files, chat = _Files(pipeline), asking.chat
+    kept_for_project = 1 if asking.project_files else 0  # they can be joined into one attachment
+    files.room -= kept_for_project
     messages = []
     for row in reversed(asking.history):
         named = (part for part in row.parts if part["type"] == "file")
@@ -23,6 +25,7 @@ async def prepare_answer(pipeline: Pipeline, asking: Asking, model: str, search:
         if parts:  # providers refuse an empty message
             messages.append(Message("user" if row.role == "user" else "assistant", parts))
     messages.reverse()
+    files.room += kept_for_project
     request = ChatRequest(
         model,
         [text_message("system", asking.system_prompt), *messages] if asking.system_prompt else messages,
