@@ -10,6 +10,7 @@ from natterjack_bus.bus import Bus
 from natterjack_bus.jetstream import CONSUMER, NANOSECONDS
 from natterjack_bus.link import NoReply, status_of
 from natterjack_contracts import subjects
+from natterjack_runtime.process import until_beat
 
 ROUND_SECONDS = 3.0
 MOST_ASKED = 256
@@ -38,7 +39,7 @@ class Intake:
         while True:
             await link.wait_connected()
             self._next_round.clear()
-            self._asked, self._round_ends = 0, time.monotonic() + ROUND_SECONDS
+            self._asked, self._round_ends = 0, time.monotonic() + until_beat(ROUND_SECONDS, ROUND_SECONDS)
             if not self.ready.is_set():
                 await self._set_up_queue()
             self.top_up()

@@ -10,6 +10,7 @@ from natterjack_bus.link import Link, NoReply
 from natterjack_contracts import subjects
 from natterjack_runtime.logs import log
 from natterjack_runtime.metrics import Gauge
+from natterjack_runtime.process import until_beat
 
 CHECK_SECONDS = 5
 RETRY_SECONDS = 0.5
@@ -93,7 +94,7 @@ class LogWatch:
     async def run(self) -> None:
         while True:
             await self.until_it_stores()
-            await asyncio.sleep(CHECK_SECONDS)
+            await asyncio.sleep(until_beat(CHECK_SECONDS, CHECK_SECONDS))
 
     def _report(self, trouble: str) -> None:
         STORES.set(0, self._name)

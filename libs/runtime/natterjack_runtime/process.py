@@ -10,6 +10,7 @@ import gc
 import resource
 import signal
 import socket
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from typing import Any
 
@@ -120,11 +121,17 @@ async def running(work: Coroutine[Any, Any, object]) -> AsyncIterator[asyncio.Ta
             await asyncio.wait([task], timeout=0.5)
 
 
+def until_beat(seconds: float, beat: float = 1) -> float:
+    """`seconds`, shortened to end on a beat of the clock. Waking is most of the idle CPU, so timers share it."""
+    early = 0.02  # a timer may fire just before its beat
+    return seconds if seconds % beat else seconds + early - (time.time() + early) % beat
+
+
 async def every(seconds: float, step: Callable[[], Awaitable[object]]) -> None:
     """Repeats `step` for ever. A failure is logged once, until a step succeeds."""
     failing = False
     while True:
-        await asyncio.sleep(seconds)
+        await asyncio.sleep(until_beat(seconds))
         try:
             await step()
             failing = False

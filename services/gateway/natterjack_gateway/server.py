@@ -22,7 +22,7 @@ from natterjack_gateway.telemetry import scrape
 from natterjack_runtime import secrets
 from natterjack_runtime.logs import log
 from natterjack_runtime.probes import serve_probes
-from natterjack_runtime.process import Shutdown, every, listen, running
+from natterjack_runtime.process import Shutdown, every, listen, running, until_beat
 from natterjack_runtime.settings import Settings
 from natterjack_runtime.settings.source import Source
 from natterjack_store.blobs import open_blobs
@@ -32,6 +32,20 @@ from natterjack_store.migrate import open_database
 
 
 class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config) -> None:
+        super().__init__(config)
+        self._stopped = asyncio.Event()
+
+    def stop(self) -> None:
+        self.should_exit = True
+        self._stopped.set()
+
+    async def main_loop(self) -> None:
+        """uvicorn's own wakes ten times a second, only to see whether it should stop."""
+        while not await self.on_tick(0):  # which renews the Date header
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._stopped.wait(), until_beat(1))
+
     @contextlib.contextmanager
     def capture_signals(self) -> Iterator[None]:
         yield  # draining is ours
@@ -83,14 +97,14 @@ async def serve(
         await _serve_http(_Server(config), listen(settings.host, settings.port), gateway, shutdown)
 
 
-async def _serve_http(server: uvicorn.Server, listener: socket.socket, gateway: Gateway, shutdown: Shutdown) -> None:
+async def _serve_http(server: _Server, listener: socket.socket, gateway: Gateway, shutdown: Shutdown) -> None:
     serving = asyncio.create_task(server.serve([listener]))
     serving.add_done_callback(lambda _: shutdown.on_signal(signal.SIGTERM))
     log.info("gateway.listening", host=gateway.settings.host, port=gateway.settings.port)
     await shutdown.requested.wait()
     gateway.draining = True
     await asyncio.sleep(min(gateway.settings.drain_seconds, shutdown.grace_seconds))
-    server.should_exit = True
+    server.stop()
     await asyncio.wait([serving], timeout=shutdown.grace_seconds + 0.5)
     gateway.jobs.interrupt_all(Failure(Code.UNAVAILABLE, "The server shut down before the answer was complete."))
     await asyncio.wait([serving], timeout=2)
