@@ -38,6 +38,11 @@ gecko = {{ routes = ["google/text-embedding-005"], task = "embedding" }}
 two-sizes = {{ routes = ["plain/small", "plain/large"] }}
 two-accounts = {{ routes = ["plain/empty", "plain/funded"] }}
 spread = {{ routes = ["plain/a", "plain/b", "plain/c"], weights = [1, 1, 1] }}
+any-aws = {{ match = ["bedrock/*", "(eu.*)"], routes = ["aws/*"] }}
+any-gpt = {{ match = ["mine/*"], routes = ["plain/*", "plain/spare"], input_price = 2, output_price = 4 }}
+longer = {{ match = ["mine/*-of-*"], routes = ["plain/*.*"], defaults = {{ temperature = 0.5 }} }}
+any-vector = {{ match = ["bedrock/*"], routes = ["aws/*"], task = "embedding" }}
+any-painter = {{ match = ["(dall-e-*)"], routes = ["azure/*"], task = "image", image_price = 0.25 }}
 [models.tuned]
 routes = ["plain/tuned", "plain/spare"]
 defaults = {{ temperature = 0.2, max_tokens = 50, stop = "END", chat_template_kwargs = {{ enable_thinking = false }} }}

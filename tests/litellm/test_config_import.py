@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from natterjack_chat.catalog import Catalog
 from natterjack_chat.providers.http import open_network
 from natterjack_cli.litellm.config import convert
-from natterjack_cli.litellm.deployments import variables_in
+from natterjack_cli.litellm.variables import variables_in
 from natterjack_cli.main import natterjack
 from natterjack_runtime.settings.load import checked_settings
 
@@ -57,6 +57,7 @@ def test_providers_are_named_once_with_their_variables(result):
             "discover": False,
         },
         "vertex": {"kind": "vertex", "project": "acme-prod", "location": "us-central1", "discover": False},
+        "anthropic": {"kind": "anthropic", "api_key": "env:ANTHROPIC_API_KEY", "discover": False},
         "openai-2": {"preset": "openai", "api_key": "env:OPENAI_API_KEY", "discover": False},
     }
 
@@ -100,13 +101,12 @@ async def test_the_chat_worker_can_serve_what_is_printed(result):
     [
         "(hosted): LEFT OUT: Natterjack has no provider for `sagemaker`",
         "(live): LEFT OUT: realtime models are not served",
-        "(claude-*): LEFT OUT: a wildcard must stand for all",
         "(claude).litellm_params.guardrailConfig: there are no guardrails",
         "(smart): its fallback 'hosted' is no chat model",
         "(smart): its routes' prices differ",
         "router_settings.routing_strategy: routes are chosen by weight",
         "litellm_settings.success_callback: there are no callbacks",
-        "Carried over 7 of 10 entries",
+        "Carried over 8 of 10 entries",
         "ACME_KEY, ACME_URL",
     ],
 )
@@ -155,13 +155,15 @@ ANYTHING = st.recursive(
 )
 NAMES = "api_base api_key weight rpm order timeout stop max_tokens extra_body extra_headers input_cost_per_token mode"
 PARAMS = st.dictionaries(st.sampled_from([*NAMES.split(), "additional_drop_params"]), ANYTHING, max_size=3)
-MODELS = st.sampled_from(["openai/a", "openai/b", "openai/*", "azure/a", "anthropic/a", "ollama/a", "a", "/"])
+MODELS = st.sampled_from(
+    ["openai/a", "openai/b", "openai/*", "azure/a", "anthropic/a", "ollama/a", "a", "/", "*", "groq/*-*"]
+)
 
 
 @settings(max_examples=200)
-@given(st.lists(st.tuples(st.sampled_from(["a", "b", "*", "x/*"]), MODELS, PARAMS), max_size=4))
+@given(st.lists(st.tuples(st.sampled_from(["a", "b", "*", "x/*", "*-*"]), MODELS, PARAMS), max_size=4))
 def test_whatever_the_entries_hold_the_printed_settings_are_valid(entries):
     listed = [{"model_name": name, "litellm_params": {"model": model, **params}} for name, model, params in entries]
-    done = convert({"model_list": listed, "router_settings": {"default_fallbacks": ["b"]}}, {}, Decimal(1))
+    done = convert({"model_list": listed, "router_settings": {"default_fallbacks": ["b", "x/*"]}}, {}, Decimal(1))
     loaded(tomllib.loads(tomli_w.dumps(done.settings)))
     assert done.carried + sum("LEFT OUT" in note for note in done.notes) == len(entries)

@@ -42,6 +42,13 @@ def test_an_old_secret_works_with_its_models_and_what_is_left_of_its_budget(stac
     assert [status("sk-spent", "fast"), status("sk-blocked", "fast"), status("sk-unknown", "fast")] == [402, 401, 401]
 
 
+def test_an_access_group_becomes_its_models(tmp_path):
+    entries = [{"model_name": name, "model_info": {"access_groups": ["beta"]}} for name in ("fast", "openai/*")]
+    (tmp_path / "config.yaml").write_text(json.dumps({"model_list": entries}))
+    export = read_export((write_keys(tmp_path, row("a", models="{beta,dear}")), tmp_path / "config.yaml"))
+    assert export.keys[0]["models"] == ["fast", "openai/*", "dear"]
+
+
 def test_teams_users_and_linked_budgets_come_along_and_a_second_run_changes_nothing(database, tmp_path):
     tables = {
         "teams.json": [{"team_id": "t1", "team_alias": "Data", "max_budget": 100, "spend": 50, "models": ["fast"]}],

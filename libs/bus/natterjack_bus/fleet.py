@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 
+from msgspec.structs import replace
 from nats.aio.msg import Msg
 
 from natterjack_bus.link import Link
 from natterjack_bus.wire import LEVEL, Beat, Introduce, decode_beat, encode
 from natterjack_contracts import subjects
 from natterjack_contracts.catalog import ModelInfo
+from natterjack_contracts.patterns import best_match
 
 DOUBTED_AFTER_TICKS = 4  # it no longer counts as able to take a job
 LOST_AFTER_TICKS = 6  # its jobs go to another
@@ -31,6 +33,21 @@ class Fleet:
         self.outdated: set[str] = set()  # the kinds that still have a worker of an older release
         self.models: dict[str, ModelInfo] = {}
         self.aliases: dict[str, ModelInfo] = {}
+        self.patterns: list[tuple[str, ModelInfo]] = []
+        self.described: dict[tuple[str, str], ModelInfo] = {}  # what workers have said of sketches, by task and name
+
+    def find(self, name: str, task: str | None = None) -> ModelInfo | None:
+        """By its name, an alias or a pattern. One of another task is given only when no pattern matches."""
+        model = self.models.get(name) or self.aliases.get(name)
+        if self.patterns and (model is None or task not in (None, model.task)):
+            candidates = (pair for pair in self.patterns if task in (None, pair[1].task))
+            if found := best_match(name, candidates):
+                model = replace(found[0], name=name, match=())
+        return self.described.get((model.task, model.name), model) if model and model.is_sketch else model
+
+    def has_models_for(self, task: str) -> bool:
+        listed = (model for model in self.models.values() if not model.unlisted)
+        return any(model.task == task for model in (*listed, *(model for _, model in self.patterns)))
 
     def on_connect(self) -> None:
         for member in self.members.values():
@@ -76,5 +93,8 @@ class Fleet:
         self.outdated = {member.beat.kind for member in self.members.values() if member.beat.level < LEVEL}
 
     def _index_models(self) -> None:
-        self.models = {model.name: model for member in self.members.values() for model in member.models}
+        every = [model for member in self.members.values() for model in member.models]
+        self.models = {model.name: model for model in every if not model.match}
+        self.patterns = list({(p, model.task): (p, model) for model in every for p in model.match}.values())
+        self.described = {}
         self.aliases = {alias: model for model in self.models.values() for alias in model.aliases}

@@ -1,9 +1,12 @@
 """What workers tell gateways about the models that they serve."""
 
+from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
 from msgspec import Struct
+from msgspec.structs import replace
 
+from natterjack_contracts.jobs import Operation
 from natterjack_contracts.money import Prices
 
 WORKER_KINDS = ("chat", "ledger", "conversion", "transcription", "speech", "image", "search", "alerting")
@@ -48,6 +51,8 @@ class ModelInfo(Struct, frozen=True, omit_defaults=True):
     searches_in: str = ""  # the protocol in which its first provider has a web search of its own
     reads_office_files: bool = False  # on every route, when it is asked through the Responses API
     costly_defaults: tuple[bytes, ...] = ()  # as JSON, the routes' `defaults` that make a request cost more
+    match: tuple[str, ...] = ()  # it serves the names that match these patterns, and not its own
+    is_sketch: bool = False  # made from a pattern; DESCRIBE_MODEL gives the rest, such as its prices
 
     @property
     def largest_context(self) -> int | None:
@@ -62,6 +67,22 @@ class ModelInfo(Struct, frozen=True, omit_defaults=True):
 
     def reads(self, media_type: str) -> bool:
         return any(fnmatchcase(media_type, pattern) for pattern in self.accepts)
+
+
+def sketch_of(model: ModelInfo, match: Sequence[str]) -> ModelInfo:
+    """How a model with patterns is announced. Its prices depend on the name that is asked for."""
+    return replace(model, match=tuple(match), is_sketch=True, unlisted=True, prices=None, short_prompt=None, offers=())
+
+
+class WantedModel(Struct, frozen=True):
+    task: str
+    name: str
+
+
+DESCRIBE_MODEL: dict[str, Operation[WantedModel, None, ModelInfo]] = {
+    kind: Operation(kind, "describe_model", request=WantedModel, result=ModelInfo, deadline_seconds=60, metered=False)
+    for kind in WORKER_FOR_TASK.values()
+}
 
 
 class ProviderHealth(Struct, frozen=True):

@@ -1,6 +1,7 @@
 """Counters cheap enough for the request path; prometheus_client writes them out at scrape time.
 
-Label values come from settings and code, never from a request, so their number is bounded.
+Label values come from settings and code. Only a model's name that a pattern matched comes from a request, so a metric's
+series are capped.
 """
 
 import asyncio
@@ -15,6 +16,7 @@ from pathlib import Path
 from msgspec import Struct
 
 SECONDS = (0.005, 0.025, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, 60.0, 300.0)
+MOST_SERIES = 5000
 
 
 class Family(Struct):
@@ -34,6 +36,9 @@ class Metric:
         self.values: defaultdict[tuple[str, ...], float] = defaultdict(float)
         REGISTRY.append(self)
 
+    def _known_or_other(self, labels: tuple[str, ...]) -> tuple[str, ...]:
+        return labels if labels in self.values else ("other", *labels[1:])
+
     def samples(self) -> Iterator[tuple[str, dict[str, str], float]]:
         suffix = "_total" if self.kind == "counter" else ""
         for labels, value in self.values.items():
@@ -44,7 +49,7 @@ class Counter(Metric):
     kind = "counter"
 
     def add(self, amount: float, *labels: str) -> None:
-        self.values[labels] += amount
+        self.values[labels if len(self.values) < MOST_SERIES else self._known_or_other(labels)] += amount
 
 
 class Gauge(Metric):
@@ -62,6 +67,8 @@ class Histogram(Metric):
         self._buckets: defaultdict[tuple[str, ...], list[int]] = defaultdict(lambda: [0] * (len(SECONDS) + 1))
 
     def observe(self, seconds: float, *labels: str) -> None:
+        if len(self.values) >= MOST_SERIES:
+            labels = self._known_or_other(labels)
         self.values[labels] += seconds
         self._buckets[labels][bisect_left(SECONDS, seconds)] += 1
 

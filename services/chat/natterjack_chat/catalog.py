@@ -1,6 +1,7 @@
 """The models that this worker serves, and the routes behind each."""
 
 import asyncio
+import dataclasses
 import os
 import re
 from collections.abc import Iterable
@@ -17,7 +18,7 @@ from natterjack_chat.providers.base import Listed, Provider
 from natterjack_chat.providers.http import Network
 from natterjack_chat.providers.local import STARTER, LocalProvider, starter_weights
 from natterjack_chat.route_options import costly_defaults
-from natterjack_contracts.catalog import ModelInfo, Offer
+from natterjack_contracts.catalog import ModelInfo, Offer, WantedModel, sketch_of
 from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.original import MESSAGES, RESPONSES, Original
@@ -47,6 +48,7 @@ class Route:
     settings: RouteSettings = field(default_factory=RouteSettings)
     sticky: bool = False
     context_tokens: int | None = None  # as its provider lists it
+    is_clients_choice: bool = False  # its model was filled in from a pattern, so it may not exist
 
     @property
     def priced_as(self) -> str:
@@ -98,10 +100,14 @@ class Catalog:
         self._listed: dict[str, dict[str, Model]] = {name: {} for name in self.providers}
         self._entries: dict[str, dict[str, Listed]] = {}  # by provider and model name
         self._changing = asyncio.Lock()
+        self._matched: dict[WantedModel, Model] = {}
         self.models: dict[str, Model] = {}
+        self.patterns: list[ModelInfo] = []
 
     async def load(self) -> None:
         await self._build_configured(self._settings.models_for(*TASKS))
+        for name, pattern in self._settings.patterns_for(*TASKS).items():
+            self.patterns.append(sketch_of((await self._build_routed(name, pattern)).info, pattern.match))
         built_in = {}
         if self._has_starter:
             built_in[STARTER] = ModelSettings(routes=[f"local/{STARTER}"], max_output_tokens=1024)
@@ -128,9 +134,43 @@ class Catalog:
             raise Failure(Code.MODEL_NOT_FOUND, f"The model '{name}' does not exist.", param="model")
         return self.models[name]
 
+    async def resolve(self, task: str, name: str) -> Model:
+        """By its name, or else by a pattern."""
+        named = self.models.get(name)
+        if named and named.info.task == task:
+            return named
+        return await self._by_pattern(WantedModel(task, name)) or self.find(name)
+
+    async def chat_routes(self, name: str) -> list[Route]:
+        """Empty for a model that only a user's own account has."""
+        model = self.models.get(name) or await self._by_pattern(WantedModel("chat", name))
+        return model.routes if model else []
+
+    async def describe(self, _: object, wanted: WantedModel) -> ModelInfo:
+        return replace((await self.resolve(wanted.task, wanted.name)).info, is_sketch=False)
+
+    @property
+    def infos(self) -> list[ModelInfo]:
+        return [*(model.info for model in self.models.values()), *self.patterns]
+
+    async def _by_pattern(self, wanted: WantedModel) -> Model | None:
+        if not (model := self._matched.get(wanted)):
+            if not (settings := self._settings.model_matching(wanted.task, wanted.name)):
+                return None
+            model = await self._build_routed(wanted.name, settings, is_listed=True)
+            fixed = {route for each in self._settings.models.values() for route in each.routes}
+            model.routes[:] = [
+                dataclasses.replace(route, is_clients_choice=route.name not in fixed) for route in model.routes
+            ]
+            if len(self._matched) >= MAX_LISTED:
+                self._matched.clear()
+            self._matched[wanted] = model
+        return model
+
     async def set_listed(self, provider: Provider, listed: list[Listed]) -> None:
         async with self._changing:
             self._lists[provider.name] = listed
+            self._matched.clear()
             undated = {_DATE.sub("", entry.name): entry for entry in listed}
             self._entries[provider.name] = undated | {entry.name: entry for entry in listed}
             wanted = self._settings.models_for(*TASKS)
@@ -143,17 +183,24 @@ class Catalog:
             del self.models[STARTER]  # it would be the default, ahead of real models
 
     async def model_of(self, provider: Provider, entry: Listed) -> Model | None:
-        """As `provider/its name`, unless that is taken or is not for this worker."""
+        """As `provider/its name`, or as a pattern names it. None when that is taken or is not for this worker."""
         name = f"{provider.name}/{entry.name}"
+        if entry.task and (given := self._settings.name_by_pattern(entry.task, name)):
+            if given in self._configured or not (model := await self._by_pattern(WantedModel(entry.task, given))):
+                return None
+            # Without its routes, so that thousands fit in an announcement.
+            return Model(replace(model.info, routes=(), offers=(), is_sketch=True), model.routes)
         if name in self._settings.models or not (settings := self._settings_of_listed(name, entry)):
             return None
         return await self._build(name, settings, [provider], is_listed=True)
 
     async def _build_configured(self, names: Iterable[str]) -> None:
         for name in names:
-            model = self._settings.models[name]
-            providers = [self._provider_for(route, name, model.task) for route in model.routes]
-            self._configured[name] = await self._build(name, model, providers)
+            self._configured[name] = await self._build_routed(name, self._settings.models[name])
+
+    async def _build_routed(self, name: str, model: ModelSettings, *, is_listed: bool = False) -> Model:
+        providers = [self._provider_for(route, name, model.task) for route in model.routes]
+        return await self._build(name, model, providers, is_listed=is_listed)
 
     def _settings_of_listed(self, route: str, entry: Listed) -> ModelSettings | None:
         for configured in self._settings.models.values():
@@ -163,6 +210,7 @@ class Catalog:
                     routes=[route],
                     weights=[],
                     aliases=[],
+                    match=[],
                     per_route={route: configured.of_route(route)},
                     priced_as=configured.list_model(route),
                 )

@@ -10,7 +10,7 @@ from natterjack_contracts.errors import Failure
 
 
 async def count(catalog: Catalog, job: object, request: ChatRequest) -> TokenCount:
-    routes = catalog.models[request.model].routes if request.original and request.model in catalog.models else []
+    routes = await catalog.chat_routes(request.model) if request.original else []
     if route := next((route for route in routes if request.provider in (None, route.provider.name)), None):
         with contextlib.suppress(Failure):
             forwarded, _ = Negotiation(request, route).proposal()

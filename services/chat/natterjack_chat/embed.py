@@ -46,7 +46,7 @@ async def embed(catalog: Catalog, router: Router, job: Job[None], request: Embed
             raise
         return Embeddings(vectors, usage, route.name)
 
-    return await router.run(catalog.find(request.model).routes, attempt)
+    return await router.run((await catalog.resolve("embedding", request.model)).routes, attempt)
 
 
 def _check(vectors: list[bytes], request: EmbeddingRequest, route: Route) -> None:

@@ -36,7 +36,7 @@ async def find_model(catalog: Catalog, request: ChatRequest) -> Model:
         provider = catalog.providers.get(name)
         if provider and (found := await catalog.model_of(provider, Listed(model, "chat"))):
             return found
-    return catalog.find(request.model)
+    return await catalog.resolve("chat", request.model)
 
 
 @contextmanager

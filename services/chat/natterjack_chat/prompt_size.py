@@ -14,8 +14,7 @@ _DIGITS = b"0123456789"
 
 
 async def size_prompt(catalog: Catalog, _: object, request: ChatRequest) -> PromptSize:
-    served = catalog.models.get(request.model)
-    models = [route.priced_as for route in served.routes] if served else [request.model]
+    models = [route.priced_as for route in await catalog.chat_routes(request.model)] or [request.model]
     files = attachments_in(request.messages)
     overhead, text = countable(request)
     counted = overhead - PER_ATTACHMENT * len(files) + await count_text(text)

@@ -60,4 +60,4 @@ async def rerank(catalog: Catalog, router: Router, job: Job[None], request: Rera
             scores = [(1 + math.tanh(score / 2)) / 2 for score in scores]
         return Reranking(scores, meter(route, reply.usage.total_tokens if reply.usage else None), route.name)
 
-    return await router.run(catalog.find(request.model).routes, attempt)
+    return await router.run((await catalog.resolve("rerank", request.model)).routes, attempt)

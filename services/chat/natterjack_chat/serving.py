@@ -18,6 +18,7 @@ from natterjack_chat.providers.http import Network
 from natterjack_chat.rerank import rerank
 from natterjack_chat.routes.routing import Router
 from natterjack_chat.trial import try_provider
+from natterjack_contracts.catalog import DESCRIBE_MODEL
 from natterjack_contracts.chat import COMPLETE, COUNT_TOKENS, EMBED, LIST_OWN_MODELS
 from natterjack_contracts.prompt_size import SIZE_PROMPT
 from natterjack_contracts.retrieval import RERANK
@@ -62,7 +63,7 @@ class Serving:
 
         def announce() -> None:
             if self._catalog is catalog:
-                worker.announce(model.info for model in catalog.models.values())
+                worker.announce(catalog.infos)
 
         if self._catalog:
             self._retire(self._catalog, {*self._catalog.providers.values()} - {*catalog.providers.values()})
@@ -77,6 +78,7 @@ class Serving:
         worker.handle(LIST_OWN_MODELS, partial(list_own_models, catalog))
         worker.handle(COUNT_TOKENS, partial(count, catalog))
         worker.handle(SIZE_PROMPT, partial(size_prompt, catalog))
+        worker.handle(DESCRIBE_MODEL["chat"], catalog.describe)
         worker.handle(TRY_PROVIDER, partial(try_provider, catalog, self._network))
         announce()
         if self._listing:

@@ -9,7 +9,7 @@ from typing import Generic, Protocol, TypeVar
 
 import aiohttp
 
-from natterjack_contracts.catalog import ModelInfo, ProviderHealth
+from natterjack_contracts.catalog import ModelInfo, ProviderHealth, WantedModel, sketch_of
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.media import MediaTask
 from natterjack_contracts.money import Prices
@@ -74,7 +74,8 @@ class Models(Generic[EngineT]):
         has_starter: bool = False,
     ) -> None:
         """`kinds` makes the engine for a provider's model, and raises a ValueError for one that can't work."""
-        self._task = task
+        self.task = task
+        self._settings = settings
         self._kinds = kinds
         self._eur_per_usd = settings.chat.eur_per_usd
         providers, models = dict(settings.providers), settings.models_for(task.name)
@@ -86,14 +87,23 @@ class Models(Generic[EngineT]):
             for name, given in providers.items()
         }
         taken = {name for key, model in settings.models.items() for name in (key, *model.aliases)}
-        stock_names = [name for name in task.stock_names if name not in taken]
+        stock_names = [
+            name for name in task.stock_names if name not in taken and not settings.model_matching(task.name, name)
+        ]
         self._models: dict[str, _Model[EngineT]] = {}
         for name, model in models.items():
             self._models[name] = self._build(name, model, [] if self._models else stock_names)
+        self._patterns = [
+            sketch_of(self._build(name, model, []).info, model.match)
+            for name, model in settings.patterns_for(task.name).items()
+        ]
 
     @property
     def infos(self) -> list[ModelInfo]:
-        return [model.info for model in self._models.values()]
+        return [*(model.info for model in self._models.values()), *self._patterns]
+
+    async def describe(self, _: object, wanted: WantedModel) -> ModelInfo:
+        return self._find(wanted.name).info
 
     def health(self) -> list[ProviderHealth]:
         return [PROVIDERS.of(name) for name in dict.fromkeys(name for info in self.infos for name in info.providers)]
@@ -158,7 +168,7 @@ class Models(Generic[EngineT]):
     async def _work(self, attempt: Attempt[EngineT], work: Callable[[Attempt[EngineT]], Awaitable[T]]) -> T:
         provider = attempt.route.partition("/")[0]
         try:
-            with span(f"{self._task.name} {attempt.route}", "client"):
+            with span(f"{self.task.name} {attempt.route}", "client"):
                 result = await work(attempt)
         except ProviderFailure as failure:
             if failure.problem.status in _CLIENT_FAULTS:
@@ -175,8 +185,10 @@ class Models(Generic[EngineT]):
         for model in self._models.values():
             if name in ("", model.info.name, *model.info.aliases):
                 return model
-        if not self._models:
-            raise self._task.unconfigured()
+        if matched := self._settings.model_matching(self.task.name, name):
+            return self._build(name, matched, [])
+        if not self.infos:
+            raise self.task.unconfigured()
         raise Failure(Code.MODEL_NOT_FOUND, f"The model '{name[:200]}' does not exist.", param="model")
 
     def _build(self, name: str, settings: ModelSettings, stock_names: list[str]) -> _Model[EngineT]:
@@ -193,15 +205,15 @@ class Models(Generic[EngineT]):
             kind = providers[provider_name] = provider.settings.kind
             try:
                 if kind not in self._kinds:
-                    raise ValueError(f"{self._task.name} needs a provider of kind {' or '.join(self._kinds)}")
+                    raise ValueError(f"{self.task.name} needs a provider of kind {' or '.join(self._kinds)}")
                 engines[route] = self._kinds[kind](replace(provider, deployment=model), model)
             except ValueError as error:
                 raise StartError(f"Wrong setting models.{name}.routes: '{route}': {error}.") from None
-            tariffs[route] = MediaTariff.of(self._task, settings, route, provider.settings, self._eur_per_usd)
+            tariffs[route] = MediaTariff.of(self.task, settings, route, provider.settings, self._eur_per_usd)
         bounds = [tariff.most for tariff in tariffs.values() if tariff.most]
         info = ModelInfo(
             name,
-            self._task.name,
+            self.task.name,
             providers=tuple(providers),
             prices=dearest_unit(bounds) if len(bounds) == len(tariffs) else None,
             routes=tuple(settings.routes),

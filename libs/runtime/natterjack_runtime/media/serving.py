@@ -4,7 +4,8 @@ from collections.abc import Awaitable, Callable, Iterable
 from functools import partial
 from typing import Protocol
 
-from natterjack_contracts.catalog import ModelInfo, ProviderHealth
+from natterjack_contracts.catalog import DESCRIBE_MODEL, ModelInfo, ProviderHealth, WantedModel
+from natterjack_contracts.jobs import Operation
 from natterjack_runtime.media.models import EngineT, Models
 from natterjack_runtime.settings import Settings
 from natterjack_runtime.settings.live import Prepare, Switch
@@ -12,6 +13,10 @@ from natterjack_runtime.settings.live import Prepare, Switch
 
 class Announcer(Protocol):
     provider_health: Callable[[], Iterable[ProviderHealth]]
+
+    def handle(
+        self, operation: Operation[WantedModel, None, ModelInfo], function: Callable[..., Awaitable[ModelInfo]]
+    ) -> None: ...
 
     def announce(self, models: Iterable[ModelInfo]) -> None: ...
 
@@ -32,6 +37,7 @@ async def serve_models(
         models.succeed(current)
         current = models
         handle(models)
+        worker.handle(DESCRIBE_MODEL[models.task.name], models.describe)
         worker.provider_health = models.health
         worker.announce(models.infos)
 

@@ -3,8 +3,10 @@ from typing import Annotated, Literal
 from urllib.parse import unquote, urlsplit
 
 from msgspec import field
+from msgspec.structs import replace
 
 from natterjack_contracts.money import MAX_EUR, Prices, to_nanos
+from natterjack_contracts.patterns import bare, filled, is_plain, passes_whole
 from natterjack_runtime.proxies import DIRECT, as_proxy_url
 from natterjack_runtime.settings.presets import (
     KIND_URLS,
@@ -206,9 +208,17 @@ class ModelSettings(RouteSettings):
         doc("Overrides `defaults`, `drop`, the time limits and `max_concurrent` for one route."),
     ] = field(default_factory=dict)
     sticky: Annotated[bool, doc("Keep a conversation on one of the weighted routes, for its prompt cache.")] = True
+    match: Annotated[
+        list[str],
+        doc(
+            "Serve every name that matches one of these patterns, such as `claude-*`. A route's `*` is filled in.",
+            max_length=100,
+        ),
+    ] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._check_patterns()
         if strays := self.per_route.keys() - self.routes:
             raise ValueError(f"`per_route`: '{min(strays)}' is not one of its routes")
         check_amounts(self, *(name for name in self.__struct_fields__ if name.endswith("_price")))
@@ -224,6 +234,29 @@ class ModelSettings(RouteSettings):
             raise ValueError("`image_prices`: also give `image_price`, for the pictures that it does not name")
         if not all(price.is_finite() and 0 <= price <= MAX_EUR for price in self.image_prices.values()):
             raise ValueError(f"`image_prices`: an amount must be between 0 and {MAX_EUR} EUR")
+
+    def _check_patterns(self) -> None:
+        if self.match and self.aliases:
+            raise ValueError("`aliases`: a model with `match` takes none; add a pattern instead")
+        for pattern in self.match:
+            if not is_plain(bare(pattern).replace("*", "x")):
+                raise ValueError(f"`match`: '{pattern[:200]}' can match no model's name")
+            passed_on = 1 if passes_whole(pattern) else pattern.count("*")
+            if odd := [route for route in self.routes if route.count("*") not in (0, passed_on)]:
+                raise ValueError(f"`routes`: '{odd[0]}' needs {passed_on} `*` or none, to go with '{pattern}'")
+
+    def filled_with(self, parts: list[str]) -> "ModelSettings | None":
+        """The model that a matched name stands for. None when the name would make a route that is no plain name."""
+        routes = {route: filled(route, parts) for route in self.routes}
+        if not all(is_plain(made.partition("/")[2]) for route, made in routes.items() if made != route):
+            return None
+        return replace(
+            self,
+            match=[],
+            routes=[routes[route] for route in self.routes],
+            per_route={routes[route]: own for route, own in self.per_route.items()},
+            priced_as={made: name for route, made in routes.items() if (name := self.list_model(route))},
+        )
 
     def of_route(self, route: str) -> RouteSettings:
         return overlaid(self, self.per_route.get(route) or RouteSettings())

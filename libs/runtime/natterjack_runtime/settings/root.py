@@ -3,6 +3,7 @@ from typing import Annotated, Literal
 
 from msgspec import field
 
+from natterjack_contracts.patterns import best_match, filled, parts_of, passes_whole
 from natterjack_runtime.settings.alerts import AlertSettings
 from natterjack_runtime.settings.auth import AuthSettings
 from natterjack_runtime.settings.chat import ChatSettings
@@ -13,7 +14,7 @@ from natterjack_runtime.settings.models import ModelSettings, ProviderSettings
 from natterjack_runtime.settings.platform import BusSettings, LimitSettings, TracingSettings
 from natterjack_runtime.settings.responses import ResponsesSettings
 from natterjack_runtime.settings.search import SearchSettings
-from natterjack_runtime.settings.section import Section, doc
+from natterjack_runtime.settings.section import Section, StartError, doc
 from natterjack_runtime.settings.usage import UsageSettings
 
 
@@ -93,4 +94,24 @@ class Settings(Section):
         return self.data_folder / "nats_url"
 
     def models_for(self, *tasks: str) -> dict[str, ModelSettings]:
-        return {name: model for name, model in self.models.items() if model.task in tasks}
+        return {name: model for name, model in self.models.items() if model.task in tasks and not model.match}
+
+    def patterns_for(self, *tasks: str) -> dict[str, ModelSettings]:
+        found = {name: model for name, model in self.models.items() if model.task in tasks and model.match}
+        # Not checked on loading, when the providers that a worker does not call have stand-ins of this kind.
+        for name, route in ((name, route) for name, model in found.items() for route in model.routes if "*" in route):
+            if self.providers[route.partition("/")[0]].kind == "local":
+                raise StartError(f"Wrong setting models.{name}.routes: '{route}' would let a client choose a file.")
+        return found
+
+    def name_by_pattern(self, task: str, route: str) -> str | None:
+        """The name under which a pattern serves this route, other than as a fallback."""
+        for model in self.patterns_for(task).values():
+            for template in model.routes[: len(model.weights) or 1]:
+                if parts := parts_of(route, template):
+                    return parts[0] if passes_whole(model.match[0]) else filled(model.match[0], parts)
+        return None
+
+    def model_matching(self, task: str, name: str) -> ModelSettings | None:
+        found = best_match(name, ((p, model) for model in self.patterns_for(task).values() for p in model.match))
+        return found and found[0].filled_with(found[1])

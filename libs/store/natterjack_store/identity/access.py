@@ -8,6 +8,7 @@ from sqlalchemy.orm import object_session
 from sqlmodel import Session, col, select
 
 from natterjack_contracts.money import Nanos
+from natterjack_contracts.patterns import AllowedModels
 from natterjack_contracts.usage import Caller
 from natterjack_store.spending import counters
 from natterjack_store.tables.access import ApiKey, Limited, ServerLimits, Team, TeamMember, User
@@ -98,7 +99,7 @@ def principal_of(user: User, key: ApiKey | None = None) -> Principal:
         (team_account(team.id if team else ""), team),
         (SERVER_ACCOUNT, session.get(ServerLimits, SERVER_ACCOUNT) if session else None),
     ]
-    model_lists = [frozenset(row.models) for row in (key, team) if row and row.models is not None]
+    model_lists = [row.models for row in (key, team) if row and row.models is not None]
     each_end_user = None
     if key and key.end_user_budget is not None:
         each_end_user = Allowance("", key.end_user_budget, period=key.end_user_budget_period or "total")
@@ -112,7 +113,7 @@ def principal_of(user: User, key: ApiKey | None = None) -> Principal:
             for name, row in levels
             if row and (row.budget, row.rpm, row.tpm, row.concurrency) != (None,) * 4
         ),
-        models=frozenset.intersection(*model_lists) if model_lists else None,
+        models=AllowedModels(*model_lists) if model_lists else None,
         manages=frozenset(team.id for team, role in joined if role == "admin" and key is None),
         each_end_user=each_end_user,
         expires=key.expires_at.timestamp() if key and key.expires_at else math.inf,

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import msgspec
 from sqlmodel import Session, select
 
+from natterjack_contracts.catalog import WORKER_FOR_TASK
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.money import to_nanos
 from natterjack_runtime.settings import Settings
@@ -172,8 +173,9 @@ class _Importer:
     def _models(self, theirs: _Holder, notes: list[str]) -> list[str] | None:
         models, settings = theirs.allowed_models(self._settings), self._settings
         for name in models or ():
-            if "*" in name or not (name in settings.models or name.partition("/")[0] in settings.providers):
-                notes.append(f"No model in the settings is named '{name}'. A wildcard or an access group allows none.")
+            is_named = name in settings.models or name.partition("/")[0] in settings.providers
+            if not (is_named or "*" in name or any(settings.model_matching(task, name) for task in WORKER_FOR_TASK)):
+                notes.append(f"No model in the settings is named '{name}'. For an access group, give config.yaml too.")
         return models
 
     def _carry_spending(self, account: str, theirs: _Holder) -> None:

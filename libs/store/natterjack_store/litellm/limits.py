@@ -10,6 +10,7 @@ from msgspec import Meta, Struct
 from sqlmodel import Session, select
 
 from natterjack_contracts.errors import invalid
+from natterjack_contracts.patterns import bare
 from natterjack_runtime.settings import Settings
 from natterjack_store.spending.limits import ModelNames
 from natterjack_store.tables.access import Team, User
@@ -52,7 +53,10 @@ class TheirLimits(Struct, kw_only=True):
         if not self.models or _EVERY_MODEL.intersection(self.models):
             return None
         own_names = {alias: name for name, model in settings.models.items() for alias in model.aliases}
-        return list(dict.fromkeys(own_names.get(name, name) for name in self.models))
+        names = [own_names.get(name, name) for name in self.models]
+        # In LiteLLM, `openai/*` allows `gpt-5` too.
+        others = (p for model in settings.models.values() if set(model.match[:1]) & set(names) for p in model.match)
+        return list(dict.fromkeys((*names, *map(bare, others))))
 
     def _period(self, notes: list[str]) -> str:
         """Where none matches, the next longer one, so that no budget grows."""

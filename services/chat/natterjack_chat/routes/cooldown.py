@@ -12,6 +12,7 @@ from natterjack_runtime.upstream import ProviderFailure
 
 LONGEST_SECONDS = 300  # whatever Retry-After says
 NO_CREDIT_SECONDS = 60
+MOST_TROUBLES = 4096
 
 
 @dataclass(slots=True)
@@ -43,6 +44,8 @@ class Cooldown:
         self._providers.answered(route.provider.name)
 
     def failed(self, route: Route, failure: ProviderFailure) -> None:
+        if len(self._troubles) >= MOST_TROUBLES:  # with a pattern, there is no end of routes
+            del self._troubles[next(iter(self._troubles))]
         trouble = self._troubles.setdefault(route.name, Trouble(route.provider.name))
         trouble.failures += 1
         trouble.cause, trouble.reason = failure.cause, failure.reason

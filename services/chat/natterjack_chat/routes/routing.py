@@ -80,6 +80,11 @@ class Router:
                         overflow, queue = failure, [entry for entry in queue if _may_be_larger(entry[2], route)]
                     reported = reported or failure
                     continue
+                if failure.provider_status == 404 and route.is_clients_choice and not has_sent():
+                    # A misspelt name is no outage.
+                    provider_health.note_try(route.name, failure)
+                    reported = reported or Failure(Code.MODEL_NOT_FOUND, failure.problem.message, param="model")
+                    continue
                 log_failure(route.provider.name, route.serves, route.name, failure)
                 cooldown.failed(route, failure)
                 if has_sent():

@@ -93,7 +93,7 @@ async def check_gateway(settings: Settings) -> AsyncIterator[Finding]:
 def _needed_kinds(settings: Settings) -> dict[str, str]:
     """With what is amiss when there is none."""
     needed = {"chat": "so no chat is answered", "ledger": "so usage is not recorded"}
-    for name, model in settings.models.items():
+    for name, model in settings.models_for(*WORKER_FOR_TASK).items():
         needed.setdefault(WORKER_FOR_TASK[model.task], f"but the model '{name}' needs one")
     if settings.search.searxng_url:
         needed["search"] = "but searxng_url is set"

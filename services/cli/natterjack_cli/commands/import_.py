@@ -7,9 +7,9 @@ import tomli_w
 
 from natterjack_cli.install import open_or_create
 from natterjack_cli.litellm.config import convert
-from natterjack_cli.litellm.deployments import variables_in
 from natterjack_cli.litellm.exports import read_export
 from natterjack_cli.litellm.reading import read_config
+from natterjack_cli.litellm.variables import variables_in
 from natterjack_cli.options import with_settings
 from natterjack_cli.terminal import printable
 from natterjack_runtime.settings import Settings
@@ -56,7 +56,8 @@ def litellm(file: Path, eur_per_usd: float | None, skip_unset: bool) -> None:
 def litellm_keys(settings: Settings, files: tuple[Path, ...], dry_run: bool) -> None:
     """Import keys, with their secrets, budgets and spending, from exports of LiteLLM's tables as CSV or JSON.
 
-    Give the key table, and those of teams, users and budgets if you use them. A key that is here already is left alone.
+    Give the key table, and those of teams, users and budgets if you use them. If keys name access groups, give
+    config.yaml too. A key that is here already is left alone.
     """
     export = read_export(files)
     done = open_or_create(settings).write_now(import_export, export, settings, dry_run=dry_run)

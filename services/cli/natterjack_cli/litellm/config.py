@@ -1,6 +1,5 @@
 """Turns a whole config.yaml into settings, with a note for all that is left out or changed."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -8,12 +7,15 @@ from typing import Annotated, Any
 
 from msgspec import Meta
 
-from natterjack_cli.litellm.deployments import Deployment, Seconds, Variables, read_deployment, variables_in
+from natterjack_cli.litellm.deployments import Deployment, Seconds, read_deployment, task_by_name
 from natterjack_cli.litellm.groups import fallback_groups, model_of
 from natterjack_cli.litellm.reading import LeftOut, Table
+from natterjack_cli.litellm.variables import Variables, variables_in
+from natterjack_cli.litellm.wildcards import Groups, for_each_provider, other_spellings, patterns_of, serving, spread
 from natterjack_contracts.settings import Fields
 
-_REGION_VARIABLES = ("AWS_REGION_NAME", "AWS_REGION", "AWS_DEFAULT_REGION")
+Aliases = dict[str, tuple[str, Table, str]]  # the model of each, and where it is written
+
 _CHAT_SETTINGS: dict[str, tuple[str, Any]] = {
     "num_retries": ("retries", Annotated[int, Meta(ge=0, le=10)]),
     "request_timeout": ("whole_answer_seconds", Seconds),
@@ -38,19 +40,25 @@ def convert(
     done = Converted()
     top = Table("", config, done.notes)
     of_file = top.take("environment_variables", dict) or {}
-    region = next((name for name in _REGION_VARIABLES if of_file.get(name) or environ.get(name)), "AWS_REGION")
-    variables = Variables(of_file, region)
+    variables = Variables(of_file, environ)
     sections = [top.table(name) for name in ("litellm_settings", "router_settings", "general_settings")]
     deployments = _read_deployments(top, variables, environ if skip_unset else None, done)
     providers, groups = _name_providers(deployments)
-    done.carried = sum(bool(deployment.route) for deployment in deployments)
-    rules = _fallback_rules(sections)
-    for name in rules.keys() - groups.keys() - {"*"}:
+    rules, aliases = _fallback_rules(sections), _aliases(sections)
+    _name_what_wildcards_serve(rules, aliases, groups)
+    for name in sorted(rules.keys() - {name for name, _ in groups} - {"*"}):
         top.note(f"fallbacks.{name}", "no model of this name was carried over")
-    models = {
-        name: model_of(own, _fallbacks(own[0], rules, groups, deployments), eur_per_usd) for name, own in groups.items()
-    }
-    _add_aliases(sections, models)
+    models = {}
+    for (name, task), own in sorted(groups.items(), key=lambda group: "*" in group[0][0]):
+        model = model_of(own, _fallbacks(own[0], rules, groups), eur_per_usd)
+        if "*" in name:
+            name, model = name if task == "chat" else f"{name} {task}", {"match": patterns_of(own[0], groups)} | model
+        models[name] = model
+    for alias, (target, section, key) in aliases.items():
+        if alias in models or target not in models or "*" in target:
+            section.note(f"{key}.{alias}", "it is a model's own name, or its model was not carried over")
+        else:
+            models[target].setdefault("aliases", []).append(alias)
     done.settings = _server_settings(sections, variables) | {"providers": providers, "models": models}
     for table in (*sections, top):
         table.note_the_rest()
@@ -68,67 +76,57 @@ def _read_deployments(
         for entry in top.take("credential_list", list[dict[str, Any]]) or ()
         if isinstance(entry.get("credential_values"), dict)
     }
-    deployments = []
+    deployments: list[Deployment] = []
+    tasks: dict[str, str] = {}
     for done.entries, given in enumerate(top.take("model_list", list) or (), 1):
         notes: list[str] = []
-        entry = Table(f"model_list[{done.entries - 1}]", given, notes)
+        place = f"model_list[{done.entries - 1}]"
+        if isinstance(given, dict) and given.get("model_name"):
+            place += f" ({given['model_name']})"
         try:
-            if not (group := entry.take("model_name", str)):
-                raise LeftOut("it has no `model_name`")
-            entry.place += f" ({group})"
-            deployment = read_deployment(group, entry, credentials, variables)
-            if only_with is not None and (unset := variables_in(deployment.provider) - only_with.keys()):
+            found = []
+            for each in for_each_provider(given, variables):
+                found += spread(read_deployment(Table(place, each, notes), credentials, variables))
+            first = found[0]
+            if only_with is not None and (unset := variables_in(first.provider) - only_with.keys()):
                 raise LeftOut(f"{min(unset)} is not set")
+            if "*" not in first.group and tasks.setdefault(first.group, first.task) != first.task:
+                raise LeftOut("it is for another task than the rest of its group")
         except LeftOut as reason:
-            done.notes.append(f"{entry.place}: LEFT OUT: {reason}.")
+            done.notes.append(f"{place}: LEFT OUT: {reason}.")
         else:
             done.notes += notes
-            deployment.entry = Table(entry.place, None, done.notes)
-            deployments.append(deployment)
+            done.carried += 1
+            deployments += [replace(deployment, entry=Table(place, None, done.notes)) for deployment in found]
     return deployments
 
 
-def _name_providers(deployments: list[Deployment]) -> tuple[dict[str, Fields], dict[str, list[Deployment]]]:
-    """Entries with the same address and credentials share a provider. It gives them, and the named models' groups."""
+def _name_providers(deployments: list[Deployment]) -> tuple[dict[str, Fields], Groups]:
+    """Entries with the same address and credentials share a provider."""
     providers: dict[str, Fields] = {}
     listing: set[str] = set()
-    groups: dict[str, list[Deployment]] = {}
-    # Wildcards go first, as their providers must have the names that clients use.
-    for deployment in sorted(deployments, key=lambda deployment: "*" not in deployment.group):
-        if "*" in deployment.group:
-            if name := _wildcard_provider(deployment, providers):
-                providers[name], deployment.route = deployment.provider, f"{name}/*"
-                listing.add(name)
-            continue
-        own = groups.get(deployment.group, [])
-        if "*" in deployment.model or (own and own[0].task != deployment.task):
-            deployment.entry.note("", "LEFT OUT: it is a wildcard, or for another task than the rest of its group")
-            continue
+    groups: Groups = {}
+    for deployment in deployments:
         same = (name for name, fields in providers.items() if fields == deployment.provider)
         name = next(same, None) or _free_name(deployment.vendor, providers)
         providers[name], deployment.route = deployment.provider, f"{name}/{deployment.model}"
-        groups[deployment.group] = [*own, deployment]
+        groups.setdefault((deployment.group, deployment.task), []).append(deployment)
+        if deployment.model == "*" and deployment.task == "chat" and not (deployment.has_mode or deployment.order):
+            listing.add(name)
     # LiteLLM serves only what its file names, so a provider's other models stay closed.
     return {name: fields | {"discover": name in listing} for name, fields in providers.items()}, groups
 
 
-def _wildcard_provider(deployment: Deployment, providers: dict[str, Fields]) -> str | None:
-    entry, pattern = deployment.entry, re.fullmatch(r"(?:([\w.-]+)/)?\*", deployment.group)
-    if pattern is None or deployment.model != "*":
-        entry.note("", "LEFT OUT: a wildcard must stand for all of a provider's models; name each model instead")
-        return None
-    if deployment.vendor in ("azure", "azure_ai", "bedrock", "vertex"):
-        entry.note("", "LEFT OUT: this cloud does not list the models that you can call; name each model instead")
-        return None
-    name = pattern[1] or deployment.vendor
-    if providers.get(name, deployment.provider) != deployment.provider:
-        entry.note("", f"LEFT OUT: an earlier entry serves `{name}/*`, and a wildcard has only one route")
-        return None
-    if not pattern[1]:
-        entry.note("", f"its models are served as `{name}/MODEL`; give a model an entry of its own for a bare name")
-    if deployment.own or deployment.dollars or deployment.limits:
-        entry.note("", "a wildcard's parameters, limits and prices are not applied")
-    return name
+def _name_what_wildcards_serve(rules: dict[str, list[str]], aliases: Aliases, groups: Groups) -> None:
+    """A name needs a model of its own to have fallbacks or aliases."""
+    named = {name for name, _ in groups}
+    for name in [name for name in rules if "*" not in name and name not in named]:
+        for other in other_spellings(name, task_by_name(name) or "chat", groups):
+            rules.setdefault(other, rules[name])
+    for name in (*rules, *(target for target, _, _ in aliases.values())):
+        task = task_by_name(name) or "chat"
+        if name not in named and (own := serving(name, task, groups)):
+            groups[name, task] = own
 
 
 def _free_name(vendor: str, providers: dict[str, Fields]) -> str:
@@ -150,29 +148,25 @@ def _fallback_rules(sections: list[Table]) -> dict[str, list[str]]:
     return rules
 
 
-def _fallbacks(
-    first: Deployment, rules: dict[str, list[str]], groups: dict[str, list[Deployment]], every: list[Deployment]
-) -> list[Deployment]:
+def _fallbacks(first: Deployment, rules: dict[str, list[str]], groups: Groups) -> list[Deployment]:
     found = []
     for name in fallback_groups(first.group, rules):
-        prefix, _, model = name.partition("/")
-        by_wildcard = [replace(d, route=name, model=model) for d in every if model and d.route == f"{prefix}/*"]
-        targets = [target for target in groups.get(name, by_wildcard) if target.task == first.task]
-        if not targets and name in rules.get(first.group, rules.get("*", ()) if first.task == "chat" else ()):
+        stars = (0, first.group.count("*"))  # a fallback's `*` is filled in from the name that was asked for
+        targets = [target for target in serving(name, first.task, groups) if target.model.count("*") in stars]
+        is_its_own = name in rules.get(first.group, rules.get("*", ()) if first.task == "chat" else ())
+        if not targets and is_its_own and (first.task == "chat" or "*" not in first.group):
             first.entry.note("", f"its fallback '{name}' is no {first.task} model that was carried over")
         found += targets
     return found
 
 
-def _add_aliases(sections: list[Table], models: dict[str, Fields]) -> None:
-    for section in sections:
-        for key in ("model_group_alias", "model_alias_map"):
-            for alias, given in (section.take(key, dict[str, Any]) or {}).items():
-                target = str(given.get("model") if isinstance(given, dict) else given)
-                if alias in models or target not in models:
-                    section.note(f"{key}.{alias}", "it is a model's own name, or its model was not carried over")
-                else:
-                    models[target].setdefault("aliases", []).append(alias)
+def _aliases(sections: list[Table]) -> Aliases:
+    return {
+        alias: (str(given.get("model") if isinstance(given, dict) else given), section, key)
+        for section in sections
+        for key in ("model_group_alias", "model_alias_map")
+        for alias, given in (section.take(key, dict[str, Any]) or {}).items()
+    }
 
 
 def _server_settings(sections: list[Table], variables: Variables) -> Fields:

@@ -9,9 +9,11 @@ import msgspec
 from msgspec import Meta
 
 from natterjack_cli.litellm.reading import LeftOut, Table, values_in
+from natterjack_cli.litellm.variables import Variables
 from natterjack_cli.litellm.vendors import provider_fields, split_model
 from natterjack_contracts.catalog import WORKER_FOR_TASK
 from natterjack_contracts.settings import Fields
+from natterjack_runtime.pricing.price_list import list_price
 from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.settings.routes import RouteSettings
 
@@ -36,7 +38,7 @@ _TASK_BY_NAME = {
     "moderation": "moderation",
     "^(sora|veo)": "video_generation",
 }
-_KINDS_FOR_TASK = {
+KINDS_FOR_TASK = {
     "chat": ("openai", "anthropic", "gemini", "ollama", "bedrock", "vertex"),
     "embedding": ("openai", "gemini", "ollama", "bedrock", "vertex"),
     "rerank": ("openai",),
@@ -61,6 +63,7 @@ _PARAMETERS = (
     *("frequency_penalty", "presence_penalty", "repetition_penalty", "logit_bias", "parallel_tool_calls"),
     *("reasoning_effort", "thinking", "verbosity", "service_tier", "safety_settings", "chat_template_kwargs"),
 )
+_PRICE_LISTS = {"azure": "azure", "bedrock": "aws", "vertex": "google"}
 _STAND_INS = {"base_url": "https://example.com", "region": "us-east-1", "location": "global"}
 
 
@@ -78,32 +81,14 @@ class Deployment:
     priced_as: str | None
     shares: dict[str, float]  # its weight, rpm and tpm
     order: int | None
+    prefix: str  # LiteLLM's name for the provider
+    has_mode: bool
     route: str = ""  # once its provider has a name
 
 
-class Variables:
-    """Rewrites `os.environ/NAME`. A variable that the file sets itself is replaced by its value."""
-
-    def __init__(self, of_file: dict[str, Any], region: str) -> None:
-        self._of_file = of_file
-        self.region = region
-        self.replaced: set[str] = set()
-
-    def rewrite(self, value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: self.rewrite(item) for key, item in value.items()}
-        if isinstance(value, str) and (found := re.fullmatch(r"os\.environ/(.+)|\$\{(\w+)\}", value)):
-            name = (found[1] or found[2]).strip()
-            self.replaced.add(name)
-            return re.sub(r"^os\.environ/", "env:", str(self._of_file.get(name) or f"env:{name}"))
-        return value
-
-
-def variables_in(value: Any) -> set[str]:
-    return {text[4:] for text in values_in(value) if isinstance(text, str) and text.startswith("env:")}
-
-
-def read_deployment(group: str, entry: Table, credentials: dict[str, Any], variables: Variables) -> Deployment:
+def read_deployment(entry: Table, credentials: dict[str, Any], variables: Variables) -> Deployment:
+    if not (group := entry.take("model_name", str)):
+        raise LeftOut("it has no `model_name`")
     params, info = entry.table("litellm_params"), entry.table("model_info")
     if name := params.take("litellm_credential_name", str):
         if name not in credentials:
@@ -111,17 +96,15 @@ def read_deployment(group: str, entry: Table, credentials: dict[str, Any], varia
         params.fill_from(credentials[name])
     if params.take("mock_response", Any) is not None:
         raise LeftOut("it has a `mock_response`, and Natterjack never makes up an answer")
-    vendor, model = split_model(params)
+    prefix, vendor, model = split_model(params, variables, group)
     try:
-        provider = variables.rewrite(provider_fields(vendor, model, params, variables.region))
+        provider = variables.rewrite(provider_fields(vendor, model, params, variables))
     except ValueError:
         raise LeftOut("its `api_base` is not a URL") from None
     stand_ins = {key: _STAND_INS.get(key, "x") for key, value in provider.items() if str(value).startswith("env:")}
     kind = _checked(provider | stand_ins, ProviderSettings).kind
-    task = _task(info.take("mode", str) or params.take("mode", str), model, kind)
-    if task == "rerank" and vendor.name == "cohere":  # its OpenAI-compatible address has no /rerank
-        provider = {"base_url": "https://api.cohere.com/v2"} | {k: v for k, v in provider.items() if k != "preset"}
-    base_model = info.take("base_model", str) or params.take("base_model", str)
+    task = _task(mode := info.take("mode", str) or params.take("mode", str), model, kind)
+    provider = provider_for_task(provider, vendor.name, task)
     limits = {
         "context_tokens": info.take("max_input_tokens", Count),
         "max_output_tokens": info.take("max_output_tokens", Count),
@@ -131,21 +114,42 @@ def read_deployment(group: str, entry: Table, credentials: dict[str, Any], varia
         *(group, entry, vendor.name, provider, model, task, _route_settings(params, task)),
         limits={name: limit for name, limit in limits.items() if limit},
         dollars=_prices(info, task) | _prices(params, task),
-        priced_as=base_model and base_model.rpartition("/")[2],
+        priced_as=_priced_as(info, vendor.name) or _priced_as(params, vendor.name),
         shares=_shares(entry, params),
         order=params.take("order", int),
+        prefix=prefix,
+        has_mode=bool(mode),
     )
     for table in (entry, params, info):
         table.note_the_rest()
     return deployment
 
 
+def provider_for_task(provider: Fields, vendor: str, task: str) -> Fields:
+    if task == "rerank" and vendor == "cohere":  # its OpenAI-compatible address has no /rerank
+        return {"base_url": "https://api.cohere.com/v2"} | {k: v for k, v in provider.items() if k != "preset"}
+    return provider
+
+
+def task_by_name(model: str) -> str | None:
+    return next((task for pattern, task in _TASK_BY_NAME.items() if re.search(pattern, model, re.IGNORECASE)), None)
+
+
+def _priced_as(table: Table, vendor: str) -> str | None:
+    """A `priced_as` that is not in the price list would stop the start."""
+    if not (name := (table.take("base_model", str) or "").rpartition("/")[2]):
+        return None
+    if any(list_price(where, "", name, Decimal(1)) for where in (_PRICE_LISTS.get(vendor, ""), "")):
+        return name
+    table.note("base_model", "it is not in the price list, so give the model a price")
+    return None
+
+
 def _task(mode: str | None, model: str, kind: str) -> str:
-    by_name = (task for pattern, task in _TASK_BY_NAME.items() if re.search(pattern, model, re.IGNORECASE))
-    task = _TASK_OF_MODE.get(mode, mode) if mode else next(by_name, "image" if kind == "fal" else "chat")
+    task = _TASK_OF_MODE.get(mode, mode) if mode else task_by_name(model) or ("image" if kind == "fal" else "chat")
     if task not in WORKER_FOR_TASK:
         raise LeftOut(f"{task} models are not served")
-    if kind not in _KINDS_FOR_TASK.get(task, ()):
+    if kind not in KINDS_FOR_TASK.get(task, ()):
         raise LeftOut(f"{task} models are not served from a provider of kind `{kind}`")
     return task
 

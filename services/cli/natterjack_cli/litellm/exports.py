@@ -8,6 +8,7 @@ from typing import Any
 import click
 import msgspec
 
+from natterjack_cli.litellm.reading import read_config
 from natterjack_store.litellm.importing import Export
 
 MAX_FILE_BYTES = 200 << 20
@@ -25,7 +26,11 @@ _OBJECTS = ("metadata", "aliases", "permissions", "model_max_budget", "budget_li
 
 def read_export(paths: tuple[Path, ...]) -> Export:
     export = Export()
+    groups: dict[str, list[str]] = {}
     for path in paths:
+        if path.suffix in (".yaml", ".yml"):
+            groups |= _access_groups(read_config(path))
+            continue
         try:
             if path.stat().st_size > MAX_FILE_BYTES:
                 raise click.ClickException(f"{path} is larger than {MAX_FILE_BYTES >> 20} MB.")
@@ -40,7 +45,21 @@ def read_export(paths: tuple[Path, ...]) -> Export:
             getattr(export, table).extend(rows)
     if not export.keys:
         raise click.ClickException("No file holds keys. Export LiteLLM_VerificationToken, with its header.")
+    for row in (*export.keys, *export.teams):
+        if isinstance(row.get("models"), list):
+            row["models"] = [model for name in row["models"] for model in groups.get(str(name), [name])]
     return export
+
+
+def _access_groups(config: dict[str, Any]) -> dict[str, list[str]]:
+    """The models of each. A key may name a group in place of a model."""
+    groups: dict[str, list[str]] = {}
+    for entry in config["model_list"] if isinstance(config.get("model_list"), list) else ():
+        match entry:
+            case {"model_name": str(model), "model_info": {"access_groups": list(names)}}:
+                for name in names:
+                    groups.setdefault(str(name), []).append(model)
+    return groups
 
 
 def _rows(text: str) -> list[dict[str, Any]]:

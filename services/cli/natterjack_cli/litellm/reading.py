@@ -25,7 +25,7 @@ _REASONS = {
     "^(aws_role_name|aws_session_name|aws_web_identity_token)$": "put the role in an AWS profile, and set `profile`",
     "^azure_ad_token": "set `entra_id`, or `tenant_id`, `client_id` and `client_secret`",
     "budget": "budgets belong to keys, users and teams; see docs/budgets.md",
-    "^access_groups$": "a key or a team lists its models by name",
+    "^access_groups$": "give this file to `natterjack import litellm-keys` too, which lists each key's models",
     "^alert": "see docs/alerts.md",
     "^supports_": "what a model can do is learnt from its provider; `accepts` names the files that it reads",
     "cost": "there is no such price; see docs/prices.md",

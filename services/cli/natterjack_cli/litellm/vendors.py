@@ -1,10 +1,12 @@
 """LiteLLM's names for providers, and the settings that stand for each."""
 
 import re
+from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from natterjack_cli.litellm.reading import LeftOut, Table
+from natterjack_cli.litellm.variables import Variables
 from natterjack_contracts.settings import Fields
 
 
@@ -22,9 +24,17 @@ def _preset(name: str, key_variable: str | None = None, address_variable: str | 
 _COMPATIBLE = {
     "ai21": ("https://api.ai21.com/studio/v1", "AI21_API_KEY"),
     "baseten": ("https://inference.baseten.co/v1", "BASETEN_API_KEY"),
+    "chutes": ("https://llm.chutes.ai/v1", "CHUTES_API_KEY"),
     "codestral": ("https://codestral.mistral.ai/v1", "CODESTRAL_API_KEY"),
     "dashscope": ("https://dashscope.aliyuncs.com/compatible-mode/v1", "DASHSCOPE_API_KEY"),
     "deepinfra": ("https://api.deepinfra.com/v1/openai", "DEEPINFRA_API_KEY"),
+    "featherless_ai": ("https://api.featherless.ai/v1", "FEATHERLESS_AI_API_KEY"),
+    "friendliai": ("https://api.friendli.ai/serverless/v1", "FRIENDLI_TOKEN"),
+    "hyperbolic": ("https://api.hyperbolic.xyz/v1", "HYPERBOLIC_API_KEY"),
+    "lambda_ai": ("https://api.lambda.ai/v1", "LAMBDA_API_KEY"),
+    "minimax": ("https://api.minimax.io/v1", "MINIMAX_API_KEY"),
+    "ovhcloud": ("https://oai.endpoints.kepler.ai.cloud.ovh.net/v1", "OVHCLOUD_API_KEY"),
+    "scaleway": ("https://api.scaleway.ai/v1", "SCW_SECRET_KEY"),
     "github": ("https://models.inference.ai.azure.com", "GITHUB_API_KEY"),
     "jina_ai": ("https://api.jina.ai/v1", "JINA_AI_API_KEY"),
     "meta_llama": ("https://api.llama.com/compat/v1", "LLAMA_API_KEY"),
@@ -46,6 +56,7 @@ VENDORS = {
     "azure": _preset("azure", "AZURE_API_KEY", "AZURE_API_BASE"),
     "azure_ai": Vendor("azure_ai", {}, "AZURE_AI_API_KEY", "AZURE_AI_API_BASE"),
     "bedrock": Vendor("bedrock", {"kind": "bedrock"}),
+    "cloudflare": Vendor("cloudflare", {}, "CLOUDFLARE_API_KEY"),
     "fal_ai": Vendor("fal", {"kind": "fal"}, "FAL_AI_API_KEY"),
     "fireworks_ai": _preset("fireworks", "FIREWORKS_AI_API_KEY"),
     "gemini": Vendor("gemini", {"kind": "gemini"}, "GEMINI_API_KEY"),
@@ -63,16 +74,35 @@ _OTHER_NAMES = {
     "bedrock_converse": "bedrock",
     "cohere_chat": "cohere",
     "ollama_chat": "ollama",
+    "text-completion-codestral": "codestral",
+    "vertex": "vertex_ai",
     "vertex_ai_beta": "vertex_ai",
 }
 # LiteLLM finds the provider of a well-known model by itself.
-_BY_MODEL_NAME = {
-    r"(ft:)?(gpt-|chatgpt|o\d|text-embedding-(3|ada)|dall-e|whisper|tts-)": "openai",
-    r"claude-": "anthropic",
-    r"gemini-|text-embedding-0": "vertex_ai",
-    r"command|embed-": "cohere",
-    r"((us|eu|apac|global)\.)?(anthropic|amazon|meta|mistral|cohere)\.": "bedrock",
+BARE_NAMES = {
+    "openai": (
+        *("gpt-*", "chatgpt-*", "ft:gpt-*", "o1*", "o3*", "o4*", "text-embedding-3-*", "text-embedding-ada-*"),
+        *("dall-e-*", "gpt-image-*", "whisper-*", "gpt-*transcribe*", "tts-*", "gpt-*-tts*"),
+    ),
+    "anthropic": ("claude-*",),
+    "vertex": ("gemini-*", "gemini-embedding-*", "text-embedding-0*"),
+    "cohere": ("command*", "embed-*", "rerank-*"),
+    "bedrock": (
+        *("anthropic.*", "amazon.*", "meta.*", "mistral.*", "cohere.*", "us.*", "eu.*", "apac.*", "global.*"),
+        *("amazon.*embed*", "cohere.embed*"),
+    ),
 }
+# Where else LiteLLM looks.
+_OTHER_KEYS = {
+    "cohere": ("CO_API_KEY",),
+    "fireworks": ("FIREWORKS_API_KEY",),
+    "gemini": ("GOOGLE_API_KEY",),
+    "huggingface": ("HF_TOKEN",),
+    "perplexity": ("PERPLEXITY_API_KEY",),
+    "together": ("TOGETHER_API_KEY", "TOGETHER_AI_API_KEY"),
+}
+_OTHER_ADDRESSES = {"openai": ("OPENAI_BASE_URL",), "lmstudio": ("LM_STUDIO_API_BASE",)}
+_REGION_VARIABLES = ("AWS_REGION_NAME", "AWS_REGION", "AWS_DEFAULT_REGION")
 _CLOUD_FIELDS = {
     "bedrock": {
         "aws_region_name": "region",
@@ -92,15 +122,17 @@ _CLOUD_FIELDS = {
 _REGION = r"[a-z]{2}(?:-[a-z]+)+-\d"
 
 
-def split_model(params: Table) -> tuple[Vendor, str]:
-    """The provider, and its own name for the model."""
-    model, prefix = params.take("model", str) or "", params.take("custom_llm_provider", str)
+def split_model(params: Table, variables: Variables, group: str) -> tuple[str, Vendor, str]:
+    """LiteLLM's prefix, the provider, and its own name for the model."""
+    model, prefix = variables.filled_in(params.take("model", str) or ""), params.take("custom_llm_provider", str)
     if prefix:
         model = model.removeprefix(f"{prefix}/")
     elif "/" in model:
         prefix, _, model = model.partition("/")
     else:
-        prefix = next((name for pattern, name in _BY_MODEL_NAME.items() if re.match(pattern, model)), None)
+        known = ((pattern, name) for name, patterns in BARE_NAMES.items() for pattern in patterns)
+        prefix = next((name for pattern, name in known if fnmatchcase(model, pattern)), None)
+    model = model or (group if prefix == "azure" else "")
     if not prefix or not model:
         raise LeftOut("its `model` does not name both a provider and a model, as `openai/gpt-5` does")
     if (vendor := VENDORS.get(_OTHER_NAMES.get(prefix, prefix))) is None:
@@ -120,23 +152,32 @@ def split_model(params: Table) -> tuple[Vendor, str]:
         model = f"accounts/fireworks/models/{model}"
     elif vendor.name in ("openai", "azure"):
         model = re.sub(r"^(responses|o_series|gpt5_series)/", "", model)
-    return vendor, model
+    return prefix, vendor, model
 
 
-def provider_fields(vendor: Vendor, model: str, params: Table, region_variable: str) -> Fields:
+def provider_fields(vendor: Vendor, model: str, params: Table, variables: Variables) -> Fields:
     """Its values are as LiteLLM writes them, so a variable is `os.environ/NAME`."""
     fields = dict(vendor.fields)
     if address := params.take("api_base", str) or params.take("base_url", str):
         fields["base_url"] = re.sub(r"/(chat/completions|embeddings|messages|rerank)$", "", address.rstrip("/"))
-        if vendor.name == "openai":
+        if vendor.name == "cloudflare":
+            fields["base_url"] = re.sub(r"/ai/run$", "/ai/v1", fields["base_url"])
+        elif vendor.name == "openai":
             del fields["preset"]  # any compatible server; a known address finds its preset by itself
     elif vendor.address_variable:
         fields["base_url"] = f"os.environ/{vendor.address_variable}"
+    elif vendor.name == "cloudflare":
+        account = variables.filled_in("os.environ/CLOUDFLARE_ACCOUNT_ID")
+        fields["base_url"] = f"https://api.cloudflare.com/client/v4/accounts/{account}/ai/v1"
+    elif found := variables.first_set(*_OTHER_ADDRESSES.get(vendor.name, ()), f"{vendor.name.upper()}_API_BASE"):
+        fields["base_url"] = found
+        if vendor.name == "openai":
+            del fields["preset"]
     for theirs, ours in _CLOUD_FIELDS.get(vendor.name, {}).items():
         if value := params.take(theirs, str):
             fields[ours] = value
     has_usual_key = vendor.key_variable and (not address or vendor.address_variable) and "client_secret" not in fields
-    if key := params.take("api_key", str) or (has_usual_key and f"os.environ/{vendor.key_variable}"):
+    if key := params.take("api_key", str) or (has_usual_key and _usual_key(vendor, variables)):
         fields["api_key"] = key
     headers: dict[str, Any] = (params.take("headers", dict) or {}) | (params.take("extra_headers", dict) or {})
     if organization := params.take("organization", str):
@@ -144,12 +185,23 @@ def provider_fields(vendor: Vendor, model: str, params: Table, region_variable: 
     if headers:
         fields["headers"] = {str(name): str(value) for name, value in headers.items()}
     if vendor.name == "bedrock":
-        fields.setdefault("region", f"os.environ/{region_variable}")
+        fields.setdefault("region", variables.first_set(*_REGION_VARIABLES) or "os.environ/AWS_REGION")
     elif vendor.name == "vertex":
-        fields.setdefault("location", "us-central1")  # LiteLLM's default
+        # The last is LiteLLM's default.
+        fields.setdefault("location", variables.first_set("VERTEXAI_LOCATION", "VERTEX_LOCATION") or "us-central1")
+        for ours in ("project", "credentials"):
+            if found := variables.first_set(f"VERTEXAI_{ours.upper()}"):
+                fields.setdefault(ours, found)
     elif vendor.name.startswith("azure"):
+        if vendor.name == "azure" and (version := variables.first_set("AZURE_API_VERSION")):
+            fields.setdefault("api_version", version)
         _settle_azure(fields, model)
     return fields
+
+
+def _usual_key(vendor: Vendor, variables: Variables) -> str:
+    usual = str(vendor.key_variable)
+    return variables.first_set(usual, *_OTHER_KEYS.get(vendor.name, ())) or f"os.environ/{usual}"
 
 
 def _settle_azure(fields: Fields, model: str) -> None:

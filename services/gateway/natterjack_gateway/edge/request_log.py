@@ -77,7 +77,7 @@ class RequestLog:
                 caller.key_id or None,
                 caller.team_id or None,
                 caller.end_user or None,
-                receipt.model if receipt.model in fleet.models or receipt.model in fleet.aliases else None,
+                receipt.model if receipt.model and fleet.find(receipt.model) else None,
                 receipt.worker,
                 status,
                 code,

@@ -8,7 +8,7 @@ from natterjack_contracts.jobs import Operation, RequestT
 from natterjack_contracts.media import IMAGE
 from natterjack_gateway.pipeline.files import load_file, signed_url, store_file
 from natterjack_gateway.pipeline.jobs import Pipeline
-from natterjack_gateway.pipeline.media import choose_model, picture_quote
+from natterjack_gateway.pipeline.media import find_model, picture_quote
 from natterjack_protocols.fields import decode_data_url
 from natterjack_store.content.quota import require_room_for_files
 
@@ -53,7 +53,7 @@ async def _make(
 ) -> tuple[Pictures, list[str]]:
     if not wanted.prompt.strip():
         raise invalid("prompt", "it is empty.")
-    model = choose_model(pipeline, IMAGE, wanted.model)
+    model = await find_model(pipeline, IMAGE, wanted.model)
     wanted.model = model.name
     if origin is not None:
         await pipeline.gateway.database.write(require_room_for_files, pipeline.principal.user_id)

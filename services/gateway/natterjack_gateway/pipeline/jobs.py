@@ -8,8 +8,8 @@ from typing import Any
 
 from natterjack_bus import JournalRun, Run
 from natterjack_bus.client import new_job_id
-from natterjack_contracts.catalog import WORKER_FOR_TASK, ModelInfo
-from natterjack_contracts.errors import Code, Failure
+from natterjack_contracts.catalog import DESCRIBE_MODEL, WORKER_FOR_TASK, ModelInfo, WantedModel
+from natterjack_contracts.errors import Code, Failure, invalid
 from natterjack_contracts.jobs import EventT, Operation, RequestT, ResultT
 from natterjack_contracts.money import Prices
 from natterjack_gateway.pipeline.admission import Recount
@@ -20,6 +20,7 @@ from natterjack_store.spending.holds import Quote, Reservation
 from natterjack_store.spending.standings import Refusal
 
 FREE = Quote()
+MOST_DESCRIBED = 4096
 
 
 @dataclass(slots=True)
@@ -45,12 +46,23 @@ class Pipeline:
         self.receipt.model = first or model.name
         return model
 
+    async def find(self, task: str, name: str | None = None) -> ModelInfo:
+        """As `model`, but it asks a worker for the prices and limits of a name that a pattern matched."""
+        model = self.model(task, name)
+        if not model.is_sketch:
+            return model
+        described = self.gateway.jobs.fleet.described  # new settings replace it, so a late reply is not kept
+        model = await self.run(DESCRIBE_MODEL[WORKER_FOR_TASK[task]], WantedModel(task, model.name))
+        if len(described) >= MOST_DESCRIBED:
+            described.clear()
+        described[task, model.name] = model
+        return model
+
     def _model(self, task: str, name: str | None) -> ModelInfo:
         fleet = self.gateway.jobs.fleet
         self.gateway.jobs.require_worker(WORKER_FOR_TASK[task])
-        if name not in fleet.models and not any(
-            model.task == task and not model.unlisted for model in fleet.models.values()
-        ):
+        model = fleet.find(name, task) if name else None
+        if not (model or fleet.has_models_for(task)):
             reports = (r for beat in fleet.available() if beat.kind == WORKER_FOR_TASK[task] for r in beat.providers)
             if faults := sorted({f"The provider '{r.name}' has a problem: {r.detail}." for r in reports if r.detail}):
                 raise Failure(Code.UNAVAILABLE, f"No {task} model is available. {' '.join(faults)}")
@@ -59,8 +71,9 @@ class Pipeline:
         if not name:
             if usable := self.models(task):
                 return usable[0]
+            if self.principal.models is None:
+                raise invalid("model", f"it is required, as the {task} models are served only by patterns.")
             raise Failure(Code.FORBIDDEN, f"{self._whose} may use no {task} model.", param="model")
-        model = fleet.models.get(name) or fleet.aliases.get(name)
         if model is None:
             raise Failure(Code.MODEL_NOT_FOUND, f"The model '{name[:200]}' does not exist.", param="model")
         if model.task != task:

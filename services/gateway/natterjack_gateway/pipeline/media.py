@@ -29,9 +29,14 @@ _LANGUAGE_TAG = re.compile(r"([a-z]{2,3})([-_][a-z0-9]{1,8})*")
 def choose_model(pipeline: Pipeline, task: MediaTask, name: str | None) -> ModelInfo:
     jobs = pipeline.gateway.jobs
     jobs.require_worker(task.name)
-    if not any(model.task == task.name for model in jobs.fleet.models.values()):
+    if not jobs.fleet.has_models_for(task.name):
         raise task.unconfigured()
     return pipeline.model(task.name, name)
+
+
+async def find_model(pipeline: Pipeline, task: MediaTask, name: str | None) -> ModelInfo:
+    """With its prices, also where a pattern matched its name."""
+    return await pipeline.find(task.name, choose_model(pipeline, task, name).name)
 
 
 def quote(pipeline: Pipeline, task: MediaTask, model: ModelInfo, units: int) -> Quote:
@@ -46,7 +51,7 @@ def picture_quote(pipeline: Pipeline, model: ModelInfo, request: ImageRequest, o
 
 
 async def start_transcription(pipeline: Pipeline, request: TranscriptionRequest) -> Run[Segment, Transcript]:
-    model = choose_model(pipeline, TRANSCRIPTION, request.model)
+    model = await find_model(pipeline, TRANSCRIPTION, request.model)
     request.model, request.language = model.name, _language_code(request.language)
     price = FREE
     if pipeline.has_budget and pipeline.prices(model).unit:
@@ -68,7 +73,7 @@ async def start_speech(pipeline: Pipeline, request: SpeechRequest) -> Run[Sound,
         request.voice = request.voice or stored.tts_voice or ""
         if not request.model and stored.tts_model and stored.tts_model in usable:
             request.model = stored.tts_model
-    model = choose_model(pipeline, SPEECH, request.model)
+    model = await find_model(pipeline, SPEECH, request.model)
     request.model = model.name
     return await pipeline.start(SPEAK, request, quote(pipeline, SPEECH, model, len(request.text)), live=True)
 

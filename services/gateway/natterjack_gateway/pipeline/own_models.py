@@ -15,7 +15,7 @@ async def own_models(pipeline: Pipeline, own: Credential, name: str = "") -> lis
 async def chat_model(pipeline: Pipeline, name: str, own: Credential | None) -> ModelInfo:
     """The operator's model of that name, or else the account's."""
     try:
-        return pipeline.model("chat", name)
+        return await pipeline.find("chat", name)
     except Failure as failure:
         is_unknown = failure.problem.code in (Code.MODEL_NOT_FOUND, Code.UNAVAILABLE)
         if own and name and is_unknown and (found := await own_models(pipeline, own, name)):

@@ -51,7 +51,7 @@ async def create_embeddings(request: Call) -> ASGIApp:
     given = await request.read_object(token_ids=True)
     body = convert(given, EmbeddingsBody)
     inputs, pipeline = _inputs(body), request.pipeline
-    model = pipeline.model("embedding", body.model)
+    model = await pipeline.find("embedding", body.model)
     job = EmbeddingRequest(model.name, inputs, body.dimensions, unknown_fields(given, body))
     with request.while_connected():
         result = await pipeline.run(EMBED, job, *embedding_quote(pipeline, job, model))

@@ -36,6 +36,9 @@ async def get_model(request: Call, name: FromPath[str]) -> Model | AnthropicMode
     for model in request.pipeline.models():
         if name == model.name or name in model.aliases:
             return anthropic_model(model) if for_anthropic else describe(model)
+    if (sketch := request.gateway.jobs.fleet.find(name)) and sketch.name not in request.gateway.jobs.fleet.models:
+        model = await request.pipeline.find(sketch.task, name)
+        return anthropic_model(model) if for_anthropic else describe(model)
     raise Failure(Code.MODEL_NOT_FOUND, f"The model '{name[:200]}' does not exist.", param="model")
 
 

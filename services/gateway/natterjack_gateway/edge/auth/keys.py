@@ -23,5 +23,6 @@ def changed(call: Call, key: Key) -> Key:
 
 def warn_of_unserved_models(call: Call, models: list[str] | None) -> None:
     """It is no error, as a key or a team may be made before its model is."""
-    if unserved := [name for name in models or () if name not in call.gateway.jobs.fleet.models]:
+    found = {name: call.gateway.jobs.fleet.find(name) for name in models or () if "*" not in name}
+    if unserved := [name for name, model in found.items() if not model or model.name != name]:
         add_warnings(call, [f"No model has this as its own name: {', '.join(unserved)[:200]}."])

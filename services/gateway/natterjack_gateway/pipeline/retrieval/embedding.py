@@ -23,7 +23,7 @@ def store_model(pipeline: Pipeline, name: str | None = None) -> str | None:
 
 
 async def embed(pipeline: Pipeline, job: EmbeddingRequest) -> list[bytes]:
-    model = pipeline.model("embedding", job.model)
+    model = await pipeline.find("embedding", job.model)
     return (await pipeline.run(EMBED, job, *embedding_quote(pipeline, job, model))).vectors
 
 

@@ -71,7 +71,7 @@ async def hosted_tools(pipeline: Pipeline, given: Entry, protocol: str) -> Hoste
     kinds = {at: kind for at, tool in enumerate(tools) if (kind := _kind_of(tool, protocol))}
     if not kinds or not isinstance(given.get("model"), str):
         return None
-    settings, model = pipeline.gateway.settings.search, pipeline.model("chat", given["model"])
+    settings, model = pipeline.gateway.settings.search, await pipeline.find("chat", given["model"])
     is_providers = model.searches_in == protocol and model.providers[0] not in settings.providers_without_search
     if not settings.searxng_url or (is_providers and "file_search" not in kinds.values()):
         kinds = {at: kind for at, kind in kinds.items() if kind != "web_search"}

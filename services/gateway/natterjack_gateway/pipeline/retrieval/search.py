@@ -83,7 +83,8 @@ async def plan_search(pipeline: Pipeline, found: Sequence[VectorStore], options:
     )
     for store in found:
         stores.refuse_expired(store)
-        model = pipeline.model("embedding", store.model).name if store.model and weights.embedding_weight else None
+        embeds = store.model and weights.embedding_weight
+        model = (await pipeline.find("embedding", store.model)).name if embeds else None
         query = StoreQuery(store.id, "", generation=store.generation, text_weight=share, filter=options.filters)
         plan.stores.append((query, model))
         if now() - store.last_active_at > ACTIVITY_STEP:
@@ -101,7 +102,7 @@ async def rerank(pipeline: Pipeline, request: RerankRequest) -> Reranking:
         request.model, [f"{request.query}\n{text}" for text in request.documents], None, request.extra
     )
     return await pipeline.run(
-        RERANK, request, *embedding_quote(pipeline, pairs, pipeline.model("rerank", request.model))
+        RERANK, request, *embedding_quote(pipeline, pairs, await pipeline.find("rerank", request.model))
     )
 
 
