@@ -16,6 +16,8 @@ import numpy as np
 import sqlalchemy as sa
 from sqlmodel import Session
 
+from benchmarks.gateway import contenders
+from benchmarks.gateway.load import Load, measure
 from benchmarks.processes import ADMIN_KEY, Server, natterjack_up
 from benchmarks.store import Language
 from natterjack_runtime.settings import Settings
@@ -29,6 +31,7 @@ from natterjack_store.vector_stores.chunks import signs_of
 from natterjack_store.vector_stores.stores import get_store
 
 WEIGHTS = {"hybrid": (1, 1), "BM25 alone": (1, 0), "vectors alone": (0, 1)}
+CHATS = Load(2000, clients=1)
 CHUNKS_A_FILE, DISTINCT_CHUNKS = 1000, 5000
 
 
@@ -58,17 +61,38 @@ class Api:
     def cpu(self) -> float:
         return sum(self.server.cpu_by_process().values())
 
+    def upload(self, documents: list[Any]) -> str:
+        text = "\n\n".join(f"{document.get('title', '')} {document['text']}".strip() for document in documents)
+        return str(self.call("POST", "/files", files={"file": ("document.txt", text.encode())})["id"])
+
+    def time_chats(self, documents: list[Any]) -> None:
+        """One client with a budget and a rate limit asks a scripted provider, as in `./just bench`."""
+        target = contenders.with_new_key(self.server, **contenders.LIMITS)
+        small = [self.upload([document]) for document in documents[:300]]
+        large = [self.upload(documents[:300]) for _ in range(8)]
+        self.wait_for(self.call("POST", "/vector_stores", json={"file_ids": small[:1]})["id"])  # loads the model
+        measure(target, Load(500, clients=1))
+        print(f"{'a chat, while indexing':24}{'median ms':>10}{'p99 ms':>8}{'MB indexed':>12}")
+        for name, files in (("nothing", []), ("small files", small), ("large files", large), ("nothing again", [])):
+            path = f"/vector_stores/{self.call('POST', '/vector_stores', json={'file_ids': files})['id']}"
+            chats, state = measure(target, CHATS), self.call("GET", path)
+            self.call("DELETE", path)
+            figures = f"{chats.latency_ms(50):10.2f}{chats.latency_ms(99):8.2f}{state['usage_bytes'] / 1e6:12.1f}"
+            is_early = files and state["status"] != "in_progress"
+            print(f"{name:24}{figures}{'  (indexing ended before the chats)' if is_early else ''}", flush=True)
+
+    def wait_for(self, store: str) -> Any:
+        while (state := self.call("GET", f"/vector_stores/{store}"))["status"] == "in_progress":
+            time.sleep(1)
+        return state
+
     def index(self, documents: list[Any]) -> None:
         began, cpu, path = time.monotonic(), self.cpu(), f"/vector_stores/{self.store}"
         for start in range(0, len(documents), 500):
-            files = []
-            for document in documents[start : start + 500]:
-                text = f"{document.get('title', '')} {document['text']}".strip()
-                uploaded = self.call("POST", "/files", files={"file": ("document.txt", text.encode())})
-                files.append({"file_id": uploaded["id"], "attributes": {"id": str(document["id"])}})
+            some = documents[start : start + 500]
+            files = [{"file_id": self.upload([one]), "attributes": {"id": str(one["id"])}} for one in some]
             self.call("POST", f"{path}/file_batches", json={"files": files})
-        while (state := self.call("GET", path))["status"] == "in_progress":
-            time.sleep(1)
+        state = self.wait_for(self.store)
         seconds, counts = time.monotonic() - began, state["file_counts"]
         print(f"Indexed {counts['completed']:,} of {counts['total']:,} files with {state['embedding_model']}")
         print(f"in {seconds:.0f} s ({counts['total'] / seconds:.1f} a second) and {self.cpu() - cpu:.0f} CPU-seconds.")
@@ -140,15 +164,20 @@ def fill(url: str, store: str, language: Language, chunks: int) -> None:
 @click.option("--chunks", type=click.IntRange(CHUNKS_A_FILE), help="Time this many made-up chunks instead of FOLDER.")
 @click.option("--database-url", help="An empty PostgreSQL database. Default: a temporary SQLite file.")
 @click.option("--config", type=click.Path(exists=True, path_type=Path), help="Settings, such as an embedding model.")
-def main(folder: Path | None, chunks: int | None, database_url: str | None, config: Path | None) -> None:
+@click.option("--chats", is_flag=True, help="Time chats while FOLDER's texts are indexed, instead of scoring search.")
+def main(folder: Path | None, chunks: int | None, database_url: str | None, config: Path | None, chats: bool) -> None:
     if (folder is None) == (chunks is None):
         raise click.UsageError("Give either a folder with corpus.jsonl and queries.jsonl, or --chunks.")
-    with tempfile.TemporaryDirectory() as temporary:
+    with tempfile.TemporaryDirectory() as temporary, contenders.scripted_provider(Path(temporary)) as provider:
         url = database_url or f"sqlite:///{temporary}/retrieval.db"
         settings, env = config.read_text() if config else "", {"NATTERJACK_DATABASE_URL": url}
+        if chats:
+            settings += f"\n{contenders.natterjack_config(provider)}"
         with natterjack_up(Path(temporary), settings, "chat,ledger,search", env) as server:
             api = Api(server)
-            if folder:
+            if folder and chats:
+                api.time_chats(read_lines(folder, "corpus"))
+            elif folder:
                 api.index(read_lines(folder, "corpus"))
                 api.report(read_lines(folder, "queries"))
             elif chunks:

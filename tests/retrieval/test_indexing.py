@@ -1,11 +1,16 @@
+import asyncio
 import sqlite3
 from contextlib import closing
+from unittest.mock import AsyncMock, Mock
 
 import pytest
+import sqlalchemy as sa
 
+from natterjack_contracts.chat import COMPLETE, EMBED
 from natterjack_contracts.errors import Failure
+from natterjack_gateway.pipeline.retrieval.pacing import Pace
 from natterjack_runtime.settings.files import FileSettings
-from natterjack_store.content.files import add_file
+from natterjack_store.content.files import add_file, api_id
 from natterjack_store.content.quota import limit_storage
 from natterjack_store.tables.files import StoredFile
 from natterjack_store.vector_stores import indexing
@@ -69,3 +74,27 @@ def test_chunks_and_vectors_count_towards_the_quota(database):
     database.write_now(indexing.add_vectors, lease, 0, 0, [bytes(4000)] * 100)
     with pytest.raises(Failure, match="1 MB of files"):
         database.write_now(indexing.add_vectors, lease, 0, 100, [bytes(4000)] * 100)
+
+
+def test_a_batch_is_attached_with_a_few_statements_however_large(database):
+    files = [StoredFile(user_id=1, token=f"{n:032x}", name="a.txt", media_type="text/plain", size=1) for n in range(50)]
+    database.write_now(lambda session: session.add_all(files))
+    statements = []
+    sa.event.listen(database.engine, "before_cursor_execute", lambda *given: statements.append(given[2]))
+    additions = [Addition(api_id(file)) for file in (*files, files[0])]
+    database.write_now(lambda s: attach(s, add_store(s, new_store(1)), additions, ""))
+    assert 0 < len(statements) < 15
+    assert database.write_now(lambda s: s.scalar(sa.text("SELECT count(*) FROM store_entries"))) == 50
+
+
+@pytest.mark.parametrize(
+    ("operation", "is_urgent", "rests"), [(COMPLETE, False, 2), (COMPLETE, True, 0), (EMBED, False, 0)]
+)
+async def test_the_indexer_rests_between_writes_only_for_chats_that_do_not_wait_for_it(
+    monkeypatch, operation, is_urgent, rests
+):
+    monkeypatch.setattr(asyncio, "sleep", sleep := AsyncMock())
+    gateway = Mock(database=AsyncMock(), jobs=Mock(runs={"job": Mock(operation=operation)}))
+    pace = Pace(gateway, lambda: is_urgent)
+    await asyncio.gather(*(pace.write(indexing.claim, 0) for _ in range(3)))
+    assert (gateway.database.write.call_count, sum(call.args[0] > 0 for call in sleep.call_args_list)) == (3, rests)

@@ -235,6 +235,7 @@ class EmbeddingRequest(Struct, omit_defaults=True):
     inputs: list[str | list[int]]
     dimensions: int | None = None
     extra: dict[str, Any] | None = None
+    background: bool = False  # nobody waits for it, so a local model may take only the CPU that is spare
 
 
 class Embeddings(Struct):

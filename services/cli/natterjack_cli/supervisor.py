@@ -34,7 +34,8 @@ class Child:
 
     def start(self, stdin: IO[bytes] | int = subprocess.DEVNULL) -> None:
         # A group of its own: Ctrl-C reaches only us, and we stop the children in order.
-        self.process = subprocess.Popen(self.command, stdin=stdin, start_new_session=True, preexec_fn=_end_with_parent)
+        # Not a session: Linux shares the CPU equally between sessions, whatever the priorities of their processes.
+        self.process = subprocess.Popen(self.command, stdin=stdin, process_group=0, preexec_fn=_end_with_parent)
         self.started_at = time.monotonic()
 
     def is_running(self) -> bool:
@@ -51,6 +52,7 @@ class Child:
 
 def _end_with_parent() -> None:
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the child has its own handler
+    signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # it writes to the terminal from the background
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
 

@@ -1,7 +1,7 @@
 """The rows of stored files. A query that deletes some gives their blobs' keys, to remove after its commit."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -67,12 +67,20 @@ def get_file(session: Session, user_id: int, reference: str | int) -> StoredFile
     """By its object name, either of its ids, or the number of its row."""
     if isinstance(reference, int):
         return owned(session, StoredFile, user_id, reference)
-    token = reference.removeprefix("file_").removeprefix(API_PREFIX)[:32]
-    if _TOKEN.fullmatch(token):
-        file = session.exec(select(StoredFile).where(StoredFile.token == token, StoredFile.user_id == user_id)).first()
-        if file and reference in (object_name(file), public_id(file), api_id(file)):
-            return file
-    raise missing(StoredFile)
+    return get_files(session, user_id, [reference])[0]
+
+
+def get_files(session: Session, user_id: int, references: Sequence[str | int]) -> list[StoredFile]:
+    """In their order, with one query."""
+    starts = (one.removeprefix("file_").removeprefix(API_PREFIX)[:32] for one in references if isinstance(one, str))
+    is_named: Any = col(StoredFile.token).in_([*filter(_TOKEN.fullmatch, starts)])
+    if numbers := [one for one in references if isinstance(one, int)]:
+        is_named = sa.or_(is_named, col(StoredFile.id).in_(numbers))
+    rows = session.exec(select(StoredFile).where(is_named, StoredFile.user_id == user_id))
+    found = {name: file for file in rows for name in (file.id, object_name(file), public_id(file), api_id(file))}
+    if not found.keys() >= set(references):
+        raise missing(StoredFile)
+    return [found[one] for one in references]
 
 
 def readable_file(session: Session, user_id: int, reference: str | int) -> StoredFile:

@@ -100,10 +100,10 @@ def add_moved(session: Session, rows: Iterable[SQLModel]) -> None:
     del session.info[_MOVING]
 
 
-def require_room_for_files(session: Session, user_id: int) -> None:
-    """Call it in a write, before such work. It takes the room of an empty file until the next real count."""
+def require_room_for_files(session: Session, user_id: int, count: int = 1) -> None:
+    """Call it in a write, before such work. It takes the room of `count` empty files until the next real count."""
     if limits := _limits_of(session):
-        limits.files.charge(session, user_id, FILE_BYTES)
+        limits.files.charge(session, user_id, count * FILE_BYTES)
 
 
 def _limits_of(session: Session) -> _Limits | None:

@@ -8,8 +8,9 @@ import sqlalchemy as sa
 from sqlmodel import Session, col, select
 
 from natterjack_contracts.errors import invalid, not_found
-from natterjack_store.content.files import get_file
-from natterjack_store.sql import now
+from natterjack_store.content.files import get_file, get_files
+from natterjack_store.content.quota import require_room_for_files
+from natterjack_store.sql import now, table_of
 from natterjack_store.tables.files import StoredFile
 from natterjack_store.tables.vector_stores import Chunk, ChunkVector, StoreEntry, VectorStore
 from natterjack_store.vector_stores.stores import refuse_expired
@@ -31,23 +32,32 @@ def attach(
     """A file that is there already keeps its chunks, unless it failed or is to be cut differently."""
     refuse_expired(store)
     store.last_active_at = now()
-    for addition in additions:
-        file = get_file(session, store.user_id, addition.file)
-        entry = session.exec(select(StoreEntry).filter_by(store_id=store.id, file_id=file.id)).first()
-        cut = addition.chunk_tokens, addition.overlap_tokens
-        if entry and (entry.status in ("failed", "cancelled") or (entry.chunk_tokens, entry.overlap_tokens) != cut):
-            session.delete(entry)
-            session.flush()
-            entry = None
-        entry = entry or StoreEntry(
-            store_id=store.id, file_id=file.id, key_id=key_id, chunk_tokens=cut[0], overlap_tokens=cut[1], due_at=now()
-        )
-        entry.batch = batch or entry.batch
-        if addition.attributes is not None:
-            entry.attributes = addition.attributes
-        session.add(entry)
+    # A few statements for the whole batch, because SQLite's other writers wait meanwhile.
+    files = get_files(session, store.user_id, [addition.file for addition in additions])
+    wanted = {file.id: addition for file, addition in zip(files, additions, strict=True)}
+    for old in entries_for(session, store, [*wanted]):
+        _, attributes, *cut = wanted[old.file_id]
+        if old.status in ("failed", "cancelled") or [old.chunk_tokens, old.overlap_tokens] != cut:
+            session.delete(old)
+        else:
+            old.batch, old.attributes = batch or old.batch, old.attributes if attributes is None else attributes
+            del wanted[old.file_id]
+    session.flush()
+    if wanted:
+        require_room_for_files(session, store.user_id, len(wanted))
+        shared = sa.insert(table_of(StoreEntry)).values(store_id=store.id, key_id=key_id, batch=batch, due_at=now())
+        rows = [
+            {"file_id": file_id, "attributes": attributes or {}, "chunk_tokens": tokens, "overlap_tokens": overlap}
+            for file_id, (_, attributes, tokens, overlap) in wanted.items()
+        ]
+        session.execute(shared, rows)
     if session.exec(select(sa.func.count()).where(StoreEntry.store_id == store.id)).one() > MAX_FILES:
         raise invalid("file_ids", f"a vector store holds at most {MAX_FILES:,} files.")
+
+
+def entries_for(session: Session, store: VectorStore, file_ids: Sequence[int]) -> list[StoreEntry]:
+    query = select(StoreEntry).where(StoreEntry.store_id == store.id, col(StoreEntry.file_id).in_(file_ids))
+    return list(session.exec(query))
 
 
 def entries_of(store: VectorStore) -> Any:

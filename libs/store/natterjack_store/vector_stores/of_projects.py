@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 
-from sqlmodel import Session, col, select
+from sqlmodel import Session, select
 
 from natterjack_contracts.errors import not_found
 from natterjack_contracts.retrieval import Hit
 from natterjack_store.owned import RowId, owned, take_turn
 from natterjack_store.tables.chats import Project
-from natterjack_store.tables.vector_stores import StoreEntry, VectorStore
+from natterjack_store.tables.vector_stores import VectorStore
 from natterjack_store.vector_stores.chunks import hits_at
-from natterjack_store.vector_stores.entries import Addition, attach
+from natterjack_store.vector_stores.entries import Addition, attach, entries_for
 from natterjack_store.vector_stores.stores import add_store, new_store
 
 FILE_ATTRIBUTE = "file"
@@ -29,11 +29,6 @@ def index_project(
     }
     attach(session, store, [Addition(one, {FILE_ATTRIBUTE: one}) for one in file_ids if one not in known], key_id)
     return store
-
-
-def entries_for(session: Session, store: VectorStore, file_ids: Sequence[int]) -> list[StoreEntry]:
-    query = select(StoreEntry).where(StoreEntry.store_id == store.id, col(StoreEntry.file_id).in_(file_ids))
-    return list(session.exec(query))
 
 
 def project_passage(session: Session, user_id: int, project_id: RowId, place: int) -> Hit:

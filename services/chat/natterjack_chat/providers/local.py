@@ -93,7 +93,7 @@ class LocalProvider(Provider):
     async def embed(self, request: EmbeddingRequest, model: str) -> Vectors:
         known_extras(request.extra)
         if model == STARTER_EMBEDDER:
-            return Vectors(*await minilm.embed(await as_texts(request.inputs)))
+            return Vectors(*await minilm.embed(await as_texts(request.inputs), request.background))
         if (dimensions := request.dimensions or word_vectors.DIMENSIONS) > word_vectors.DIMENSIONS:
             raise Unsupported("dimensions", f"it has at most {word_vectors.DIMENSIONS}")
         return Vectors(*await word_vectors.embed(await as_texts(request.inputs), dimensions))

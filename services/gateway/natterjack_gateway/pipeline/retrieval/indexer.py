@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,6 +18,7 @@ from natterjack_gateway.pipeline.files import load_file
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.pipeline.resources import Resources
 from natterjack_gateway.pipeline.retrieval.embedding import embed, with_budgets_only
+from natterjack_gateway.pipeline.retrieval.pacing import Pace
 from natterjack_gateway.pipeline.source_files import is_source, utf8_text
 from natterjack_runtime.logs import log
 from natterjack_runtime.process import every, running
@@ -34,19 +36,31 @@ _ERROR_CODES: dict[str, str] = {
 }
 
 _wanted = asyncio.Event()
+_questions: list[None] = []  # one for each chat that waits for files to be split
 
 
 def wake_indexer() -> None:
     _wanted.set()
 
 
+@contextlib.contextmanager
+def indexing_urgently() -> Iterator[None]:
+    """While a chat waits for the indexer, it does not rest for the sake of chats."""
+    _questions.append(None)
+    wake_indexer()
+    try:
+        yield
+    finally:
+        _questions.pop()
+
+
 async def run_indexer(gateway: Resources) -> None:
-    database, last_store = gateway.database, 0
+    database, pace, last_store = gateway.database, Pace(gateway, lambda: bool(_questions)), 0
     room = asyncio.Semaphore(gateway.settings.search.indexing_files)
 
     async def index(claim: indexing.Claim) -> None:
         try:
-            await _attempt(gateway, claim)
+            await _attempt(gateway, pace, claim)
         finally:
             room.release()
             wake_indexer()
@@ -61,7 +75,7 @@ async def run_indexer(gateway: Resources) -> None:
             claim = None
             with contextlib.suppress(Failure):
                 if await database.read(indexing.has_work):
-                    if (claim := await database.write(indexing.claim, last_store)) is None:
+                    if (claim := await pace.write(indexing.claim, last_store)) is None:
                         await database.write(indexing.switch_rebuilt_stores)
                         await asyncio.sleep(0.1)  # what is due may be locked by another gateway
                     wake_indexer()
@@ -72,18 +86,18 @@ async def run_indexer(gateway: Resources) -> None:
                 room.release()
 
 
-async def _attempt(gateway: Resources, claim: indexing.Claim) -> None:
+async def _attempt(gateway: Resources, pace: Pace, claim: indexing.Claim) -> None:
     write, attempts = gateway.database.write, claim.entry.attempts
     try:
         if claim.entry.status == "completed" and not claim.store.next_model:  # only old vectors are left to delete
-            await write(indexing.finish, claim.lease)
+            await pace.write(indexing.finish, claim.lease)
             return
         if claim.payer is None or claim.payer.expires < time.time():
             raise Failure(Code.FORBIDDEN, "The key that added the file is revoked or expired, or its user is disabled.")
         if attempts > MAX_ATTEMPTS:
             raise Failure(Code.UNREADABLE, f"Indexing was interrupted {MAX_ATTEMPTS} times.")
         async with running(every(indexing.LEASE_SECONDS / 3, partial(write, indexing.renew, claim.lease))):
-            await _Indexing(with_budgets_only(Pipeline(gateway, claim.payer)), claim).run()
+            await _Indexing(with_budgets_only(Pipeline(gateway, claim.payer)), pace, claim).run()
         return
     except Failure as failure:
         problem = failure.problem
@@ -105,11 +119,12 @@ async def _attempt(gateway: Resources, claim: indexing.Claim) -> None:
 @dataclass
 class _Indexing:
     pipeline: Pipeline
+    pace: Pace
     claim: indexing.Claim
 
     async def run(self) -> None:
         """Does whatever the file still lacks."""
-        (lease, entry, store, _), write = self.claim, self.pipeline.gateway.database.write
+        (lease, entry, store, _), write = self.claim, self.pace.write
         if entry.chunks is None:
             entry = await self._split()
             if store.project_id:  # a question is waiting, and keywords can answer it once all files are split
@@ -128,7 +143,7 @@ class _Indexing:
             pages = [*conversion.page_markdown.items()]
         if not (chunks := await pipeline.run(SPLIT, SplitRequest(lease.entry_id, lease.token, pages))):
             raise Failure(Code.UNREADABLE, " ".join(["No text was found in the file.", *conversion.warnings[:3]]))
-        return await pipeline.gateway.database.write(indexing.note_split, lease, chunks, conversion.warnings[:20])
+        return await self.pace.write(indexing.note_split, lease, chunks, conversion.warnings[:20])
 
     async def _convert(self, file: FilePart) -> Conversion:
         as_source = is_source(file.name, file.data) and suffix_of(file.name) not in _TABLES
@@ -141,6 +156,8 @@ class _Indexing:
     async def _embed(self, entry: StoreEntry, model: str, generation: int) -> None:
         database = self.pipeline.gateway.database
         while chunks := await database.read(indexing.unembedded, entry, generation, CHUNKS_AT_ONCE):
-            vectors = await embed(self.pipeline, EmbeddingRequest(model, [text for _, text in chunks]))
+            vectors = await embed(self.pipeline, EmbeddingRequest(model, [text for _, text in chunks], background=True))
             self.pipeline.receipt.runs.clear()  # nobody reads it, and it would hold every vector
-            await database.write(indexing.add_vectors, self.claim.lease, generation, chunks[0][0], vectors)
+            await self.pace.write(indexing.add_vectors, self.claim.lease, generation, chunks[0][0], vectors)
+            if len(chunks) < CHUNKS_AT_ONCE:
+                break

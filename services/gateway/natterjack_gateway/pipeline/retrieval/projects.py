@@ -15,11 +15,12 @@ from natterjack_gateway.pipeline.files import LARGEST_FILES_AT_ONCE, load_file
 from natterjack_gateway.pipeline.fitting import estimate_tokens, free_tokens
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.pipeline.retrieval.embedding import store_model
-from natterjack_gateway.pipeline.retrieval.indexer import wake_indexer
+from natterjack_gateway.pipeline.retrieval.indexer import indexing_urgently
 from natterjack_gateway.pipeline.retrieval.search import HybridWeights, RankingOptions, SearchOptions, search_store
 from natterjack_store.tables.files import StoredFile
 from natterjack_store.tables.vector_stores import StoreEntry, VectorStore
 from natterjack_store.vector_stores import of_projects
+from natterjack_store.vector_stores.entries import entries_for
 
 PASSAGES = 10
 FILE_TOKENS = 40  # around each file's text
@@ -90,8 +91,8 @@ async def _passages(pipeline: Pipeline, request: ChatRequest, files: Sequence[St
     store = await pipeline.gateway.database.write(
         of_projects.index_project, caller.user_id, project_id, ids, store_model(pipeline), caller.key_id
     )
-    wake_indexer()
-    entries = await _once_split(pipeline, store, ids)
+    with indexing_urgently():
+        entries = await _once_split(pipeline, store, ids)
     events = _warnings(entries, {file.id: file.name for file in files})
     options = SearchOptions(max_num_results=PASSAGES)
     if len(ids) <= 1000:  # a chat may ask about only some of the project's files
@@ -124,7 +125,7 @@ def label_of(hit: Hit) -> str:
 async def _once_split(pipeline: Pipeline, store: VectorStore, ids: list[int]) -> list[StoreEntry]:
     give_up = time.monotonic() + SPLITTING_SECONDS
     while True:
-        entries = await pipeline.gateway.database.read(of_projects.entries_for, store, ids)
+        entries = await pipeline.gateway.database.read(entries_for, store, ids)
         if time.monotonic() > give_up or not any(map(_is_unread, entries)):
             return entries
         await asyncio.sleep(0.25)
