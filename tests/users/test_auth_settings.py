@@ -149,13 +149,24 @@ def test_failures_from_many_addresses_lock_it_wherever_its_owner_has_not_been(st
     assert [status(address, email, PASSWORD) for address in ("192.0.2.14", "192.0.2.11")] == [429, 200]
 
 
-def test_an_address_that_tries_many_accounts_is_closed_to_all_but_its_regulars(stack):
+def test_an_address_that_tries_many_accounts_is_slowed_down_and_locks_nobody(stack):
     status, regular, visitor = partial(login_status, stack, "192.0.2.20"), Account(stack).email, Account(stack).email
     assert status(regular, PASSWORD) == 200
-    assert [status(new_email()) for _ in range(41)] == [401] * 40 + [429]
-    assert [status(visitor, PASSWORD), status(regular, PASSWORD)] == [429, 200]
-    stack.admin.post(f"/admin/users/{visitor}/password", json={"password": "a new password"})
-    assert status(visitor, "a new password") == 200
+    began = time.monotonic()
+    with ThreadPoolExecutor(43) as pool:  # three more than are free, and sending them at once gains nothing
+        assert set(pool.map(status, [new_email() for _ in range(43)])) == {401}
+    assert status(visitor, PASSWORD) == 200
+    assert time.monotonic() - began >= 3
+
+    newcomer, line = Account(stack).email, "login:line:192.0.2.20"
+    change_database(stack, f"REPLACE INTO counters (name, count, expires) VALUES ('{line}', 1, {time.time() + 600})")
+    client = through(stack, FORWARDING, x_forwarded_for="192.0.2.20")
+    refused = client.post("/api/auth/login", json={"email": newcomer, "password": PASSWORD})
+    assert (refused.status_code, refused.headers["retry-after"]) == (429, "1")
+    assert "one login a second" in refused.text
+    assert [status(email, PASSWORD) for email in (regular, visitor)] == [200, 200]
+    stack.admin.post(f"/admin/users/{newcomer}/password", json={"password": "a new password"})
+    assert status(newcomer, "a new password") == 200
 
 
 def test_sign_ups_that_give_credit_are_limited_by_address(stack):

@@ -4,7 +4,7 @@ Many people may share an address, and anyone may type another's email, so neithe
 
 - Failures for one account from one address lock that account at that address.
 - Failures for one account from several addresses lock it wherever its owner has not signed in before.
-- Very many failures from one address close it to the accounts that have not signed in from it before.
+- Very many failures from one address lock nobody. They slow it down, for the accounts that have not signed in from it.
 """
 
 import hashlib
@@ -24,6 +24,15 @@ from natterjack_store.tables.usage import Counter
 ACCOUNTS_AT_AN_ADDRESS = 20  # an address may fail as often as this many accounts
 KNOWN_SECONDS = 90 * 86_400
 RESET_SECONDS = 86_400
+TURN_SECONDS = 1  # between the logins of an address that is slowed down
+LONGEST_WAIT_SECONDS = 30
+
+
+class NeedsTurn(Failure):
+    """The address is slowed down. The login may go on after `take_turn`."""
+
+    def __init__(self) -> None:
+        super().__init__(Code.RATE_LIMITED, "Too many failed logins from this address.", retry_after=TURN_SECONDS)
 
 
 @dataclass(frozen=True)
@@ -32,18 +41,17 @@ class LoginAttempt:
     address: str
     most_failures: int  # 0 is no limit
     window_seconds: int
+    has_turn: bool = False
 
     def refuse_if_blocked(self, session: Session) -> None:
         if not self.most_failures:
             return
         by_email, by_address, by_both = names = self._counters()
         known, reset = self._known_here(), _was_reset(self.email)
-        windows = counters.open_windows(session, [*names, known, reset])
+        windows = counters.open_windows(session, [*names, known, reset, self._line()])
         limits = {by_both: (self.most_failures, "failed logins for this account")}
         if known not in windows:
             limits[by_email] = (max(self.most_failures, 2), "addresses with failed logins for this account")
-            if reset not in windows:
-                limits[by_address] = (self.most_failures * ACCOUNTS_AT_AN_ADDRESS, "failed logins from this address")
         reached = [
             (windows[name].expires, most, what)
             for name, (most, what) in limits.items()
@@ -55,6 +63,18 @@ class LoginAttempt:
             limit = f"the limit is {most} {what} in {_minutes(self.window_seconds)}"
             message = f"Too many failed logins: {limit}. Try again in {_minutes(wait)}."
             raise Failure(Code.RATE_LIMITED, message, retry_after=wait)
+        is_slowed = by_address in windows and windows[by_address].hits >= self.most_failures * ACCOUNTS_AT_AN_ADDRESS
+        if is_slowed and not (self.has_turn or known in windows or reset in windows):
+            self._wait_in(windows)  # a refusal then costs no write
+            raise NeedsTurn
+
+    def take_turn(self, session: Session) -> float:
+        """Joins the address's line, and gives the seconds to wait."""
+        lock(session, [line := self._line()])
+        wait = self._wait_in(counters.open_windows(session, [line]))
+        counters.clear(session, [line])
+        counters.hit(session, line, wait + TURN_SECONDS)
+        return wait
 
     def record(self, session: Session, succeeded: bool) -> None:
         """Checks again under a lock, so that guesses sent at once learn no more than guesses sent in turn."""
@@ -82,6 +102,19 @@ class LoginAttempt:
     def _counters(self) -> list[str]:
         by_email = _email_counter(self.email)
         return [by_email, f"login:from:{self.address}", f"{by_email}:from:{self.address}"]
+
+    def _line(self) -> str:
+        """A counter that expires when the last turn that was given out is over."""
+        return f"login:line:{self.address}"
+
+    def _wait_in(self, windows: dict[str, counters.Window]) -> float:
+        wait = max(line.expires - time.time(), 0) if (line := windows.get(self._line())) else 0
+        if wait > LONGEST_WAIT_SECONDS:
+            failures = f"{self.most_failures * ACCOUNTS_AT_AN_ADDRESS} failed logins in {_minutes(self.window_seconds)}"
+            limit = f"one login a second, and {LONGEST_WAIT_SECONDS // TURN_SECONDS} are waiting"
+            message = f"After {failures}, the limit for this address is {limit}. Try again in a moment."
+            raise Failure(Code.RATE_LIMITED, message, retry_after=TURN_SECONDS)
+        return wait
 
     def _known_here(self) -> str:
         return f"login:known:{_digest(f'{fold_email(self.email)} {self.address}')}"

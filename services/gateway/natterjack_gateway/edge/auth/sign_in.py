@@ -1,8 +1,9 @@
 """What the routes that sign a user in share: checking a password, and the reply with its cookie."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from msgspec import Struct
@@ -16,7 +17,7 @@ from natterjack_gateway.edge.origins import is_from_own_page
 from natterjack_gateway.edge.proxies import limited_address
 from natterjack_gateway.edge.sub_path import cookie_path
 from natterjack_store.identity import passwords
-from natterjack_store.identity.login_limit import LoginAttempt
+from natterjack_store.identity.login_limit import LoginAttempt, NeedsTurn
 from natterjack_store.identity.logins import SignedIn, start_login
 from natterjack_store.identity.users import user_with_email
 from natterjack_store.tables.access import User
@@ -80,9 +81,18 @@ async def log_in(call: Call, email: str, password: str) -> SignedIn:
             raise Failure(Code.UNAUTHENTICATED, "This account is disabled.")
         return start_login(session, user, gateway.credentials.tokens.login_seconds)
 
-    checked = await gateway.database.read(stored_hash)
+    async def in_turn(step: Callable[[], Awaitable[T]]) -> T:
+        nonlocal attempt
+        try:
+            return await step()
+        except NeedsTurn:
+            await asyncio.sleep(await gateway.database.write(attempt.take_turn))
+            attempt = replace(attempt, has_turn=True)
+            return await step()
+
+    checked = await in_turn(lambda: gateway.database.read(stored_hash))
     matches = await _off_the_loop(passwords.password_matches, checked, password)
-    if signed_in := await gateway.database.write(conclude):
+    if signed_in := await in_turn(lambda: gateway.database.write(conclude)):
         return signed_in
     raise Failure(Code.UNAUTHENTICATED, "The email or the password is wrong.")
 
