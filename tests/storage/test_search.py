@@ -1,11 +1,21 @@
 """Search of stored chats finds the same on both databases."""
 
+import asyncio
 import html
 import random
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import pytest
+import sqlalchemy as sa
 
-from tests.storage.owner import Owner, text
+from natterjack_store.content.chats import start_chat
+from natterjack_store.database import CHORES
+from natterjack_store.search.index import index_leftovers
+from natterjack_store.search.matching import Phrase, best_passages
+from natterjack_store.tables.chats import Chat, ChatMessage
+from tests.harness.processes import wait_until
+from tests.storage.owner import Owner, part_for, text
 
 CHATS = {
     "running": "She was running through the connected gardens",
@@ -126,3 +136,47 @@ def test_the_index_follows_every_change(me):
     assert me.finds("dulcimre") == [copy]
     me.call("DELETE", "/api/chats")
     assert me.stack.sql(f"SELECT word FROM known_words WHERE user_id = {me.id}") == []
+
+
+@pytest.mark.parametrize("end", ["chat", "user"])
+def test_others_write_while_a_long_text_enters_the_index_and_leaves_it(me, other, end):
+    def indexed():
+        return me.stack.sql(f"SELECT count(*) AS passages FROM passages WHERE scope = 'm{me.id}'")[0]["passages"]
+
+    def others_write_beside(work):
+        counts = []
+        while not work.done():
+            counts.append(indexed())
+            other.project()
+        work.result()
+        is_postgres = me.stack.bucket is not None  # where one transaction does it all, and holds up nobody
+        assert is_postgres or any(0 < before < 18 and 0 < after < 18 for before, after in pairwise(counts))
+
+    with ThreadPoolExecutor(1) as pool:
+        others_write_beside(saving := pool.submit(me.chat, "first", "filler " * 70_000 + "needle"))
+        assert (indexed(), me.finds("needle")) == (18, [saving.result()])
+        client, path = (me.http, "/api/chats") if end == "chat" else (me.stack.admin, f"/admin/users/{me.id}")
+        others_write_beside(pool.submit(lambda: client.delete(path).raise_for_status()))
+    assert (indexed(), me.stack.sql(f"SELECT word FROM known_words WHERE user_id = {me.id}")) == (0, [])
+
+
+def test_a_long_message_is_still_found_after_an_edit_of_it_was_refused(me):
+    saved = me.turn("filler " * 10_000 + "needle")
+    edit = {"messageId": saved["userMessage"]["id"], "newParts": [{**part_for(me.upload()), "objectName": "gone"}]}
+    assert me.http.patch(f"/api/chats/{saved['newChatId']}/messages", json=edit).status_code == 404
+    wait_until(lambda: me.finds("needle") == [saved["newChatId"]])
+
+
+async def test_what_a_stopped_gateway_left_waiting_is_indexed_later(database):
+    def save_and_stop(session):
+        session.info[CHORES] = []  # which nobody will do
+        start_chat(session, Chat(user_id=1, title=""), [ChatMessage(role="user", parts=text("filler " * 9000 + "end"))])
+
+    def state(session):
+        found = best_passages(session, "m1", Phrase(["end"]), [], 5)
+        return len(found), dict(session.execute(sa.text("SELECT word, uses FROM known_words")).all())
+
+    database.write_now(save_and_stop)
+    assert await database.read(state) == (0, {"filler": 1})
+    await asyncio.gather(index_leftovers(database), index_leftovers(database))
+    assert await database.read(state) == (1, {"filler": 3, "end": 1})

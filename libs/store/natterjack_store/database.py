@@ -4,11 +4,14 @@ cheaper than a trip for each statement, and a cancelled request can't leave one 
 No caller may stall another. A user's transactions wait for their turn before they take a thread, users together
 never have all the threads, and a transaction that meets a lock is rolled back and run again in threads kept for
 waiting. A query must therefore be safe to call twice.
+
+SQLite has one writer, so a query does long work outside its own transaction, in slices between which others write. It
+adds to the session's CHORES what can follow its commit, and raises TooLong for what must come first.
 """
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext, suppress
 from functools import partial
@@ -28,6 +31,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 ORIGIN = "origin"  # in a session's `info`: the caller and the request id, for the audit log
+CHORES = "chores"  # there too, if the write may be split: a list of async functions of the database
 CONNECTIONS = 8
 FOR_USERS = 6  # the others are kept for credentials and budgets
 FOR_WAITING = 2  # more, for users and again for the rest
@@ -36,6 +40,7 @@ PATIENCE_SECONDS = 15
 TURN_SECONDS = 60
 FIRST_LOCK_WAIT_MS = 100
 LATER_LOCK_WAIT_MS = 1000
+REST_SECONDS = 0.05  # at most, after a slice: another process gets the lock only if it happens to find it free
 FRESH_SECONDS = 2  # what is wrong with a connection this new is wrong with the server
 
 _LOCK_TIMEOUT, _DEADLOCK = "55P03", "40P01"
@@ -44,6 +49,13 @@ _BEGIN = (
     "SELECT current_setting('transaction_read_only'),"
     " set_config('idle_in_transaction_session_timeout', '10s', true), set_config('lock_timeout', %s, true)"
 )
+
+
+class TooLong(Exception):
+    """Rolls a write back, and has it run again after `shorten`, which says whether it found anything to do."""
+
+    def __init__(self, shorten: Callable[["Database"], Awaitable[bool]]) -> None:
+        self.shorten = shorten
 
 
 class _Locked(Exception):
@@ -67,6 +79,7 @@ class Database:
         self._prober = ThreadPoolExecutor(1, "sql-probe")
         self._user_threads = asyncio.Semaphore(FOR_USERS)
         self._turns: WeakValueDictionary[tuple[int, bool], asyncio.Semaphore] = WeakValueDictionary()
+        self._slicing = asyncio.Lock()
         self._probe: asyncio.Task[bool] | None = None
 
     async def read(self, query: Callable[Concatenate[Session, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
@@ -75,12 +88,36 @@ class Database:
     async def write(self, query: Callable[Concatenate[Session, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """Commits when the query returns, and rolls back when it raises."""
         origin = caller.get(), request_id.get()
+        chores: list[Callable[[Database], Coroutine[None, None, None]]] = []
+        may_split = self.is_sqlite
 
         def with_origin(session: Session) -> T:
             session.info[ORIGIN] = origin
+            if may_split:
+                session.info[CHORES] = chores
             return query(session, *args, **kwargs)
 
-        return await self._in_turn(with_origin, writes=True)
+        try:
+            while True:
+                try:
+                    result = await self._in_turn(with_origin, writes=True)
+                    break
+                except TooLong as too_long:
+                    may_split = await too_long.shorten(self)
+        finally:
+            # In tasks of their own, so that a chore that fails does not fail a write that is committed.
+            under_way = [spawn(chore(self)) for chore in chores]
+        if under_way:
+            await asyncio.wait(under_way)
+        return result
+
+    async def write_slice(self, query: Callable[[Session], T]) -> T:
+        """A short part of long work. Slices run one by one, so no other write finds more than one ahead of it."""
+        async with self._slicing:
+            began = time.monotonic()
+            result = await self._transact(query, True, for_user=False)
+            await asyncio.sleep(min(time.monotonic() - began, REST_SECONDS))
+        return result
 
     def write_now(self, query: Callable[Concatenate[Session, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """`write`, for commands that have no event loop. It waits for locks, and calls the query only once."""

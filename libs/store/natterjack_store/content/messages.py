@@ -16,7 +16,7 @@ from natterjack_store.tables.files import Attachment
 from natterjack_store.tables.search import Passage
 from natterjack_store.tables.versions import NO_PARENT, HiddenAttachment, HiddenMessage, StoredAnswer
 
-MAX_WRITE_BYTES = 8 << 20  # of one request: other writers wait while its text is indexed
+MAX_WRITE_BYTES = 8 << 20  # of one request: on SQLite, other writers wait while it is stored
 Parts = list[dict[str, Any]]  # each has a `type`, and `text` or a file's `objectName`
 
 

@@ -17,11 +17,13 @@ from natterjack_store.identity.access import Principal, access_changed, principa
 from natterjack_store.identity.emails import fold_email
 from natterjack_store.identity.login_limit import lift_lock
 from natterjack_store.identity.passwords import NewPassword
+from natterjack_store.search.index import prepare_to_forget, scope_of
 from natterjack_store.spending.limits import LimitsUpdate, describe_limits, recount_week
 from natterjack_store.spending.request_log import forget_requests_of
 from natterjack_store.spending.usage import spent_in, totals_of_accounts
 from natterjack_store.sql import lock
 from natterjack_store.tables.access import ADMIN_USER_ID, Login, Ticket, User
+from natterjack_store.tables.search import Passage
 
 Role = Literal["user", "admin"]
 Email = Annotated[str, Meta(min_length=1, max_length=254)]
@@ -197,6 +199,7 @@ def delete_user(session: Session, reference: str) -> UserState:
     user = _changeable(session, reference)
     state = _describe(session, [user])[0]
     audit.record(session, "user.delete", user.id)
+    prepare_to_forget(session, Passage.scope == scope_of(user.id, titles=False))
     forget_requests_of(session, user.id)
     session.delete(user)
     session.flush()

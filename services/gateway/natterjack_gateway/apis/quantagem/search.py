@@ -1,11 +1,18 @@
+import contextlib
+from functools import partial
+
 from msgspec import Struct
 from msgspec.structs import asdict
 
 from natterjack_contracts.chat_search import SEARCH_CHATS, ChatQuery
+from natterjack_contracts.errors import Failure
 from natterjack_gateway.apis.quantagem.stored_parts import Label
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.replies import timestamp
 from natterjack_gateway.edge.routes import route
+from natterjack_gateway.state import Gateway
+from natterjack_runtime.process import every
+from natterjack_store.search.index import index_leftovers
 
 
 class ChatSearch(Struct):
@@ -44,3 +51,9 @@ async def _search(request: Call, search: ChatSearch) -> FoundChats:
     with request.while_connected():
         found = await request.pipeline.run(SEARCH_CHATS, ChatQuery(text))
     return FoundChats([FoundChat(**asdict(hit) | {"updated_at": timestamp(hit.updated_at)}) for hit in found.hits])
+
+
+async def background(gateway: Gateway) -> None:
+    with contextlib.suppress(Failure):
+        await index_leftovers(gateway.database)
+    await every(gateway.settings.files.sweep_seconds, partial(index_leftovers, gateway.database))
