@@ -3,7 +3,6 @@
 import asyncio
 
 import pytest
-from nats.aio.client import Client as Nats
 
 from natterjack_bus.durable import UsageRecorder
 from natterjack_contracts.errors import Failure
@@ -12,17 +11,12 @@ from natterjack_contracts.usage import Caller, Charge, UsageRecord
 from natterjack_runtime.process import running
 
 
-async def test_reading_goes_on_when_a_connection_dies_without_its_callback(rig, monkeypatch):
-    """As nats-py's does when it has something to write to a socket that uvloop has closed."""
-    close, bus, read = Nats._close, rig.client.bus, []
-
-    async def close_silently(self, status, do_cbs=True):
-        await close(self, status, do_cbs=False)
+async def test_reading_goes_on_after_nats_restarts(rig):
+    bus, read = rig.client.bus, []
 
     async def handle(entries):
         read.extend(entries)
 
-    monkeypatch.setattr(Nats, "_close", close_silently)
     await bus.link.wait_connected()
     async with running(bus.logs.consume("test", handle)):
         await bus.logs.append("test", b"before")

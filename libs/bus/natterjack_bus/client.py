@@ -10,10 +10,10 @@ from functools import partial
 from typing import Any
 
 import msgspec
-from nats.aio.msg import Msg
 
 from natterjack_bus import wire
 from natterjack_bus.bus import Bus
+from natterjack_bus.connection import Msg
 from natterjack_bus.fleet import Fleet
 from natterjack_bus.journal import JournalRun
 from natterjack_bus.journal_stream import JournalReader, append

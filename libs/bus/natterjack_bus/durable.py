@@ -3,15 +3,15 @@
 import asyncio
 import contextlib
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import msgspec
-from nats.aio.msg import Msg
 
+from natterjack_bus.connection import Msg
 from natterjack_bus.jetstream import CONSUMER, JetStream
-from natterjack_bus.link import Link, NoReply
+from natterjack_bus.link import Link, Listener, NoReply
 from natterjack_bus.log_repair import replace_stream
 from natterjack_bus.log_watch import BLANK, LogWatch
 from natterjack_bus.wire import encode
@@ -34,7 +34,6 @@ class Logs:
         self.handled = 0  # entries, those postponed included
         self.postponed = 0
         self._watches: dict[str, LogWatch] = {}
-        self._unsubscribed: set[str] = set()
 
     def watch(self, name: str) -> LogWatch:
         """Whoever runs it finds the result in `troubles`."""
@@ -42,10 +41,7 @@ class Logs:
 
     def troubles(self) -> dict[str, str]:
         """For each log that this process reads or watches, why it does not work. Empty text for one that does."""
-        return {
-            name: watch.trouble or ("its reader is not subscribed" if name in self._unsubscribed else "")
-            for name, watch in self._watches.items()
-        }
+        return {name: watch.trouble for name, watch in self._watches.items()}
 
     async def until_it_stores(self, name: str) -> None:
         await LogWatch(self._link, self._jetstream, name).until_it_stores()
@@ -100,7 +96,7 @@ class Logs:
         repair = is_first and partial(replace_stream, self._jetstream, name, handle_all_but_blanks, is_first)
         watch = self._watches[name] = LogWatch(self._link, self._jetstream, name, is_reader=True, repair=repair)
         arrived: asyncio.Queue[Msg] = asyncio.Queue()
-        async with running(watch.run()), running(self._stay_subscribed(name, arrived)):
+        async with running(watch.run()), self._subscribed(name, arrived.put_nowait):
             while True:
                 batch = [await arrived.get()]
                 await asyncio.sleep(gather_seconds)
@@ -116,62 +112,13 @@ class Logs:
                 for message in batch:
                     self._link.send(message.reply, verdict)
 
-    async def _stay_subscribed(self, name: str, arrived: asyncio.Queue[Msg]) -> None:
-        while True:
-            self._unsubscribed.add(name)
-            await self._link.wait_connected()
-            try:
-                await self._subscribe_until_closed(name, arrived)
-            except Exception as error:
-                log.warning("bus.consumer_restarts", stream=name, error=type(error).__name__)
-                await asyncio.sleep(0.5)
-
-    async def _subscribe_until_closed(self, name: str, arrived: asyncio.Queue[Msg]) -> None:
-        # Imported here, so that only the services that read a log pay for it.
-        from faststream import AckPolicy
-        from faststream.nats import NatsBroker
-        from faststream.security import BaseSecurity
-
-        closed = asyncio.Event()
-
-        async def on_closed() -> None:
-            closed.set()
-
-        async def stay_quiet(_: Exception) -> None:
-            """The link reports the same outages."""
-
-        async def undecoded(message: Any) -> Any:
-            return message.raw_message
-
-        url = self._link.url
-        broker = NatsBroker(
-            url,
-            security=BaseSecurity(self._link.tls) if self._link.tls else None,
-            allow_reconnect=False,
-            ping_interval=2 if len(self._link.urls) > 1 else 10,
-            error_cb=stay_quiet,
-            closed_cb=on_closed,
-            apply_types=False,
-            logger=None,
-        )
-
-        @broker.subscriber(
-            subjects.log_delivery(name), queue=CONSUMER, decoder=undecoded, ack_policy=AckPolicy.MANUAL, no_reply=True
-        )
-        async def gather(message: Msg) -> None:
-            arrived.put_nowait(message)
-
+    @contextlib.asynccontextmanager
+    async def _subscribed(self, name: str, listener: Listener) -> AsyncIterator[None]:
+        await self._link.subscribe(subjects.log_delivery(name), listener, CONSUMER)
         try:
-            await asyncio.wait_for(broker.start(), 10)
-            connection = await broker.connect()
-            self._unsubscribed.discard(name)
-            # Closing can fail before it calls back. And a server that the link has left is of no use here either.
-            while connection.is_connected and not closed.is_set() and url == self._link.url:
-                with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(closed.wait(), 2)
+            yield
         finally:
-            with contextlib.suppress(Exception):
-                await asyncio.wait_for(broker.stop(), 1)
+            await self._link.unsubscribe(subjects.log_delivery(name))
 
 
 class UsageRecorder:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from msgspec.structs import replace
-from nats.aio.msg import Msg
 
+from natterjack_bus.connection import Msg
 from natterjack_bus.link import Link
 from natterjack_bus.wire import LEVEL, Beat, Introduce, decode_beat, encode
 from natterjack_contracts import subjects

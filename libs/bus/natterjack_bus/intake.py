@@ -4,9 +4,8 @@ import asyncio
 import time
 from collections.abc import Callable
 
-from nats.aio.msg import Msg
-
 from natterjack_bus.bus import Bus
+from natterjack_bus.connection import Msg
 from natterjack_bus.jetstream import CONSUMER, NANOSECONDS
 from natterjack_bus.link import NoReply, status_of
 from natterjack_contracts import subjects

@@ -6,9 +6,9 @@ import contextlib
 from typing import Any
 
 import msgspec
-from nats.aio.msg import Msg
 
 from natterjack_bus import wire
+from natterjack_bus.connection import Msg
 from natterjack_bus.holder import Holder
 from natterjack_bus.journal_copies import write_copy
 from natterjack_bus.journal_stream import JournalReader, append

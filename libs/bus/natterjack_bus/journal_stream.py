@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import msgspec
-from nats.aio.msg import Msg
 
 from natterjack_bus import wire
 from natterjack_bus.bus import Bus
+from natterjack_bus.connection import Msg
 from natterjack_bus.jetstream import NO_SUCH_MESSAGE, NO_SUCH_STREAM, Refused
 from natterjack_bus.link import NoReply, status_of
 from natterjack_bus.queues import Queues

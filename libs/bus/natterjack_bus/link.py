@@ -11,20 +11,15 @@ import secrets
 import ssl
 import time
 from collections.abc import AsyncIterator, Callable
-from typing import Any, TypeAlias
-from urllib.parse import urlsplit
+from urllib.parse import SplitResult, urlsplit
 
-import nats.errors
-from nats.aio.client import Client as Nats
-from nats.aio.msg import Msg
-from nats.aio.subscription import Subscription
-
+from natterjack_bus.connection import Connection, Msg
+from natterjack_bus.connection import Listener as Listener
 from natterjack_runtime.logs import log
-from natterjack_runtime.process import running
+from natterjack_runtime.process import running, until_beat
 from natterjack_runtime.settings import Settings, StartError
 
-Listener: TypeAlias = Callable[[Msg], None]
-_BROKEN = (nats.errors.Error, OSError, TimeoutError)
+MOST_UNANSWERED_PINGS = 2
 
 
 class NoReply(Exception):
@@ -37,11 +32,18 @@ def server_urls(settings: Settings) -> list[str]:
         raise StartError("No NATS server: set NATTERJACK_NATS_URL, or run `natterjack up` with this data folder.")
     urls = [url.strip() for url in (settings.nats_url or embedded.read_text()).split(",") if url.strip()]
     try:
-        if urls and all(urlsplit(url if "://" in url else f"nats://{url}").port != 0 for url in urls):
+        if urls and all(
+            part.port != 0 and part.hostname and part.scheme in ("nats", "tls", "ws", "wss")
+            for part in map(_split, urls)
+        ):
             return urls
     except ValueError:
         pass
     raise StartError("Wrong setting nats_url: expected nats://[user:password@]host:port, separated by commas.")
+
+
+def _split(url: str) -> SplitResult:
+    return urlsplit(url if "://" in url else f"nats://{url}")
 
 
 def tls_context(settings: Settings) -> ssl.SSLContext | None:
@@ -67,15 +69,12 @@ class Link:
         self.reconnected_at = -math.inf  # monotonic
         self.last_error = ""
         self.on_connect: list[Callable[[], None]] = []
-        self._nats: Nats | None = None
-        self._listeners: dict[str, Listener] = {f"_INBOX.{self.node}.*": self._on_reply}
-        self._subscriptions: dict[str, Subscription] = {}
+        self._connection: Connection | None = None
+        self._listeners: dict[str, tuple[str, Listener]] = {f"_INBOX.{self.node}.*": ("", self._on_reply)}
+        self._subscriptions: dict[str, bytes] = {}
         self._replies: dict[str, Listener] = {}
         self._replies_made = 0
-        self._outgoing: list[tuple[str, bytes, str, dict[str, str] | None]] = []
-        self._has_outgoing = asyncio.Event()
         self._up = asyncio.Event()
-        self._is_leaving = False
 
     @contextlib.asynccontextmanager
     async def open(self) -> AsyncIterator[None]:
@@ -89,13 +88,13 @@ class Link:
         await self._up.wait()
 
     def leave_server(self) -> None:
-        """Connects to another one, within a second."""
-        self._is_leaving = True
+        """Connects to another one."""
+        if self._connection:
+            self._connection.close()
 
     def send(self, subject: str, data: bytes = b"", reply: str = "", headers: dict[str, str] | None = None) -> None:
-        if self.connected:
-            self._outgoing.append((subject, data, reply, headers))
-            self._has_outgoing.set()
+        if self.connected and self._connection:
+            self._connection.publish(subject, data, reply, headers)
 
     def expect(self, listener: Listener) -> str:
         """A reply subject, which works until `forget`."""
@@ -131,66 +130,38 @@ class Link:
             raise NoReply
         return message
 
-    async def subscribe(self, subject: str, listener: Listener) -> None:
-        self._listeners[subject] = listener
-        if self.connected and self._nats:
-            with contextlib.suppress(*_BROKEN):
-                await self._attach(self._nats, subject)
+    async def subscribe(self, subject: str, listener: Listener, group: str = "") -> None:
+        """Each message goes to only one of a `group`'s subscribers."""
+        self._listeners[subject] = group, listener
+        if self.connected and self._connection:
+            self._subscriptions[subject] = self._connection.subscribe(subject, group, listener)
 
     async def unsubscribe(self, subject: str, *, drain: bool = False) -> None:
         """With `drain`, what the server has already sent is still delivered."""
         self._listeners.pop(subject, None)
-        subscription: Any = self._subscriptions.pop(subject, None)
-        if subscription:
-            with contextlib.suppress(*_BROKEN):
-                await (asyncio.wait_for(subscription.drain(), 2) if drain else subscription.unsubscribe())
+        if (sid := self._subscriptions.pop(subject, None)) and self._connection:
+            await self._connection.unsubscribe(sid, 2 if drain else 0)
 
     async def flush(self) -> bool:
         """Whether the server confirmed all that was sent."""
         await asyncio.sleep(0)
-        if self.connected and self._nats:
-            with contextlib.suppress(*_BROKEN):
-                await self._nats.flush(2)
-                return True
-        return False
+        if not (self.connected and self._connection):
+            return False
+        await asyncio.wait([pong := self._connection.ping()], timeout=2)
+        return pong.done() and pong.result()
 
     def _on_reply(self, message: Msg) -> None:
         if listener := self._replies.get(message.subject):
             listener(message)
 
-    async def _attach(self, connection: Nats, subject: str) -> None:
-        listener = self._listeners[subject]
-
-        async def deliver(message: Msg) -> None:
-            listener(message)
-
-        self._subscriptions[subject] = await connection.subscribe(subject, cb=deliver)
-
-    async def _write(self, connection: Nats) -> None:
-        # One task publishes for all, because nats-py can swallow the cancellation of a task that publishes.
-        # It ends with its connection, where a publish to a frozen server could wait for ever.
-        while True:
-            await self._has_outgoing.wait()
-            self._has_outgoing.clear()
-            outgoing, self._outgoing = self._outgoing, []
-            for message in outgoing:
-                try:
-                    await connection.publish(*message)
-                except nats.errors.ConnectionClosedError:
-                    return
-                except _BROKEN as error:
-                    await self._on_error(error)
-
-    async def _on_error(self, error: Exception) -> None:
-        reason = str(error) if isinstance(error, _BROKEN) else ""
-        if (described := reason or type(error).__name__) != self.last_error:
+    def _on_error(self, error: Exception) -> None:
+        if (described := str(error) or type(error).__name__) != self.last_error:
             self.last_error = described
-            log.warning("bus.error", error=reason or error)
+            log.warning("bus.error", error=described)
 
     async def _stay_connected(self) -> None:
-        # nats-py's own reconnecting gives up on some server errors, and dials servers that nobody configured.
         while True:
-            # The server that was just lost or left comes last.
+            # Only the servers that were configured. The one that was just lost or left comes last.
             for url in sorted(random.sample(self.urls, len(self.urls)), key=lambda url: url == self.url):
                 # In a task of its own, so that nothing which ends one connection can end this loop.
                 async with running(self._hold_connection(url)) as attempt:
@@ -198,53 +169,36 @@ class Link:
             await asyncio.sleep(random.uniform(0.1, 0.3))
 
     async def _hold_connection(self, url: str) -> None:
-        closed: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-
-        async def on_closed() -> None:
-            closed.cancel()
-
-        connection = Nats()
+        connection = Connection(self._on_error)
         try:
             async with asyncio.timeout(3):
-                await connection.connect(
-                    url,
-                    name=self.node,
-                    tls=self.tls,
-                    allow_reconnect=False,
-                    max_reconnect_attempts=1,  # else it dials a dead server again and again, and the next one waits
-                    reconnect_time_wait=0,
-                    ping_interval=1 if len(self.urls) > 1 else 5,  # haste needs another server to turn to
-                    max_outstanding_pings=2,
-                    error_cb=self._on_error,
-                    closed_cb=on_closed,
-                    skip_subject_validation=True,
-                )
-            self._subscriptions.clear()
-            while missing := self._listeners.keys() - self._subscriptions.keys():
-                await self._attach(connection, missing.pop())
-            if self._nats:
+                if not await connection.open(_split(url), self.tls, self.node):
+                    return
+            self._subscriptions = {name: connection.subscribe(name, *how) for name, how in self._listeners.items()}
+            if self._connection:
                 self.reconnected_at = time.monotonic()
-            self._nats, self.url, self.connected, self.last_error = connection, url, True, ""
-            self._is_leaving = False
+            self._connection, self.url, self.connected, self.last_error = connection, url, True, ""
             self._up.set()
             log.debug("bus.connected")
             for callback in self.on_connect:
                 callback()
-            # Closing blocks while a frozen server leaves our writes unread, so don't wait for the callback alone.
-            async with running(self._write(connection)) as writer:
-                while connection.is_connected and not writer.done() and not self._is_leaving:
-                    await asyncio.wait([closed, writer], timeout=1, return_when=asyncio.FIRST_COMPLETED)
+            await self._watch(connection)
             log.warning("bus.disconnected")
-        except nats.errors.NoServersError:
-            pass  # its cause has been reported
-        except _BROKEN as error:
-            await self._on_error(error)
+        except OSError as error:
+            self._on_error(error)
         finally:
             self.connected = False
             self._up.clear()
-            self._outgoing.clear()
-            with contextlib.suppress(Exception):
-                await asyncio.wait_for(connection.close(), 0.5)
+            connection.close()
+
+    async def _watch(self, connection: Connection) -> None:
+        """Returns when the connection has ended, or its server has fallen silent."""
+        seconds = 1 if len(self.urls) > 1 else 5  # haste needs another server to turn to
+        pongs: list[asyncio.Future[bool]] = []
+        while not (await asyncio.wait([connection.closed], timeout=until_beat(seconds, seconds)))[0]:
+            if len(pongs := [pong for pong in pongs if not pong.done()]) >= MOST_UNANSWERED_PINGS:
+                raise TimeoutError("the server does not answer pings")
+            pongs.append(connection.ping())
 
 
 def status_of(message: Msg) -> str | None:

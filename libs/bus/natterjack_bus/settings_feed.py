@@ -9,8 +9,8 @@ import contextlib
 from collections.abc import AsyncIterator, Awaitable, Callable
 
 import msgspec
-from nats.aio.msg import Msg
 
+from natterjack_bus.connection import Msg
 from natterjack_bus.link import Link, NoReply
 from natterjack_bus.worker import Worker
 from natterjack_contracts import subjects

@@ -5,8 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from nats.aio.msg import Msg
-
+from natterjack_bus.connection import Msg
 from natterjack_bus.holder import Holder
 from natterjack_bus.jetstream import STREAM_FULL, decode_stored
 from natterjack_bus.wire import INLINE_BYTES, ROOMY_INLINE_BYTES, JobMessage, encode

@@ -8,10 +8,10 @@ from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import Any
 
 import msgspec
-from nats.aio.msg import Msg
 
 from natterjack_bus import wire
 from natterjack_bus.bus import Bus
+from natterjack_bus.connection import Msg
 from natterjack_bus.execution import Handler, execute
 from natterjack_bus.intake import Intake
 from natterjack_bus.job import Job, JournaledJob, Stop
