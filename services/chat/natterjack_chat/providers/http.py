@@ -2,8 +2,9 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping, Sequence
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, closing
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Protocol, TypeVar, cast
 
 import aiohttp
@@ -12,6 +13,7 @@ from yarl import URL
 
 from natterjack_chat.answer import Answer
 from natterjack_chat.pace import Pace
+from natterjack_chat.providers.direct import DirectPosts
 from natterjack_chat.route_options import current_route
 from natterjack_chat.watchdog import Watchdog
 from natterjack_contracts.errors import Code
@@ -51,12 +53,18 @@ class Network:
     pooled: aiohttp.ClientSession
     fresh: aiohttp.ClientSession  # makes a new connection for each request
 
+    @cached_property
+    def direct(self) -> DirectPosts:
+        return DirectPosts(self.pooled)
+
 
 @asynccontextmanager
 async def open_network(limits: ChatSettings) -> AsyncIterator[Network]:
     seconds = limits.connect_seconds
     async with open_session(seconds) as pooled, open_session(seconds, keep_alive=False) as fresh:
-        yield Network(limits, pooled, fresh)
+        network = Network(limits, pooled, fresh)
+        with closing(network.direct):
+            yield network
 
 
 class Frames(Protocol):
@@ -142,6 +150,8 @@ class Http:
         method = "GET" if data is None else "POST"
         options: dict[str, Any] = {"data": data, "headers": headers, "allow_redirects": False, "proxy": self._proxy}
         try:
+            if data and (reply := await self._network.direct.post(url, headers, data, self._proxy)):
+                return cast(aiohttp.ClientResponse, reply)
             return await self._network.pooled.request(method, url, **options)
         except aiohttp.ClientConnectorError:
             raise
