@@ -4,6 +4,7 @@ import pytest
 from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
+from tests.clouds import presets
 from tests.clouds.support import PROFILE_ARN, SONNET, cloud, credentials
 from tests.harness.provider import ScriptedServer
 from tests.harness.stack import Stack
@@ -21,6 +22,7 @@ google-key = {{ kind = "vertex", base_url = "{url}", api_key = "vertex-api-key" 
 revoked = {{ kind = "vertex", base_url = "{url}", credentials = '{revoked}' }}
 azure = {{ preset = "azure", base_url = "{url}", api_version = "2024-10-21", entra_id = true }}
 plain = {{ base_url = "{url}/v1", discover = false }}
+{presets}
 [models]
 nova = {{ routes = ["aws/eu.amazon.nova-micro-v1:0"] }}
 nova-by-key = {{ routes = ["aws-key/eu.amazon.nova-micro-v1:0"] }}
@@ -82,7 +84,10 @@ def gateway(server, issuer, tmp_path_factory):
         "IDENTITY_HEADER": "identity-header",
     }
     revoked = json.dumps(account | {"token_uri": f"{issuer.url}/revoked"})
-    config = CONFIG.format(url=server.url, sonnet=SONNET, arn=PROFILE_ARN, revoked=revoked)
+    config = CONFIG.format(
+        url=server.url, sonnet=SONNET, arn=PROFILE_ARN, revoked=revoked, presets=presets.providers(server.url)
+    )
+    config += presets.MODELS
     with Stack(folder, config, workers="chat,ledger,image", env=env) as stack:
         yield stack
 

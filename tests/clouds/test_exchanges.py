@@ -1,12 +1,14 @@
 import json
 import random
+from decimal import Decimal
 
 import pytest
 
 from natterjack_chat.providers.bedrock.event_stream import EventStream
+from natterjack_runtime.pricing.price_list import list_price
 from tests.clouds.support import delta, ending, event_stream, frame
 from tests.harness.stack import sse_data
-from tests.providers.support import HELLO, TOOLS, tool_turn
+from tests.providers.support import HELLO, TOOLS, Chat, tool_turn
 
 BETAS = ["context-1m-2025-08-07", "made-up-2030-01-01"]
 
@@ -59,7 +61,7 @@ def test_an_event_stream_may_be_cut_anywhere():
 
 
 @pytest.mark.parametrize("model", ["claude-eu", "claude-vertex"])
-def test_claude_keeps_its_own_protocol_and_loses_only_the_refused_beta(chat, model):
+def test_claude_keeps_its_own_protocol_and_loses_only_the_refused_beta(chat, gateway, model):
     for tries in (2, 1):  # the refusal is remembered
         chat.upstream.seen.clear()
         reply = messages(chat, model, BETAS, stream=True, next_years_option={"on": True})
@@ -69,6 +71,9 @@ def test_claude_keeps_its_own_protocol_and_loses_only_the_refused_beta(chat, mod
         events = [event for event in sse_data(reply.text) if event["type"] != "ping"]
         assert events[1]["content_block"]["new_field"] == 1 and events[-1]["type"] == "message_stop"
         assert BETAS[1] in str(reply.headers)
+    chat.client, before = gateway.new_client(), len(chat.upstream.seen)
+    messages(chat, model, BETAS)
+    assert len(chat.upstream.seen) == before + 2  # for that user alone
 
 
 @pytest.mark.parametrize(("model", "percent"), [("claude-global", 100), ("claude-eu", 110), ("claude-vertex", 110)])
@@ -80,6 +85,18 @@ def test_a_region_costs_a_tenth_more_in_either_protocol(chat, model, percent):
 def test_bedrocks_service_tier_sets_the_price(chat):
     reply = chat.post("claude-global", service_tier="priority")
     assert float(reply.headers["x-natterjack-cost"]) == pytest.approx(0.0045 * 1.75)
+
+
+def test_novas_web_grounding_is_reserved_at_its_own_fee(gateway):
+    grounded = {"bedrock": {"tools": [{"systemTool": {"name": "nova_grounding"}}]}}
+    poor, rich = (Chat(gateway.new_client(budget_eur=budget), None) for budget in (0.025, 0.04))
+    asked = ((poor, {}), (poor, grounded), (rich, grounded))
+    assert [chat.post("nova", max_tokens=9, **more).status_code for chat, more in asked] == [200, 402, 200]
+
+
+def test_audio_that_the_list_gives_no_price_is_not_priced_as_text():
+    prices = list_price("openai", "", "gpt-4o-audio-preview-2025-06-03", Decimal(1)).base
+    assert [prices.of_million(part) / 1e9 for part in ("input", "audio_input", "audio_output")] == [2.5, 40, 80]
 
 
 def test_a_profile_with_no_known_price_is_refused_under_a_budget(gateway):

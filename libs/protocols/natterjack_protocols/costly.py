@@ -55,6 +55,7 @@ def costly_in(request: ChatRequest) -> Costly:
     calls = sum(_positive(tool.get("max_uses")) or USUAL_TOOL_CALLS for tool in hosted)
     calls += any(options.get(name) not in (None, []) for name in _HOSTED_OPTIONS)
     calls += USUAL_TOOL_CALLS * bool(options.get("mcp_servers") and not any("mcp" in kind for kind in kinds))
+    calls += b'"systemTool"' in msgspec.json.encode(options.get("bedrock"))  # billed once for a request
     compacts = b'"compact' in msgspec.json.encode(options.get("context_management"))
     cached = request.original.body if request.original else msgspec.json.encode(_extras(request))
     return Costly(

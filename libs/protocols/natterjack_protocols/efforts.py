@@ -20,7 +20,7 @@ _EFFORTS: dict[str, tuple[str, ...]] = {
     r"gpt-5\.[1-5]-codex": (*_USUAL, "xhigh"),
     r"gpt-5\.[2-5](?!\d)": ("none", *_USUAL, "xhigh"),
     r"gpt-5\.6": ("none", *_USUAL, "xhigh", "max"),
-    r"^mistral-(small|medium)": ("none", "high"),
+    r"^mistral-(small|medium)|^command-a-reasoning": ("none", "high"),
     r"grok-3-mini": ("low", "high"),
     r"claude-(opus|sonnet)-4-6": ("none", *_USUAL, "max"),
 }

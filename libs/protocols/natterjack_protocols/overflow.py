@@ -10,7 +10,8 @@ from natterjack_contracts.errors import Problem
 OVERFLOW = "context_length_exceeded"
 _SAYS_SO = re.compile(
     r"context[ _](length|window|size|limit)|(prompt|input|request) (is )?too (long|large for model)|too many (input )?"
-    r"tokens|maximum prompt length|input token count.{0,40}exceeds|reduce the length of the messages|model token limit",
+    r"tokens|maximum prompt length|input token count.{0,40}exceeds|reduce the length of the messages|model token limit|"
+    r"prompt exceeds max length|`inputs` tokens \+ `max_new_tokens`",
     re.I,
 )
 

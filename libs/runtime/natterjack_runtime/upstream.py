@@ -40,6 +40,7 @@ _STORED_THING_IS_GONE = re.compile(
     r"container (is expired|not found)|file not found: file_",
     re.I,
 )
+_PROMPT_TOO_LONG = re.compile(r"context length", re.I)  # LM Studio says so inside a 200, with no code
 _MASKED_KEY = re.compile(r"[\w-]{0,40}\*{3,}[\w-]*")
 _STATUS_OF_TYPE = {
     "invalid_request_error": 400,
@@ -199,6 +200,8 @@ async def refusal(response: aiohttp.ClientResponse, provider: str, secrets: Iter
         body = b""
     status, error = response.status, _error_in(body)
     error["message"] = error.get("message") or error.get("Message") or response.reason
+    if status == 500 and " input is not supported" in str(error["message"]):  # llama.cpp's, for a text model
+        status = 400
     failure = _failure(f"Provider '{provider}' answered {status}", status, error, secrets)
     if (asked := _retry_after(response.headers.get("Retry-After"))) is not None:
         failure.problem.retry_after = asked
@@ -224,6 +227,8 @@ def error_in_reply(body: bytes, provider: str, secrets: Iterable[str | None]) ->
     error = _error_in(body)
     code = error.get("code")
     status = code if isinstance(code, int) and 400 <= code < 600 else _status_of(error)
+    if code is None and _PROMPT_TOO_LONG.search(str(error.get("message"))):
+        status = 400
     return _failure(f"Provider '{provider}' reported an error in its answer", status, error, secrets)
 
 

@@ -26,6 +26,12 @@ _PARTS: dict[str, tuple[str, int | Decimal]] = {
 }
 # In dollars a call. They are OpenAI's, for its models that lack them in the list, and for models that are not in it.
 _USUAL_FEES = {"web_search": Decimal("0.01"), "file_search": Decimal("0.0025"), "container": Decimal("0.03")}
+# In dollars a million, by model or by provider. The search is Nova's web grounding.
+_NOT_IN_THE_LIST = {
+    "aws": {"web_search": 30_000},
+    "gpt-4o-audio-preview": {"audio_input": 40, "audio_output": 80},
+    "gpt-4o-mini-audio-preview": {"audio_input": 10, "audio_output": 20},
+}
 
 
 def usual_fees(eur_per_usd: Decimal) -> dict[str, Nanos]:
@@ -43,7 +49,9 @@ def list_price(price_list: str, url: str, model: str, eur_per_usd: Decimal) -> T
     for provider_id, address in ways:
         with contextlib.suppress(LookupError):
             provider, found = get_snapshot().find_provider_model(model, None, provider_id, address)
-            fees = usual_fees(eur_per_usd) if provider.id in ("openai", "azure", "aws") else {}
+            fees = usual_fees(eur_per_usd) if provider.id in ("openai", "azure") else {}
+            lacking = _NOT_IN_THE_LIST.get(found.id) or _NOT_IN_THE_LIST.get(provider.id, {})
+            fees |= {part: to_nanos(usd * eur_per_usd) for part, usd in lacking.items()}
             # The list gives no price both to what is free and to what it does not know, so only the name can tell.
             tariff = FREE if found.id.endswith(":free") else _through_the_day(found, eur_per_usd, fees)
             return tariff and replace(tariff, price_list=provider.id)

@@ -8,7 +8,7 @@ from msgspec import Struct, field
 
 from natterjack_chat.answer import Answer
 from natterjack_chat.providers.anthropic import AnthropicProvider
-from natterjack_chat.providers.anthropic.exchange import Body, CloudBetas, body_and_reader
+from natterjack_chat.providers.anthropic.exchange import Body, CloudBetas, body_and_reader, usual_betas
 from natterjack_chat.providers.base import Listed, Vectors
 from natterjack_chat.providers.batches import embed_in_batches
 from natterjack_chat.providers.gemini import Embedding, EmbeddingUsage, GeminiProvider
@@ -72,11 +72,11 @@ class VertexProvider(GeminiProvider):
         async def send(betas: list[str]) -> None:
             await self.http.chat(url, self._with_betas(request, betas), body, reader, stream=stream)
 
-        await CloudBetas(request, model, self.lessons).ask(body, answer, send)
+        await CloudBetas(request, model, self.lessons, answer.user_id).ask(body, answer, send)
 
     async def count(self, request: ChatRequest, model: str) -> dict[str, Any]:
         body = forward_body(request, model, stream=False) | {"anthropic_version": ANTHROPIC_VERSION}
-        headers = self._with_betas(request, CloudBetas(request, model, self.lessons).names)
+        headers = self._with_betas(request, usual_betas(request))
         return await self.http.fetch(
             await self._claude_url("count-tokens", "rawPredict"), headers, body, dict[str, Any]
         )

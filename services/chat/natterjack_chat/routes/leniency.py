@@ -24,7 +24,8 @@ _NAMED_BY = {
 }
 _REFUSES = re.compile(
     r"unsupported|(not|only) (be )?(support|enabled|allowed|permitted|available|set)|unrecognized|unknown|deprecated|"
-    r"cannot (both )?be|extra.(input|forbidden)|must be one of|should be|supported values|valid (levels|values)",
+    r"cannot (both )?be|extra.(input|forbidden)|must be one of|should be|supported values|valid (levels|values)|"
+    r"only \S+ is allowed|invalid reasoning effort",
     re.I,
 )
 _ABOUT_THE_CONVERSATION = re.compile(r"\b(messages|input|contents)(\[|\.\d|\W+\d)")

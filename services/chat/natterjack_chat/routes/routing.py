@@ -29,7 +29,7 @@ FAILURES = provider_health.FAILURES
 _ROUTES_LIMIT = re.compile(
     r"model identifier is invalid|invalid model|not a valid model|model.{0,80}(does not|doesn't) (exist|support)|"
     r"on-demand throughput|location is not supported|decommissioned|maximum allowed number of output tokens|"
-    r"max_tokens is too large|exceeds the model limit",
+    r"max_tokens is too large|exceeds the model limit|incompatible with thinking|input is not supported",
     re.I,
 )
 

@@ -25,7 +25,9 @@ class Profile:
     takes_extra_content: bool = False  # where Gemini's compatible endpoint wants its signatures
     call_ids: re.Pattern[str] | None = None
     documents: Literal["file", "document_url"] = "file"
-    thinking: Literal["reasoning_effort", "reasoning", "thinking", "chat_template_kwargs"] = "reasoning_effort"
+    thinking: Literal["reasoning_effort", "reasoning", "thinking", "chat_template_kwargs", "enabled"] = (
+        "reasoning_effort"
+    )
     replay: Literal["reasoning_content", "reasoning", "reasoning_details", "parts"] | None = "reasoning_content"
     replay_always: bool = False  # with each tool call, even when there was no reasoning
     prefill_message: dict[str, Any] = field(default_factory=dict)
@@ -36,6 +38,12 @@ class Profile:
     refused_user_after_tool: bool = False  # it has done so, so even a client's own body is changed
     takes_either_limit: bool = False  # max_tokens or max_completion_tokens
     follows_client: bool = False  # it speaks the Responses API too
+    takes_named_tool: bool = True  # as its `tool_choice`
+    takes_json_object: bool = True
+    takes_parallel_switch: bool = True  # parallel_tool_calls
+    needs_alternation: bool = False  # it refuses two messages of one role in a row
+    most_unstreamed_tokens: int | None = None  # it takes a larger max_tokens only for a stream
+    embeddings_path: str = "embeddings"
 
 
 _NINE_CHARACTERS = re.compile(r"[a-zA-Z0-9]{9}")
@@ -49,7 +57,7 @@ _OPENAI = Profile(
     replay=None,
     follows_client=True,
 )
-LLAMA_CPP = Profile(thinking="chat_template_kwargs")
+LLAMA_CPP = Profile(thinking="chat_template_kwargs", takes_named_tool=False)  # it would ignore the name
 PROFILES: dict[str | None, Profile] = {
     None: Profile(takes_extra_content=True),
     "openai": _OPENAI,
@@ -112,13 +120,29 @@ PROFILES: dict[str | None, Profile] = {
         replay="reasoning",
         refuses_other_replay=True,
     ),
-    "together": Profile(price_list="together", replay="reasoning"),
+    "together": Profile(price_list="together", thinking="enabled", replay="reasoning"),
     "fireworks": Profile(
-        price_list="fireworks", refuses_hints=True, takes_hints=("user", "metadata", "prompt_cache_key")
+        price_list="fireworks",
+        refuses_hints=True,
+        takes_hints=("user", "metadata", "prompt_cache_key"),
+        refuses_other_replay=True,
+        most_unstreamed_tokens=4096,
     ),
-    "perplexity": Profile(price_list="perplexity", lists_models=False, replay=None),
+    "perplexity": Profile(
+        price_list="perplexity",
+        lists_models=False,
+        replay=None,
+        takes_named_tool=False,
+        needs_alternation=True,
+        embeddings_path="v1/embeddings",
+    ),
     "cohere": Profile(
-        price_list="cohere", lacks=("top_k",), refuses_hints=True, takes_developer_role=True, replay=None
+        price_list="cohere",
+        lacks=("top_k",),
+        refuses_hints=True,
+        takes_developer_role=True,
+        replay=None,
+        takes_parallel_switch=False,
     ),
     # Its price depends on the company that it hands a request to, which only an address such as /together/v1 tells.
     "huggingface": Profile(),
@@ -131,7 +155,7 @@ PROFILES: dict[str | None, Profile] = {
         prefill_message={"partial": True},
     ),
     "zai": Profile(price_list="zai", lists_models=False, thinking="thinking"),
-    "lmstudio": Profile(price_list=None),
+    "lmstudio": Profile(price_list=None, takes_named_tool=False, takes_json_object=False),
     "llamacpp": replace(LLAMA_CPP, price_list=None),
 }
 # What a model demands wherever it is served.

@@ -48,6 +48,7 @@ class Choice(Struct, gc=False):
     logprobs: dict[str, Any] | None = None
     error: Any = None
     index: int | None = None
+    usage: dict[str, Any] | None = None  # where Moonshot's streams have it
 
 
 class Groq(Struct):
@@ -100,7 +101,7 @@ class CompletionReader(ReplyReader):
         groq = completion.x_groq
         if completion.service_tier:
             self._report["service_tier"] = completion.service_tier
-        if usage := completion.usage or (groq and groq.usage):
+        if usage := completion.usage or (groq and groq.usage) or (completion.choices and completion.choices[0].usage):
             self._read_usage(msgspec.convert(usage, ReportedUsage, strict=False))
             self._report |= present(usage=usage, model=completion.model or None)
             self.answer.report = Report(CHAT, self._report)

@@ -54,6 +54,8 @@ def refused_hints(profile: Profile) -> frozenset[str]:
 
 
 def _thinking(effort: str | None, budget: int | None, profile: Profile) -> dict[str, Any]:
+    if profile.thinking == "enabled" and effort == "none":  # Together has a switch, and no such effort
+        effort, budget = None, 0
     if budget is None:
         return {"reasoning": {"effort": effort}} if profile.thinking == "reasoning" else {"reasoning_effort": effort}
     match profile.thinking:
@@ -65,6 +67,8 @@ def _thinking(effort: str | None, budget: int | None, profile: Profile) -> dict[
             switch: dict[str, Any] = {"thinking": {"type": "enabled" if budget else "disabled"}}
         case "chat_template_kwargs":
             switch = {"chat_template_kwargs": {"enable_thinking": budget != 0}}
+        case "enabled":
+            switch = {"reasoning": {"enabled": budget != 0}}
         case _:
             return present(reasoning_effort=effort or (effort_of(budget) if budget >= 0 else None))
     return switch | present(reasoning_effort=effort or (effort_of(budget) if budget > 0 else None))

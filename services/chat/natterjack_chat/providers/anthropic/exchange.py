@@ -44,12 +44,21 @@ def betas_of(request: ChatRequest) -> list[str]:
     return [name for name in betas if isinstance(name, str) and name.isprintable()] if isinstance(betas, list) else []
 
 
-class CloudBetas:
-    """A cloud refuses a request with a beta that it lacks. Only those are left out, and that is remembered."""
+def usual_betas(request: ChatRequest) -> list[str]:
+    """For counting tokens, which is not tried a second time."""
+    return [name for name in _as_clouds_name_them(request) if name.startswith(_USUAL_IN_CLOUDS)]
 
-    def __init__(self, request: ChatRequest, model: str, lessons: Lessons) -> None:
-        self._asked = list(dict.fromkeys(_CLOUD_NAMES.get(name, name) for name in betas_of(request)))
-        self._lessons, self._about = lessons, ("betas", model, hash(tuple(self._asked)))
+
+def _as_clouds_name_them(request: ChatRequest) -> list[str]:
+    return list(dict.fromkeys(_CLOUD_NAMES.get(name, name) for name in betas_of(request)))
+
+
+class CloudBetas:
+    """A cloud refuses a request with a beta that it lacks. Only those are left out, and remembered for that user."""
+
+    def __init__(self, request: ChatRequest, model: str, lessons: Lessons, user_id: int = 0) -> None:
+        self._asked = _as_clouds_name_them(request)
+        self._lessons, self._about = lessons, ("betas", user_id, model, hash(tuple(self._asked)))
         known = lessons.get(self._about)
         self.names: list[str] = self._asked if known is None else known
 

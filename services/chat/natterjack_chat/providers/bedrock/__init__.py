@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import quote
 
 from natterjack_chat.answer import Answer
-from natterjack_chat.providers.anthropic.exchange import Body, CloudBetas, body_and_reader
+from natterjack_chat.providers.anthropic.exchange import Body, CloudBetas, body_and_reader, usual_betas
 from natterjack_chat.providers.base import Provider, Vectors
 from natterjack_chat.providers.batches import embed_in_batches
 from natterjack_chat.providers.bedrock.embeddings import Reply, bodies_for
@@ -50,7 +50,7 @@ class BedrockProvider(Provider):
 
     async def count(self, request: ChatRequest, model: str) -> dict[str, Any]:
         body = forward_body(request, self.real_name(model), stream=False)
-        body = {"max_tokens": DEFAULT_MAX_TOKENS} | _for_claude(body, CloudBetas(request, model, self.lessons).names)
+        body = {"max_tokens": DEFAULT_MAX_TOKENS} | _for_claude(body, usual_betas(request))
         asked = {"input": {"invokeModel": {"body": base64.b64encode(encode_json(body)).decode()}}}
         url = self._url(_GEOGRAPHY.sub("", model), "count-tokens")  # it counts for a model, not for a profile
         reply = await self.http.fetch(url, self.headers(), asked, dict[str, Any])
@@ -83,7 +83,7 @@ class BedrockProvider(Provider):
             headers, frames = self.headers(request.credential), EventStream() if stream else None
             await self.http.chat(url, headers, _for_claude(body, betas), reader, stream=stream, frames=frames)
 
-        await CloudBetas(request, model, self.lessons).ask(body, answer, send)
+        await CloudBetas(request, model, self.lessons, answer.user_id).ask(body, answer, send)
 
     def _url(self, model: str, action: str) -> str:
         return self.url(f"model/{quote(model, safe='')}/{action}")

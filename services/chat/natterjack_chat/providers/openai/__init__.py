@@ -23,11 +23,12 @@ from natterjack_protocols.openai.abilities import (
     needs_responses,
     only_responses,
 )
+from natterjack_protocols.openai.chat.fitting import fit_body
 from natterjack_protocols.openai.chat.forward import forward_body
 from natterjack_protocols.openai.chat.profiles import PROFILES, Profile, profile_of
 from natterjack_protocols.openai.chat.read_reply import CompletionReader
 from natterjack_protocols.openai.chat.relay import CompletionRelay
-from natterjack_protocols.openai.chat.write_request import build_body
+from natterjack_protocols.openai.chat.write_request import build_body, refused_hints
 from natterjack_protocols.openai.responses import forward as responses_forward
 from natterjack_protocols.openai.responses import write_request as responses_request
 from natterjack_protocols.openai.responses.read_reply import ResponseReader
@@ -96,9 +97,11 @@ class OpenAIProvider(Provider):
 
     async def _complete(self, request: ChatRequest, model: str, profile: Profile, answer: Answer) -> CompletionReader:
         settings = self.settings
-        stream = request.stream or settings.always_stream
+        most = profile.most_unstreamed_tokens
+        stream = request.stream or settings.always_stream or (most is not None and (request.max_tokens or 0) > most)
         request, own_fields = _apart_from_defaults(request)
         body = own_fields | (forward_body if request.original else build_body)(request, model, profile, stream=stream)
+        fit_body(body, profile, answer.warn)
         last = request.messages[-1]
         if settings.prefill and last.role == "assistant" and (written := text_of(last.parts)):
             body["messages"][-1] |= profile.prefill_message
@@ -125,10 +128,13 @@ class OpenAIProvider(Provider):
         # Clients make token arrays with OpenAI's vocabulary, which means nothing to another maker's model.
         takes_tokens = self.settings.preset in (None, "openai", "azure") and is_openais(model)
         body: dict[str, Any] = present(**request.extra or {})
+        for name in refused_hints(self._profile):
+            body.pop(name, None)
         body |= {"model": model, "input": request.inputs if takes_tokens else await as_texts(request.inputs)}
         if request.dimensions:
             body[self._profile.renamed.get("dimensions", "dimensions")] = request.dimensions
-        reply = await self.http.fetch(self.url("embeddings", model=model), self.headers(), body, EmbeddingList)
+        path = "embeddings" if self._base.endswith("/v1") else self._profile.embeddings_path
+        reply = await self.http.fetch(self.url(path, model=model), self.headers(), body, EmbeddingList)
         return vectors_in(reply, self.name, model, request.extra or {})
 
     async def list_models(self) -> list[Listed]:

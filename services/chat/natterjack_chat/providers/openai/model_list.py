@@ -24,6 +24,8 @@ class ListedModel(Struct):
     type: Any = None
     max_completion_tokens: Any = None  # Groq's; OpenRouter has it under top_provider
     top_provider: Any = None
+    meta: Any = None  # llama.cpp's
+    providers: Any = None  # Hugging Face's, any of which may answer
 
 
 class ModelList(Struct):
@@ -40,12 +42,20 @@ def models_in(reply: ModelList | list[ListedModel]) -> list[Listed]:
         Listed(
             m.id,
             _TASK_OF_TYPE.get(str(m.type), task_by_name(m.id)),
-            _number(m.context_length or m.context_window or m.max_context_length or m.max_model_len) or None,
+            _context(m) or None,
             _longest_answer(m) or None,
         )
         for m in sorted(models, key=lambda model: -_number(model.created))
         if isinstance(m.id, str)
     ]
+
+
+def _context(model: ListedModel) -> int:
+    if own := _number(model.context_length or model.context_window or model.max_context_length or model.max_model_len):
+        return own
+    holders = model.providers if isinstance(model.providers, list) else [model.meta]
+    sizes = (_number(each.get("context_length") or each.get("n_ctx")) for each in holders if isinstance(each, dict))
+    return min(filter(None, sizes), default=0)
 
 
 def _longest_answer(model: ListedModel) -> int:
