@@ -69,7 +69,7 @@ def test_the_turns_of_coding_agents_are_taken(chat, preset):
 def test_its_words_for_a_prompt_that_is_too_long_are_understood(chat, preset):
     reply = chat.post(f"{preset}/small")
     assert (reply.status_code, reply.json()["error"]["code"]) == (400, "context_length_exceeded")
-    assert len(chat.upstream.seen) == 1
+    assert len(chat.upstream.seen) == 1 and "model's maximum context" in reply.json()["error"]["message"]
 
 
 def test_a_named_tool_becomes_the_only_one_where_no_name_is_taken(chat):

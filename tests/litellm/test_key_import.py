@@ -49,6 +49,18 @@ def test_an_access_group_becomes_its_models(tmp_path):
     assert export.keys[0]["models"] == ["fast", "openai/*", "dear"]
 
 
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+def test_a_key_gains_no_model_that_its_user_may_not_use(database, tmp_path):
+    (tmp_path / "users.json").write_text(json.dumps([{"user_id": "u", "user_role": "x", "models": ["a", "b/*"]}]))
+    lists = {"open": "{}", "some": "{b/c,d}", "none": "{d}"}
+    rows = (row(name, user_id="u", models=models) for name, models in lists.items())
+    database.write_now(import_export, read_export((write_keys(tmp_path, *rows), tmp_path / "users.json")), Settings())
+    assert {key.name: key.models for key in database.write_now(keys.list_keys)} == {
+        "open": ["a", "b/*"],
+        "some": ["b/c"],
+    }
+
+
 def test_teams_users_and_linked_budgets_come_along_and_a_second_run_changes_nothing(database, tmp_path):
     tables = {
         "teams.json": [{"team_id": "t1", "team_alias": "Data", "max_budget": 100, "spend": 50, "models": ["fast"]}],

@@ -1,5 +1,7 @@
 """What LiteLLM's clients send."""
 
+from datetime import datetime
+
 import openai
 import pytest
 
@@ -69,6 +71,9 @@ def test_a_key_is_generated_shown_and_deleted(stack):
     secret, ours = made.json()["key"], stack.key_state({"id": made.json()["token_id"]})
     assert (ours["budget_eur"], ours["budget_period"], ours["rpm"], ours["models"]) == (9, "weekly", 5, ["fast"])
     assert ours["expires_at"] == made.json()["expires"] is not None
+
+    assert secret.startswith("sk-") and (made.json()["blocked"], made.json()["status"]) == (False, "active")
+    assert datetime.fromisoformat(made.json()["budget_reset_at"]).weekday() == 0
 
     client = stack.client(None)
     client.headers["x-litellm-api-key"] = f"Bearer {secret}"

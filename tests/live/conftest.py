@@ -1,3 +1,7 @@
+import shutil
+import tempfile
+from pathlib import Path
+
 import pytest
 
 from tests.harness.provider import ScriptedServer, acme_config, error_reply, json_reply
@@ -10,6 +14,17 @@ async def list_models(exchange):
     if exchange.headers.get("Authorization") != f"Bearer {GOOD_KEY}":
         return await error_reply(401, f"Incorrect API key: {exchange.headers.get('Authorization')}")(exchange)
     return await json_reply({"data": [{"id": "listed-model"}]})(exchange)
+
+
+def mount_as_configmap(stack, text):
+    """As the kubelet does: a new folder, one swap of a link, and then the old folder goes."""
+    link, version = stack.folder / "..data", Path(tempfile.mkdtemp(prefix="..", dir=stack.folder))
+    old = link.resolve() if link.exists() else None
+    (version / stack.config.name).write_text(text)
+    (stack.folder / "..data_tmp").symlink_to(version.name)
+    (stack.folder / "..data_tmp").rename(link)
+    if old:
+        shutil.rmtree(old)
 
 
 @pytest.fixture(scope="package")
@@ -28,7 +43,11 @@ def remote(shared_remote):
 def shared_live(shared_remote, tmp_path_factory):
     folder = tmp_path_factory.mktemp("live")
     config = acme_config(shared_remote) + '[providers.disk]\nkind = "local"\n'
-    with Stack(folder, config, "chat,ledger,image,alerting") as stack:
+    stack = Stack(folder, "", "chat,ledger,image,alerting")
+    mount_as_configmap(stack, config)
+    stack.config.unlink()
+    stack.config.symlink_to(f"..data/{stack.config.name}")
+    with stack:
         stack.first_config = config
         yield stack
 

@@ -14,7 +14,7 @@ from natterjack_runtime.settings.source import Source
 from tests.harness.processes import clean_environment, wait_until
 from tests.harness.provider import openai_answer
 from tests.harness.stack import sse_data
-from tests.live.conftest import GOOD_KEY, ask, served
+from tests.live.conftest import GOOD_KEY, ask, mount_as_configmap, served
 
 EXTRA = '\n[models.extra]\nroutes = ["acme/model-x"]\n'
 
@@ -104,7 +104,14 @@ def test_sighup_reloads_and_stops_nothing(live):
     assert pids <= {child.pid for child in live.process.family()}
 
 
-def test_a_configmaps_swapped_link_is_a_change(tmp_path):
+def test_a_configmaps_swapped_link_reaches_every_process(edited):
+    before = reloads(edited)
+    mount_as_configmap(edited, edited.first_config + EXTRA)
+    wait_until(lambda: reloads(edited) >= before + 5 and "extra" in served(edited))
+    assert (ask(edited, "extra").status_code, status(edited)["problems"]) == (200, [])
+
+
+def test_a_swapped_link_is_a_change_once_it_holds_still(tmp_path):
     for version, port in (("v1", 1111), ("v2", 2222)):
         (tmp_path / version).mkdir()
         (tmp_path / version / "settings.toml").write_text(f"port = {port}")

@@ -17,7 +17,7 @@ from tests.harness.processes import wait_until
 
 TOLERANCE = Decimal("0.01")
 CONTAINER_USD = Decimal("0.03")  # from OpenAI's price page, as the list has no such fee
-SEARCH_USD = Decimal("0.01")  # the stand-in that docs/prices.md names for a search with no list price
+GROUNDING_USD = Decimal("0.03")  # the fee that docs/clouds.md names, which the list lacks
 # The provider whose extractor reads a path's replies, unless the host's has one of this flavour.
 _EXTRACTORS = {
     "/chat/completions": ("openai", "chat"),
@@ -145,7 +145,7 @@ def _bedrock_price(provider, usage, body, name):
     if (model := provider.find_model(name)) is None:
         raise LookupError(name)
     blocks = body.get("output", {}).get("message", {}).get("content", ())
-    fee = SEARCH_USD * any(block.get("toolUse", {}).get("name") == "nova_grounding" for block in blocks)
+    fee = GROUNDING_USD * any(block.get("toolUse", {}).get("name") == "nova_grounding" for block in blocks)
     factor = _BEDROCK_TIERS.get(body.get("serviceTier", {}).get("type"), 1)
     return model.calc_price(usage, provider).total_price * factor + fee
 

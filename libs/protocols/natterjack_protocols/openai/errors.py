@@ -16,5 +16,8 @@ _CODES: dict[str, str] = {
 def error_body(problem: Problem) -> dict[str, Any]:
     kind = _TYPES.get(problem.status, "invalid_request_error" if problem.status < 500 else "server_error")
     code = OVERFLOW if is_overflow(problem) else problem.provider_code or _CODES.get(problem.code, problem.code)
-    error = {"message": problem.message, "type": kind, "param": problem.param, "code": code}
+    message = problem.message
+    if code == OVERFLOW and "model's maximum context" not in message:  # LiteLLM's client goes by the words alone
+        message += " (The request is over the model's maximum context limit.)"
+    error = {"message": message, "type": kind, "param": problem.param, "code": code}
     return {"error": error | {name: v for name, v in (problem.provider_fields or {}).items() if name not in error}}

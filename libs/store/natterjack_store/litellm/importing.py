@@ -11,6 +11,7 @@ from sqlmodel import Session, select
 from natterjack_contracts.catalog import WORKER_FOR_TASK
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.money import to_nanos
+from natterjack_contracts.patterns import AllowedModels
 from natterjack_runtime.settings import Settings
 from natterjack_store.identity import audit
 from natterjack_store.identity.access import key_account, team_account, user_account
@@ -102,7 +103,7 @@ class _Importer:
             raise _left_out("it is limited to some routes, and here a key may call them all")
         wanted = KeyCreate(
             name=_name_of(row),
-            models=self._models(theirs, notes),
+            models=self._within_its_users(row, self._models(theirs, notes), notes),
             expires_at=_in_utc(theirs.expires),
             team_id=self._team(str(row["team_id"]), notes) if row.get("team_id") else None,
             # LiteLLM holds a team's key to the team's budget, and not to its user's.
@@ -123,7 +124,9 @@ class _Importer:
         if (budget := self._budgets.get(str(row["budget_id"]))) is None:
             raise _left_out("its limits are in LiteLLM_BudgetTable. Give an export of that table too")
         return row | {
-            name: budget.get(name) for name in (*_LIMIT_COLUMNS, "model_max_budget") if row.get(name) in (None, {})
+            name: budget.get(name)
+            for name in (*_LIMIT_COLUMNS, "model_max_budget", "tpd_limit")
+            if row.get(name) in (None, {})
         }
 
     def _team(self, theirs: str, notes: list[str]) -> str:
@@ -153,8 +156,6 @@ class _Importer:
             return None
         own: list[str] = []
         limits = self._read(row, own)
-        if limits.allowed_models(self._settings) is not None:
-            own.append("A user has no list of models here, so only the key's own list holds.")
         if any(row.get(name) is not None for name in _LIMIT_COLUMNS):
             user = User(name=str(row.get("user_email") or theirs)[:200], outside_id=imported_user_mark(theirs))
             LimitsUpdate(**limits.as_ours(self._settings, own)).apply(user)
@@ -177,6 +178,17 @@ class _Importer:
             if not (is_named or "*" in name or any(settings.model_matching(task, name) for task in WORKER_FOR_TASK)):
                 notes.append(f"No model in the settings is named '{name}'. For an access group, give config.yaml too.")
         return models
+
+    def _within_its_users(self, row: Row, own: list[str] | None, notes: list[str]) -> list[str] | None:
+        """A user has no list of models here, so it goes into the list of each key that is in no team."""
+        user = None if row.get("team_id") else self._users.get(str(row.get("user_id")))
+        if (users := self._read(user, []).allowed_models(self._settings) if user else None) is None:
+            return own
+        both = AllowedModels(users, users if own is None else own)
+        if not (names := [name for name in dict.fromkeys((*(own or ()), *users)) if name in both]):
+            raise _left_out("its user may use none of its models")
+        notes.append("Its user's list of models is applied to it.")
+        return names
 
     def _carry_spending(self, account: str, theirs: _Holder) -> None:
         """It counts as spent today, unless its period has ended."""

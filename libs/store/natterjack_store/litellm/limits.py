@@ -26,6 +26,7 @@ _EVERY_MODEL = {"*", "all-proxy-models", "all-team-models"}
 _RESTRICTIONS = (
     *("model_max_budget", "model_rpm_limit", "model_tpm_limit", "budget_limits", "tpd_limit", "aliases", "config"),
     *("guardrails", "policies", "permissions", "enforced_params", "access_group_ids", "organization_id", "project_id"),
+    *("budget_fallbacks", "router_settings", "object_permission_id"),
 )
 
 

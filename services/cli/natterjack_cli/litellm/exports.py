@@ -21,7 +21,10 @@ _TABLE_WITH = {
     "budget_id": "budgets",
 }
 _ARRAYS = ("models", "allowed_routes", "policies", "access_group_ids")
-_OBJECTS = ("metadata", "aliases", "permissions", "model_max_budget", "budget_limits", "config", "router_settings")
+_OBJECTS = (
+    *("metadata", "aliases", "permissions", "config", "router_settings"),
+    *("model_max_budget", "budget_limits", "budget_fallbacks"),
+)
 
 
 def read_export(paths: tuple[Path, ...]) -> Export:
@@ -45,7 +48,7 @@ def read_export(paths: tuple[Path, ...]) -> Export:
             getattr(export, table).extend(rows)
     if not export.keys:
         raise click.ClickException("No file holds keys. Export LiteLLM_VerificationToken, with its header.")
-    for row in (*export.keys, *export.teams):
+    for row in (*export.keys, *export.teams, *export.users):
         if isinstance(row.get("models"), list):
             row["models"] = [model for name in row["models"] for model in groups.get(str(name), [name])]
     return export

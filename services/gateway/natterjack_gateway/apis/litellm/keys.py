@@ -1,8 +1,9 @@
 """Amounts here are in dollars, as LiteLLM's are, at `chat.eur_per_usd`."""
 
-from datetime import datetime
+import secrets
+from datetime import datetime, timedelta
 from decimal import Decimal
-from typing import Annotated
+from typing import Annotated, Any
 
 from msgspec import Meta, Struct, field
 from msgspec.structs import asdict
@@ -15,7 +16,7 @@ from natterjack_gateway.edge.routes import route
 from natterjack_protocols.fields import convert
 from natterjack_store.identity.keys import Key, KeyCreate, hash_secret
 from natterjack_store.litellm import keys
-from natterjack_store.litellm.limits import DAYS_OF_PERIOD, TheirLimits, duration_of, restrictions_in
+from natterjack_store.litellm.limits import DAYS_OF_PERIOD, LITELLM_PREFIX, TheirLimits, duration_of, restrictions_in
 from natterjack_store.spending.limits import Name
 from natterjack_store.sql import now
 
@@ -38,12 +39,19 @@ class LiteLlmKeyInfo(TheirLimits, kw_only=True):
     expires: datetime | None
     team_id: str | None
     created_at: datetime
+    key_name: str
+    status: str
+    last_active: datetime | None
+    budget_reset_at: datetime | None
+    # Scripts read these, and Natterjack stores none of them.
+    blocked: bool = False
+    user_id: str | None = None
+    metadata: dict[str, Any] = field(default_factory=dict)
 
 
 class GeneratedKey(LiteLlmKeyInfo, kw_only=True):
     key: str
     token: str  # the secret's hash
-    user_id: str | None
 
 
 class KeyLookup(Struct):
@@ -83,10 +91,11 @@ async def generate_key(request: Call) -> GeneratedKey:
         team_id=body.team_id,
         **body.as_ours(settings, notes),
     )
-    key = await request.gateway.database.write(keys.generate_key, wanted, body.key, body.user_id)
+    secret = body.key or LITELLM_PREFIX + secrets.token_hex(20)  # some of its clients insist on that prefix
+    key = await request.gateway.database.write(keys.generate_key, wanted, secret, body.user_id)
     add_warnings(request, notes)
-    secret = str(key.key)
-    return GeneratedKey(**asdict(_info(request, key)), key=secret, token=hash_secret(secret), user_id=body.user_id)
+    info = asdict(_info(request, key)) | {"user_id": body.user_id}
+    return GeneratedKey(**info, key=secret, token=hash_secret(secret))
 
 
 @route("GET", "/key/info", query=KeyLookup, reply=KeyFound)
@@ -133,4 +142,17 @@ def _info(request: Call, key: Key) -> LiteLlmKeyInfo:
         tpm_limit=key.tpm,
         max_parallel_requests=key.concurrency,
         models=key.models or [],
+        key_name=key.name,
+        status="expired" if key.expired else "active",
+        last_active=key.last_used,
+        budget_reset_at=_end_of(key.budget_period),
     )
+
+
+def _end_of(period: str) -> datetime | None:
+    today = now().replace(hour=0, minute=0, second=0, microsecond=0)
+    return {
+        "daily": today + timedelta(days=1),
+        "weekly": today + timedelta(days=7 - today.weekday()),
+        "monthly": (today.replace(day=1) + timedelta(days=31)).replace(day=1),
+    }.get(period)
