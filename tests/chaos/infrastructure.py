@@ -3,7 +3,6 @@
 import contextlib
 import ctypes
 import random
-import shutil
 import signal
 import subprocess
 import time
@@ -13,8 +12,8 @@ import psycopg
 
 from tests.chaos.rig import Rig
 from tests.chaos.scenarios import judge, under_load
+from tests.harness.nats_pods import NatsPods
 from tests.harness.processes import Process, free_port, wait_until
-from tests.harness.small_disk import SmallDisk
 
 CLONE_NEWNET = 0x40000000
 FIRST_GROUP = 61000  # each NATS node runs in a group of its own, by which the firewall knows its connections
@@ -67,22 +66,7 @@ class PartitionRig(Rig):
 
 class SmallDiskRig(Rig):
     def prepare_servers(self):
-        self.disks = []
-        for index, node in enumerate(self.nats.nodes):
-            node.kill()
-            shutil.rmtree(store := self.folder / "nats" / f"nats{index}", ignore_errors=True)
-            self.disks.append(disk := self.enter_context(SmallDisk(store, 64)))
-            node.command[:0] = disk.prefix
-            node.start()
-            self.callback(node.kill)
-
-    def restart_stopped_nodes(self):
-        """In a cluster, NATS turns JetStream off when its disk is full. This is what its liveness probe then does."""
-        stopped = [index for index in range(3) if not self.nats_state(index, "healthz?js-enabled-only=true")]
-        for index in stopped:
-            self.nats.nodes[index].kill()
-            self.nats.nodes[index].start()
-        return len(stopped)
+        self.pods = self.enter_context(NatsPods(self.nats, self.folder / "nats"))
 
 
 class FailoverRig(Rig):
@@ -162,10 +146,10 @@ def partition(rig, seed, concurrency=30):
             rig.cut_off(index)
             cut_at = time.monotonic()
             try:
-                wait_until(lambda i=index: not rig.nats_state(i, "connz")["num_connections"], 90, "clients to leave")
+                wait_until(lambda i=index: not rig.nats.state(i, "connz")["num_connections"], 90, "clients to leave")
                 wait_until(lambda: serves(rig), 90, "service during the partition")
                 waits.append(round(time.monotonic() - cut_at, 1))
-                wait_until(lambda i=index: not rig.nats_state(i, "healthz"), 90, "the node to miss the others")
+                wait_until(lambda i=index: not rig.nats.state(i, "healthz"), 90, "the node to miss the others")
             finally:
                 rig.heal()
             rig.wait_healthy("nats")
@@ -180,7 +164,7 @@ def full_disk(rig, seed, concurrency=30):
 
     def disturb(_):
         figures = {}
-        for name, disks in (("one", rig.disks[seed % 3 :][:1]), ("all", rig.disks)):
+        for name, disks in (("one", rig.pods.disks[seed % 3 :][:1]), ("all", rig.pods.disks)):
             time.sleep(4)
             for disk in disks:
                 disk.fill()
@@ -193,12 +177,12 @@ def full_disk(rig, seed, concurrency=30):
                 wait_until(lambda: serves(rig), 60, "service from the other two nodes")
             for disk in disks:
                 disk.free()
-            figures[f"nodes restarted after filling {name}"] = rig.restart_stopped_nodes()
             figures[f"seconds from freeing {name} until service"] = seconds_until(lambda: serves(rig), "the repair")
             rig.wait_healthy("nats")
-        return figures
+        return figures | {"restarts by the liveness probe": rig.pods.restarts}
 
-    done, figures = under_load(rig, seed, disturb, 0, concurrency)
+    with rig.pods.kubelet():
+        done, figures = under_load(rig, seed, disturb, 0, concurrency)
     return judged(rig, done, figures)
 
 

@@ -102,7 +102,7 @@ class Rig(contextlib.ExitStack):
         if kind == "gateway":
             wait_until(lambda: all(gateway.stranger_gets("/health/live") for gateway in self.gateways), 120)
         elif kind == "nats":
-            wait_until(lambda: all(self.nats_state(index, "healthz") for index in range(3)), 120)
+            wait_until(lambda: all(self.nats.state(index, "healthz") for index in range(3)), 120)
         elif kind == "database":
             wait_until(self.postgres.answers, 120)
         else:
@@ -166,12 +166,6 @@ class Rig(contextlib.ExitStack):
             with contextlib.suppress(httpx.TransportError):
                 return gateway.workers_alive(kind)
         return 0
-
-    def nats_state(self, index, page):
-        with contextlib.suppress(httpx.TransportError):
-            url = f"http://127.0.0.1:{self.nats.monitors[index]}/{page}"
-            reply = httpx.get(url, trust_env=False, verify=False)
-            return reply.json() if reply.status_code == 200 else None
 
     def sql(self, query):
         with psycopg.connect(self.database_url) as connection:

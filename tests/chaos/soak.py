@@ -40,11 +40,11 @@ async def send(rig, keys, count):
 
 
 def leftovers(rig):
-    connections = [c for node in range(3) for c in rig.nats_state(node, "connz")["connections"]]
+    connections = [c for node in range(3) for c in rig.nats.state(node, "connz")["connections"]]
     pages = [gateway.admin.get("/metrics").text for gateway in rig.gateways]
     return {
         "subscriptions": sum(connection["subscriptions"] for connection in connections),
-        "consumers": rig.nats_state(0, "jsz")["consumers"],
+        "consumers": rig.nats.state(0, "jsz")["consumers"],
         **{
             name: sum(float(re.search(rf"^natterjack_{name}{{.*}} (\S+)", page, re.MULTILINE)[1]) for page in pages)
             for name in ("tasks", "open_jobs", "worker_busy")

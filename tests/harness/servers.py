@@ -1,5 +1,6 @@
 """Real NATS, PostgreSQL and S3 servers, from wheels, on loopback."""
 
+import contextlib
 import importlib.util
 import json
 import os
@@ -11,6 +12,7 @@ import sysconfig
 import tempfile
 from pathlib import Path
 
+import httpx
 import psycopg
 
 from natterjack_cli.embedded_nats import nats_binary
@@ -51,6 +53,12 @@ class NatsServers:
     def __exit__(self, *_):
         for node in self.nodes:
             node.kill()
+
+    def state(self, index, page):
+        """A page of a node's monitoring, or None unless it gives 200."""
+        with contextlib.suppress(httpx.TransportError):
+            reply = httpx.get(f"http://127.0.0.1:{self.monitors[index]}/{page}", trust_env=False, verify=False)
+            return reply.json() if reply.status_code == 200 else None
 
 
 class Postgres:

@@ -42,13 +42,15 @@ class SmallDisk:
     def __exit__(self, *_):
         self._holder.kill()
 
-    def fill(self):
+    def fill(self, but=0):
+        """`but` bytes stay free."""
         with (self.seen_from_here / "filler").open("ab", buffering=0) as filler:
             for _ in range(self._megabytes + 2):
                 try:
                     filler.write(bytes(1 << 20))
                 except OSError as error:
                     assert error.errno == errno.ENOSPC
+                    filler.truncate(filler.tell() - but)
                     return
         raise AssertionError("this is not the small disk")
 

@@ -45,3 +45,17 @@ container:
     resources:
       requests: {cpu: 500m, memory: 2Gi}
       limits: {memory: 2Gi}
+  patch:
+    # Only a restart repairs a server whose disk was full. It has either turned JetStream off or stopped writing to one
+    # stream, and the chart's own probe misses the second. This one passes a server that is healthy or has no majority.
+    - op: replace
+      path: /livenessProbe
+      value:
+        exec:
+          command:
+            - sh
+            - -c
+            - printf 'GET /healthz HTTP/1.0\r\n\r\n' | nc -w 4 127.0.0.1 8222 | grep -Eq '^HTTP/1.0 200|meta leader'
+        periodSeconds: 10
+        timeoutSeconds: 5
+        failureThreshold: 6

@@ -74,7 +74,7 @@ class LogWatch:
     async def until_it_stores(self) -> None:
         failures, began = 0, time.monotonic()
         while True:
-            await self._link.wait_connected()
+            await self._wait_connected()
             try:
                 await self.check()
             except NoReply as error:
@@ -95,6 +95,15 @@ class LogWatch:
         while True:
             await self.until_it_stores()
             await asyncio.sleep(until_beat(CHECK_SECONDS, CHECK_SECONDS))
+
+    async def _wait_connected(self) -> None:
+        """A server that is back after long may not store yet, so the last good check does not speak for it."""
+        if not self._link.connected:
+            try:
+                await asyncio.wait_for(self._link.wait_connected(), ELECTION_SECONDS)
+            except TimeoutError:
+                self._report("NATS can't be reached")
+                await self._link.wait_connected()
 
     def _report(self, trouble: str) -> None:
         STORES.set(0, self._name)

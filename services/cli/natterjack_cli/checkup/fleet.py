@@ -18,6 +18,7 @@ from natterjack_runtime.settings import Settings
 
 CONNECT_SECONDS = 5
 LISTEN_SECONDS = 1.5  # workers beat every second
+SILENT_NANOSECONDS = 3e9  # a copy of a stream answers its leader every second
 _KEPT_IN_LOG = {subjects.USAGE: "Bills", subjects.ALERTS: "Alerts"}
 
 
@@ -75,8 +76,22 @@ async def _check_log(bus: Bus, name: str) -> Finding:
         await bus.logs.watch(name).check()
     except NoReply as error:
         fix = "Check NATS's free disk space and its max_file_store, and that it has as many servers as bus.replicas."
+        if bus.jetstream.is_replicated:
+            fix += " Restart any server whose disk was full."
         return Finding(f"{name} log", "fail", f"{_KEPT_IN_LOG[name]} can't be stored. {describe(error)}.", fix)
+    if behind := await _servers_behind(bus, name):
+        detail = f"{_KEPT_IN_LOG[name]} can be stored, but with no copy on {', '.join(behind)}."
+        return Finding(f"{name} log", "warn", detail, "See that NATS server's log. If its disk was full, restart it.")
     return Finding(f"{name} log", "ok", f"{_KEPT_IN_LOG[name]} can be stored: NATS took a test entry.")
+
+
+async def _servers_behind(bus: Bus, name: str) -> list[str]:
+    try:
+        info = await bus.jetstream.call(f"STREAM.INFO.{subjects.log_stream(name)}")
+    except NoReply:
+        return []
+    copies = info.get("cluster", {}).get("replicas", [])
+    return [c["name"] for c in copies if not c["current"] and not 0 < c.get("active", 0) < SILENT_NANOSECONDS]
 
 
 async def check_gateway(settings: Settings) -> AsyncIterator[Finding]:
