@@ -8,7 +8,7 @@ image:
   pullPolicy: IfNotPresent
   pullSecrets: []
 
-# A Secret that you made. Each key becomes a variable of the services that use it, so providers' keys go there too.
+# A Secret that you made. The gateway gets every key as a variable, and each worker those that it uses.
 # It must have:
 #   NATTERJACK_ADMIN_KEY, NATTERJACK_SECRET_KEY, NATTERJACK_ALERTS__TOKEN, NATTERJACK_NATS_URL,
 #   NATTERJACK_DATABASE_URL, NATTERJACK_S3_URL, NATTERJACK_S3_ACCESS_KEY, NATTERJACK_S3_SECRET_KEY
@@ -43,6 +43,8 @@ defaults:
     limits: {memory: 512Mi}
   # Plain variables, as NAME: value.
   env: {}
+  # More keys of the Secret for a worker: those that neither `settings` names nor the chart knows.
+  secretKeys: []
   # For such things as a certificate authority, or a claim for /models, where downloaded weights go.
   # A workload's own add to these. One with the same name or path replaces it, also the chart's `tmp` at /tmp.
   volumes: []

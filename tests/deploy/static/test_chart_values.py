@@ -1,8 +1,13 @@
 """What the pods get when values, `defaults` and `settings` meet."""
 
+import json
+import re
+import shutil
+
 import pytest
 import yaml
 
+from natterjack_chat.defaults import VARIABLES
 from natterjack_contracts.catalog import WORKER_KINDS
 from natterjack_runtime.settings import Settings, load_settings
 from natterjack_runtime.settings.references import WORKERS_USING
@@ -136,7 +141,10 @@ def test_each_worker_gets_the_secrets_that_it_uses_and_starts_with_them(tmp_path
     text = """
         providers.acme = {preset = "groq", api_key = "env:ACME_KEY"}
         providers.voice = {preset = "openai", api_key = "env:OPENAI_API_KEY"}
+        providers.aws = {kind = "bedrock", region = "eu-central-1"}
+        providers.ears = {preset = "groq"}
         models.fast = {routes = ["acme/a"]}
+        models.listener = {task = "transcription", routes = ["ears/a"]}
         models.reader = {task = "speech", routes = ["voice/a"]}
         tracing.endpoint = "env:TRACES"
         [alerts]
@@ -145,16 +153,17 @@ def test_each_worker_gets_the_secrets_that_it_uses_and_starts_with_them(tmp_path
         notify = ["env:NOTIFY"]
     """
     keys = secret("ACME_KEY", "OPENAI_API_KEY", "GEMINI_API_KEY", "TRACES", "HOOK", "NOTIFY", "HF_TOKEN", "EXTRA")
+    keys |= secret("AWS_SECRET_ACCESS_KEY", ears := "NATTERJACK_PROVIDERS__EARS__API_KEY", "UNKNOWN", "LISTED")
     references = {name: {"name": "other", "key": name} for name in ("NATTERJACK_DATABASE_URL", "NOTIFY", "EXTRA")}
     secrets = {"natterjack": {name: value for name, value in keys.items() if name not in references}, "other": keys}
-    release = Release({"settings": text, "secretRefs": references})
+    release = Release({"settings": text, "secretRefs": references, "workers": {"image": {"secretKeys": ["LISTED"]}}})
     everyones = {"NATTERJACK_NATS_URL", "TRACES", "EXTRA"}
     wanted = {
         "gateway": keys,
-        "chat": ["ACME_KEY", "OPENAI_API_KEY", "GEMINI_API_KEY", "HF_TOKEN"],
+        "chat": ["ACME_KEY", "OPENAI_API_KEY", "GEMINI_API_KEY", "HF_TOKEN", "AWS_SECRET_ACCESS_KEY", ears],
         "speech": ["OPENAI_API_KEY", "HF_TOKEN"],
-        "transcription": ["HF_TOKEN"],
-        "image": ["HF_TOKEN"],
+        "transcription": ["HF_TOKEN", ears],
+        "image": ["LISTED"],
         "conversion": [],
         "ledger": ["NATTERJACK_DATABASE_URL"],
         "search": ["NATTERJACK_DATABASE_URL"],
@@ -163,7 +172,24 @@ def test_each_worker_gets_the_secrets_that_it_uses_and_starts_with_them(tmp_path
     for name in SERVICES:
         given = release.environment(name, secrets).values()
         assert {key for key, value in keys.items() if value in given} == {*everyones, *wanted[name]}, name
-        assert loaded(release, name, tmp_path, secrets).models.keys() == {"fast", "reader"}
+        assert loaded(release, name, tmp_path, secrets).models.keys() == {"fast", "reader", "listener"}
+
+
+def test_settings_that_helm_finds_in_the_secret_go_to_the_workers_that_use_them(tmp_path):
+    keys = secret(
+        "NATTERJACK_PROVIDERS__OWN__HEADERS", "NATTERJACK_CONVERSION__MAX_PAGES", "NATTERJACK_AUTH__OIDC", "X"
+    )
+    template = shutil.copytree(CHART, tmp_path / "chart") / "templates/_secrets.tpl"
+    found = f"(fromJson `{json.dumps({'data': keys})}`)"  # what a cluster would answer
+    template.write_text(re.sub(r"\(lookup [^)]*\)", lambda _: found, template.read_text()))
+    release = Release(folder=tmp_path / "chart")
+    given = {kind: release.environment(kind, {"natterjack": keys}) for kind in WORKER_KINDS}
+    users = [{kind for kind in WORKER_KINDS if name in given[kind]} for name in keys if name not in REQUIRED]
+    assert users == [{"chat"}, set(WORKER_KINDS), set(), set()]
+
+
+def test_the_chat_worker_gets_the_variables_that_add_a_provider():
+    assert {name for pair in VARIABLES.values() for name in pair} <= Release().variables("chat").keys()
 
 
 def test_the_chart_and_the_loader_agree_on_who_uses_what():

@@ -1,7 +1,11 @@
 {{/* Which service gets which secret. The loader's settings/references.py has the same rule. */}}
 
-{{/* "true" if the worker uses this setting, given as `section` or `section__key`. Takes (list worker setting). */}}
-{{- define "natterjack.uses" -}}
+{{/*
+"true" if the worker uses this setting, given as `section` or `section__key`.
+Takes (list worker setting calledProviders callsEveryProvider).
+*/}}
+{{- define "natterjack.needs" -}}
+{{- $worker := first . }}{{ $path := index . 1 | lower | splitList "__" -}}
 {{- $users := dict
   "admin_key" list "secret_key" list "s3_url" list "s3_access_key" list "s3_secret_key" list "auth" list "public_url" list
   "database_url" (list "ledger" "search" "alerting")
@@ -9,28 +13,57 @@
   "alerts" (list "alerting")
   "providers" (list "chat" "transcription" "speech" "image")
 -}}
-{{- $section := splitList "__" (last .) | first -}}
-{{- if and (ne (last .) "alerts__token") (has (first .) (dig $section (list (first .)) $users)) }}true{{ end -}}
+{{- $isCalled := or (ne (first $path) "providers") (last .) (eq (len $path) 1) (has (rest $path | first) (index . 2)) -}}
+{{- if and $isCalled (ne (join "__" $path) "alerts__token") (has $worker (dig (first $path) (list $worker) $users)) }}true{{ end -}}
 {{- end }}
 
-{{/* Each secret variable that the chart knows of, with whether the worker uses it, as JSON. Takes (list $ worker env). */}}
+{{/* The Secret's keys that are settings, such as NATTERJACK_PROVIDERS__ACME__API_KEY. `helm template` finds none. */}}
+{{- define "natterjack.settingsInSecret" -}}
+{{- range $key, $_ := (lookup "v1" "Secret" .Release.Namespace .Values.existingSecret).data -}}
+  {{- if hasPrefix "NATTERJACK_" $key }} {{ $key }}{{ end -}}
+{{- end -}}
+{{- end }}
+
+{{/* The variables that a worker's libraries read without a word in the settings. Takes (list worker calledProviders). */}}
+{{- define "natterjack.usualVariables" -}}
+{{- $worker := first . -}}
+OTEL_EXPORTER_OTLP_ENDPOINT OTEL_EXPORTER_OTLP_HEADERS OTEL_EXPORTER_OTLP_TRACES_ENDPOINT OTEL_EXPORTER_OTLP_TRACES_HEADERS
+{{- if not (has $worker (list "ledger" "conversion")) }} HTTP_PROXY HTTPS_PROXY NO_PROXY http_proxy https_proxy no_proxy SSL_CERT_FILE REQUESTS_CA_BUNDLE{{ end -}}
+{{- if eq $worker "search" }} NATTERJACK_SEARCH__SEARXNG_URL{{ end -}}
+{{- if eq $worker "alerting" }} NATTERJACK_ALERTS__ROUTES{{ end -}}
+{{- if has $worker (list "chat" "transcription" "speech") }} HF_TOKEN HF_ENDPOINT{{ end -}}
+{{- if eq $worker "chat" }} OPENAI_API_KEY OPENAI_BASE_URL ANTHROPIC_API_KEY ANTHROPIC_BASE_URL GEMINI_API_KEY GOOGLE_GEMINI_BASE_URL OLLAMA_HOST{{ end -}}
+{{- range $name, $provider := last . -}}
+  {{- printf " NATTERJACK_PROVIDERS__%s__API_KEY" (upper $name) -}}
+  {{- if not .api_key -}}
+    {{- if eq (toString .kind) "bedrock" }} AWS_ACCESS_KEY_ID AWS_SECRET_ACCESS_KEY AWS_SESSION_TOKEN AWS_BEARER_TOKEN_BEDROCK AWS_REGION AWS_DEFAULT_REGION{{ end -}}
+    {{- if eq (toString .kind) "vertex" }} GOOGLE_APPLICATION_CREDENTIALS GOOGLE_CLOUD_PROJECT{{ end -}}
+    {{- if .entra_id }} AZURE_TENANT_ID AZURE_CLIENT_ID AZURE_CLIENT_SECRET{{ end -}}
+  {{- end -}}
+{{- end -}}
+{{- end }}
+
+{{/* The names of the secret variables that a worker uses, as JSON. Takes (list $ worker env). */}}
 {{- define "natterjack.workerSecrets" -}}
 {{- $root := first . }}{{ $worker := index . 1 }}{{ $secrets := dict -}}
 {{- $settings := include "natterjack.settings" $root | fromJson -}}
-{{- $variables := concat (include "natterjack.requiredSecrets" $root | splitList " ") (keys $root.Values.secretRefs) -}}
-{{- $ownModels := false -}}
-{{- range concat $variables (keys (last .)) }}{{ $ownModels = or $ownModels (hasPrefix "NATTERJACK_MODELS" .) }}{{ end -}}
+{{- $variables := printf "%s%s" (include "natterjack.requiredSecrets" $root) (include "natterjack.settingsInSecret" $root) | splitList " " -}}
+{{- $variables = concat $variables (keys $root.Values.secretRefs) -}}
+
+{{- /* The providers that it calls. With models in variables, there is no telling. */ -}}
+{{- $called := list }}{{ $callsAll := eq $worker "chat" -}}
+{{- range concat $variables (keys (last .)) }}{{ $callsAll = or $callsAll (hasPrefix "NATTERJACK_MODELS" .) }}{{ end -}}
+{{- range $settings.models -}}
+  {{- if eq (lower (.task | default "")) $worker }}{{ range .routes }}{{ $called = append $called (splitList "/" . | first | lower) }}{{ end }}{{ end -}}
+{{- end -}}
 
 {{- /* The parts of the settings that it uses, and the others. */ -}}
-{{- $used := list (values (last .)) }}{{ $unused := list }}{{ $called := list -}}
-{{- range $settings.models -}}
-  {{- if eq (lower (.task | default "")) $worker }}{{ range .routes }}{{ $called = append $called (splitList "/" . | first) }}{{ end }}{{ end -}}
-{{- end -}}
+{{- $used := list (values (last .)) }}{{ $unused := list }}{{ $providers := dict -}}
 {{- range $section, $table := $settings -}}
   {{- range $key, $value := kindIs "map" $table | ternary $table (dict "" $table) -}}
-    {{- $isCalled := or (ne $section "providers") (eq $worker "chat") (has $key $called) $ownModels -}}
-    {{- if and $isCalled (include "natterjack.uses" (list $worker (printf "%s__%s" $section $key))) -}}
+    {{- if include "natterjack.needs" (list $worker (printf "%s__%s" $section $key) $called $callsAll) -}}
       {{- $used = append $used $value -}}
+      {{- if and (eq $section "providers") (kindIs "map" $value) }}{{ $_ := set $providers $key $value }}{{ end -}}
     {{- else -}}
       {{- $unused = append $unused $value -}}
     {{- end -}}
@@ -38,16 +71,16 @@
 {{- end -}}
 
 {{- /* Later steps win. */ -}}
-{{- range $variables }}{{ $_ := set $secrets . true }}{{ end -}}
-{{- range regexFindAll `"env:[\w.-]+"` (toJson $unused) -1 }}{{ $_ := set $secrets (trimAll `"` . | trimPrefix "env:") false }}{{ end -}}
-{{- range list "OPENAI_API_KEY" "ANTHROPIC_API_KEY" "GEMINI_API_KEY" }}{{ $_ := set $secrets . (eq $worker "chat") }}{{ end -}}
 {{- range $variables -}}
-  {{- if and (hasPrefix "NATTERJACK_" .) (not (include "natterjack.uses" (list $worker (trimPrefix "NATTERJACK_" . | lower)))) -}}
-    {{- $_ := set $secrets . false -}}
+  {{- if or (not (hasPrefix "NATTERJACK_" .)) (include "natterjack.needs" (list $worker (trimPrefix "NATTERJACK_" .) $called $callsAll)) -}}
+    {{- $_ := set $secrets . true -}}
   {{- end -}}
 {{- end -}}
+{{- range regexFindAll `"env:[\w.-]+"` (toJson $unused) -1 }}{{ $_ := unset $secrets (trimAll `"` . | trimPrefix "env:") }}{{ end -}}
+{{- range list "OPENAI_API_KEY" "ANTHROPIC_API_KEY" "GEMINI_API_KEY" }}{{ $_ := unset $secrets . }}{{ end -}}
+{{- range include "natterjack.usualVariables" (list $worker $providers) | splitList " " }}{{ $_ := set $secrets . true }}{{ end -}}
 {{- range regexFindAll `"env:[\w.-]+"` (toJson $used) -1 }}{{ $_ := set $secrets (trimAll `"` . | trimPrefix "env:") true }}{{ end -}}
-{{- toJson $secrets -}}
+{{- keys $secrets | toJson -}}
 {{- end }}
 
 {{/* A missing one stops the pod and says which, where the service would fall back on a store of its own. */}}
@@ -55,33 +88,15 @@
 NATTERJACK_ADMIN_KEY NATTERJACK_SECRET_KEY NATTERJACK_ALERTS__TOKEN NATTERJACK_NATS_URL NATTERJACK_DATABASE_URL NATTERJACK_S3_URL NATTERJACK_S3_ACCESS_KEY NATTERJACK_S3_SECRET_KEY
 {{- end }}
 
-{{/*
-A service's `envFrom` and `env`. Takes (list $ name env). Providers' libraries read variables that the chart can't list,
-so the services that call providers get the whole Secret, with what belongs to others blanked. The rest get keys by name.
-*/}}
+{{/* A service's `envFrom` and `env`. Only the gateway gets the whole Secret. Takes (list $ name env secretKeys). */}}
 {{- define "natterjack.serviceEnv" -}}
-{{- $root := first . }}{{ $name := index . 1 }}{{ $env := deepCopy (last .) -}}
-{{- $required := concat (include "natterjack.requiredSecrets" $root | splitList " ") (keys $root.Values.secretRefs) -}}
-{{- $getsWhole := or (eq $name "gateway") (include "natterjack.uses" (list $name "providers")) -}}
-{{- $proxies := list "HTTP_PROXY" "HTTPS_PROXY" "NO_PROXY" -}}
-{{- $byName := get (dict
-  "search" (append $proxies "NATTERJACK_SEARCH__SEARXNG_URL")
-  "alerting" (append $proxies "NATTERJACK_ALERTS__ROUTES")
-) $name | default list -}}
+{{- $root := first . }}{{ $name := index . 1 }}{{ $env := index . 2 }}{{ $byName := list -}}
 {{- if eq $name "gateway" -}}
-  {{- $byName = $required -}}
-{{- else -}}
-  {{- range $variable, $isUsed := include "natterjack.workerSecrets" . | fromJson -}}
-    {{- if and $isUsed (or (not $getsWhole) (has $variable $required)) -}}
-      {{- $byName = append $byName $variable -}}
-    {{- else if and $getsWhole (not $isUsed) (not (hasKey $env $variable)) -}}
-      {{- $_ := set $env $variable "" -}}
-    {{- end -}}
-  {{- end -}}
-{{- end -}}
-{{- if $getsWhole }}
+{{- $byName = concat (include "natterjack.requiredSecrets" $root | splitList " ") (keys $root.Values.secretRefs) }}
 envFrom:
   - secretRef: {name: {{ quote $root.Values.existingSecret }}}
+{{- else -}}
+{{- $byName = concat (include "natterjack.workerSecrets" (list $root $name $env) | fromJsonArray) (last . | default list) -}}
 {{- end }}
 env:
   {{- include "natterjack.env" (list $root $byName $env) | trim | nindent 2 }}

@@ -38,7 +38,7 @@ spec:
         - name: {{ $name }}
           {{- include "natterjack.container" (list $ $own) | nindent 10 }}
           args: {{ $isGateway | ternary (list "gateway") (list "worker" $name) | toJson }}
-          {{- include "natterjack.serviceEnv" (list $ $name $env) | trim | nindent 10 }}
+          {{- include "natterjack.serviceEnv" (list $ $name $env $own.secretKeys) | trim | nindent 10 }}
           ports:
             {{- if $isGateway }}
             - {name: http, containerPort: 8080}
