@@ -1,5 +1,7 @@
 """The ledger's search for jobs that nobody will bill."""
 
+import asyncio
+
 import sqlalchemy as sa
 
 from natterjack_contracts import subjects
@@ -35,3 +37,14 @@ async def test_a_job_is_not_lost_while_its_bill_may_wait_in_the_log(rig, databas
     await bus.usage.record(record("later", 1, "ok"))  # a busy log is never empty
     await search.look_for_them()
     assert rows() == {"billed": "ok", "dead": "lost"}
+
+
+async def test_waiting_for_the_log_to_be_read_outlasts_a_late_reply(rig):
+    bus, (server,) = rig.client.bus, rig.nats.nodes
+    await bus.link.wait_connected()
+    await bus.usage.record(record("unread", 1, "ok"))
+    server.pause()
+    async with running(bus.logs.wait_until_read(subjects.USAGE, seconds=30)) as waiting:
+        await asyncio.sleep(2.2)  # a request's time limit
+        server.resume()
+        assert not waiting.done()

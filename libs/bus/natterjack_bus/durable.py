@@ -14,6 +14,7 @@ from natterjack_bus.jetstream import CONSUMER, JetStream
 from natterjack_bus.link import Link, Listener, NoReply
 from natterjack_bus.log_repair import replace_stream
 from natterjack_bus.log_watch import BLANK, LogWatch
+from natterjack_bus.queues import Queues
 from natterjack_bus.wire import encode
 from natterjack_contracts import subjects
 from natterjack_contracts.errors import Code, Failure
@@ -67,10 +68,11 @@ class Logs:
             return False
 
     async def wait_until_read(self, name: str, seconds: float) -> None:
-        with contextlib.suppress(TimeoutError, NoReply):
+        """It does not give up for one late reply, which a busy process can cause by itself."""
+        queues = Queues(self._jetstream)
+        with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
-                info = f"STREAM.INFO.{subjects.log_stream(name)}"
-                while (await self._jetstream.call(info))["state"]["messages"]:  # noqa: ASYNC110 (only at shutdown)
+                while (state := await queues.look(subjects.log_stream(name))) is None or state.depth:  # noqa: ASYNC110
                     await asyncio.sleep(0.05)
 
     async def consume(
