@@ -4,6 +4,7 @@ import json
 import os
 import socket
 import ssl
+import subprocess
 
 import pytest
 from aiohttp import connector, web
@@ -15,10 +16,10 @@ from natterjack_runtime.media.fetch import Fetcher
 from natterjack_runtime.proxies import exempt_loopback, proxy_for, unusable_variables
 from natterjack_runtime.settings.models import ProviderSettings
 from tests.alerts import payloads
-from tests.harness.processes import wait_until
+from tests.harness.processes import clean_environment, free_port, wait_until
 from tests.harness.provider import ScriptedServer, json_reply
 from tests.harness.proxy import ForwardProxy
-from tests.harness.stack import Stack
+from tests.harness.stack import NATTERJACK, Stack
 
 PROXY = "http://proxy.test:3128"
 
@@ -54,9 +55,24 @@ def test_the_scheme_and_the_providers_setting_choose_the_proxy():
     assert proxy_for("http://127.0.0.1", "http://own.test") is None
 
 
-def test_a_proxy_that_cannot_be_used_is_named():
-    os.environ["HTTPS_PROXY"] = "socks5://proxy.test"
-    assert (unusable_variables(), proxy_for("https://a.test")) == (["HTTPS_PROXY"], None)
+def test_all_proxy_serves_a_scheme_that_has_none_of_its_own():
+    os.environ.update(ALL_PROXY="socks5://proxy.test", https_proxy="proxy.test:3128")
+    assert unusable_variables() == ["ALL_PROXY"]
+    os.environ["HTTP_PROXY"] = PROXY
+    assert unusable_variables() == []
+    exempt_loopback()  # httpx fails on a SOCKS proxy even if it would not use it
+    assert (os.environ.get("ALL_PROXY"), os.environ["https_proxy"]) == (None, PROXY)
+    assert set(proxies._CLOUD_IDENTITY) < set(os.environ["no_proxy"].split(","))
+
+
+@pytest.mark.parametrize("command", ["up", "worker ledger"])
+def test_a_socks_proxy_stops_the_start(tmp_path, command):
+    env = clean_environment(HTTPS_PROXY="socks5://toad:a-secret@proxy.test", NATTERJACK_PORT=free_port())
+    ran = subprocess.run(
+        [*NATTERJACK, *command.split()], cwd=tmp_path, env=env, capture_output=True, text=True, timeout=60
+    )
+    assert ran.returncode and "HTTPS_PROXY: it is not an HTTP proxy. SOCKS is not supported" in ran.stderr
+    assert "a-secret" not in ran.stderr
     with pytest.raises(ValueError, match="`proxy`: expected"):
         ProviderSettings(kind="ollama", proxy="socks5://proxy.test")
 

@@ -19,7 +19,12 @@ class IdentityProvider:
         app.before_request(self._check_verifier)
         app.after_request(self._note_challenge)
         self._challenges = {}
-        self._server = make_server("127.0.0.1", 0, app, threaded=True)
+
+        def serve(environ, start_response):
+            is_behind_tls = environ["HTTP_HOST"].endswith(".test")  # that of the tests' proxy
+            return app(environ | {"wsgi.url_scheme": "https" if is_behind_tls else "http"}, start_response)
+
+        self._server = make_server("127.0.0.1", 0, serve, threaded=True)
         # To a browser that is another site than 127.0.0.1, as a company's provider would be.
         self.url = f"http://localhost:{self._server.server_port}"
         self.config = f'[auth.oidc]\nissuer = "{self.url}"\nclient_id = "natterjack"\nclient_secret = "s+/%41:"\n'

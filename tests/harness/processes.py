@@ -13,7 +13,7 @@ import psutil
 
 # These would change what Natterjack does, or send a test's traffic elsewhere.
 _LEFT_OUT = ("NATTERJACK_", "OPENAI_", "ANTHROPIC_", "GEMINI_", "OLLAMA_", "OTEL_", "HTTP_PROXY", "HTTPS_PROXY")
-_LEFT_OUT += ("AWS_", "GOOGLE_", "GCE_", "CLOUDSDK_", "AZURE_", "IDENTITY_", "MSI_")
+_LEFT_OUT += ("AWS_", "GOOGLE_", "GCE_", "CLOUDSDK_", "AZURE_", "IDENTITY_", "MSI_", "ALL_PROXY")
 # The clouds' libraries would otherwise read this machine's credentials, and probe for a metadata service.
 NO_CLOUD_LOOKUPS = {
     "AWS_EC2_METADATA_DISABLED": "true",

@@ -27,10 +27,11 @@ class ForwardProxy(socketserver.ThreadingTCPServer):
         self.address = f"127.0.0.1:{self.server_address[1]}"
         self.url = f"http://toad:p%40ss%20word@{self.address}"
         self.certificate = folder / "behind-proxy.pem"
-        names = ",".join(f"DNS:{name}" for name in ports if name.endswith(".test"))
-        files = ["-newkey", "ed25519", "-nodes", "-keyout", self.certificate, "-out", self.certificate]
-        command = ["openssl", "req", "-x509", "-subj", "/CN=test", "-addext", f"subjectAltName={names}", *files]
-        subprocess.run(command, check=True, capture_output=True)
+        if not self.certificate.exists():  # proxies that share a folder share it
+            names = ",".join(f"DNS:{name}" for name in ports if name.endswith(".test"))
+            files = ["-newkey", "ed25519", "-nodes", "-keyout", self.certificate, "-out", self.certificate]
+            command = ["openssl", "req", "-x509", "-subj", "/CN=test", "-addext", f"subjectAltName={names}", *files]
+            subprocess.run(command, check=True, capture_output=True)
         self.tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
         self.tls.load_cert_chain(self.certificate)
 

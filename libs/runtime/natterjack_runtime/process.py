@@ -38,9 +38,8 @@ class Shutdown:
 
 def run_service(settings: Settings, service: str, main: Callable[[Shutdown], Awaitable[None]]) -> None:
     configure_logs(settings, service)
+    refuse_unusable_proxy()
     exempt_loopback()
-    for variable in unusable_variables():
-        log.warning("proxy.unusable", variable=variable, advice="It is ignored. Give an http:// or https:// proxy.")
     configure_tracing(settings, service)
     raise_file_limit()
     faulthandler.enable()  # native code that aborts would otherwise leave no word
@@ -57,6 +56,13 @@ def run_service(settings: Settings, service: str, main: Callable[[Shutdown], Awa
     gc.set_threshold(20_000, 10, 10)
     _keep_freed_memory()
     uvloop.run(until_signalled())
+
+
+def refuse_unusable_proxy() -> None:
+    """Going on without it would send out directly what was meant to go through it."""
+    if variables := unusable_variables():
+        advice = "SOCKS is not supported. Give an http:// or https:// proxy, or unset it to call directly."
+        raise StartError(f"Wrong variable {' and '.join(variables)}: it is not an HTTP proxy. {advice}")
 
 
 def _keep_freed_memory() -> None:

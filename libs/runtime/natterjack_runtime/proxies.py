@@ -9,12 +9,14 @@ from natterjack_runtime.addresses import is_loopback, parse_address
 
 DIRECT = "direct"
 _THIS_MACHINE = ("localhost", "127.0.0.1", "127.0.0.0/8", "0.0.0.0", "::1")
+# Where a machine or a container asks its cloud for credentials. A proxy would get its own, or see ours.
+_CLOUD_IDENTITY = ("169.254.169.254", "169.254.170.2", "169.254.170.23", "metadata.google.internal")
 _PORTS = {"http": 80, "https": 443}
 
 
 def proxy_for(url: str, chosen: str | None = None) -> str | None:
     """`chosen` is a provider's `proxy` setting, which replaces the variables. Loopback is always called directly."""
-    proxy = chosen or _variable(f"{url.partition(':')[0].lower()}_proxy")
+    proxy = chosen or _variable(_variable_for(url.partition(":")[0].lower()))
     if not proxy or proxy == DIRECT:
         return None
     address = urlsplit(url)
@@ -35,16 +37,27 @@ def as_proxy_url(text: str) -> str | None:
 
 
 def unusable_variables() -> list[str]:
-    names = ("https_proxy", "http_proxy")
-    return [name.upper() for name in names if (value := _variable(name)) and not as_proxy_url(value)]
+    """Of those that would be used."""
+    names = {_variable_for(scheme) for scheme in _PORTS if _variable("no_proxy") != "*"}
+    return sorted(name.upper() for name in names if (value := _variable(name)) and not as_proxy_url(value))
 
 
 def exempt_loopback() -> None:
-    """For the libraries that read the variables by themselves: notifications, traces and model downloads."""
-    listed = _variable("no_proxy")
-    if listed != "*" and any(_variable(f"{scheme}_proxy") for scheme in ("http", "https", "all")):
-        entries = dict.fromkeys([*listed.replace(",", " ").split(), *_THIS_MACHINE])
+    """Rewrites the variables, so that the libraries that read them by themselves all come to the same result."""
+    proxies = {scheme: as_proxy_url(_variable(_variable_for(scheme))) for scheme in _PORTS}
+    for scheme, proxy in (proxies | {"all": None}).items():
+        for name in (f"{scheme}_proxy", f"{scheme}_proxy".upper()):
+            os.environ.pop(name, None)
+            if proxy:
+                os.environ[name] = proxy
+    if (listed := _variable("no_proxy")) != "*" and any(proxies.values()):
+        entries = dict.fromkeys([*listed.replace(",", " ").split(), *_THIS_MACHINE, *_CLOUD_IDENTITY])
         os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(entries)
+
+
+def _variable_for(scheme: str) -> str:
+    own = f"{scheme}_proxy"
+    return own if _variable(own) else "all_proxy"
 
 
 def _variable(name: str) -> str:

@@ -31,19 +31,26 @@ class EntraSigner(TokenSigner):
     _credential: Any = None
 
     def fetch(self) -> Token:
-        from azure.identity import ClientSecretCredential, DefaultAzureCredential
-
-        own = self.settings
-        if self._credential is None and own.tenant_id and own.client_id and own.client_secret:
-            # Discovery would ask Microsoft's public cloud about an authority that the operator has named.
-            self._credential = ClientSecretCredential(
-                own.tenant_id, own.client_id, own.client_secret, disable_instance_discovery=True
-            )
-        elif self._credential is None:
-            named = {"managed_identity_client_id": own.client_id, "workload_identity_tenant_id": own.tenant_id}
-            self._credential = DefaultAzureCredential(**{name: value for name, value in named.items() if value})
+        if self._credential is None:
+            self._credential = self._open_credential()
         token = self._credential.get_token(SCOPE)
         return Token({"Authorization": f"Bearer {token.token}"}, token.expires_on)
+
+    def _open_credential(self) -> Any:
+        from azure.core.pipeline.transport import RequestsTransport
+        from azure.identity import ClientSecretCredential, DefaultAzureCredential
+
+        from natterjack_runtime.clouds.token_calls import TokenSession
+
+        own = self.settings
+        transport = RequestsTransport(session=TokenSession(own.proxy))
+        if own.tenant_id and own.client_id and own.client_secret:
+            # Discovery would ask Microsoft's public cloud about an authority that the operator has named.
+            return ClientSecretCredential(
+                own.tenant_id, own.client_id, own.client_secret, disable_instance_discovery=True, transport=transport
+            )
+        named = {"managed_identity_client_id": own.client_id, "workload_identity_tenant_id": own.tenant_id}
+        return DefaultAzureCredential(transport=transport, **{name: value for name, value in named.items() if value})
 
     def close(self) -> None:
         if self._credential is not None:

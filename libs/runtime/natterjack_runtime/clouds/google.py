@@ -21,10 +21,11 @@ class GoogleSigner(TokenSigner):
     _credentials: Any = None
 
     def fetch(self) -> Token:
-        import requests
         from google.auth.transport.requests import Request
 
-        with requests.Session() as session:
+        from natterjack_runtime.clouds.token_calls import TokenSession
+
+        with TokenSession(self.settings.proxy) as session:
             request = partial(Request(session), timeout=WAIT_SECONDS)
             if self._credentials is None:
                 self._credentials, project = self._find(request)
