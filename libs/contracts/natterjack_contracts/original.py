@@ -19,6 +19,15 @@ class Continuation(Struct):
     items: int
 
 
+class Skimmed(Struct):
+    """Plain turns that nobody has read. They stand in the list `field`, after its first `after` turns."""
+
+    field: str
+    after: int
+    start: int  # in the body, of the comma before them
+    end: int
+
+
 class Original(Struct, omit_defaults=True):
     protocol: str
     body: bytes  # JSON
@@ -37,3 +46,9 @@ class Original(Struct, omit_defaults=True):
 
     # Ids of things stored at a provider that this user was not given, each with the field that holds it.
     foreign_ids: dict[str, str] = field(default_factory=dict)
+
+    skimmed: Skimmed | None = None
+
+    def read_part(self) -> bytes:
+        """The body less its skimmed turns, which is JSON too."""
+        return self.body[: self.skimmed.start] + self.body[self.skimmed.end :] if self.skimmed else self.body

@@ -57,7 +57,7 @@ def costly_in(request: ChatRequest) -> Costly:
     calls += USUAL_TOOL_CALLS * bool(options.get("mcp_servers") and not any("mcp" in kind for kind in kinds))
     calls += b'"systemTool"' in msgspec.json.encode(options.get("bedrock"))  # billed once for a request
     compacts = b'"compact' in msgspec.json.encode(options.get("context_management"))
-    cached = request.original.body if request.original else msgspec.json.encode(_extras(request))
+    cached = request.original.read_part() if request.original else msgspec.json.encode(_extras(request))
     return Costly(
         _service(options),
         options.get("inference_geo") == "us",
@@ -105,7 +105,7 @@ def _options(request: ChatRequest) -> dict[str, Any]:
     """The request's top-level fields, apart from the conversation."""
     if request.original is None:
         return request.extra or {}
-    fields = _split(request.original.body)
+    fields = _split(request.original.read_part())
     wanted = {name: raw for name, raw in fields.items() if name == "prediction" or name not in _CONTENT}
     return (request.extra or {}) | {name: msgspec.json.decode(raw) for name, raw in wanted.items()}
 

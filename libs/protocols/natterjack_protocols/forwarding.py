@@ -36,9 +36,18 @@ def with_option(request: ChatRequest, name: str, value: Any) -> ChatRequest:
     return replace(request, extra=extra or None, original=original)
 
 
-def changed_body(original: Original, places: Mapping[str, str], write_part: Callable[[Content], Entry]) -> Entry:
-    """`places` says where the protocol has the options that are not at its top level under their own name."""
-    body = msgspec.json.decode(original.body, type=Entry)
+def changed_body(
+    original: Original, places: Mapping[str, str], write_part: Callable[[Content], Entry], *, skims: bool = False
+) -> Entry:
+    """`places` says where the protocol has the options that are not at its top level under their own name.
+
+    With `skims`, the turns that were skimmed stay encoded, as one `Raw` in their list.
+    """
+    body = msgspec.json.decode(original.read_part() if skims else original.body, type=Entry)
+    if skims and (skimmed := original.skimmed):
+        body[skimmed.field].insert(
+            skimmed.after, msgspec.Raw(memoryview(original.body)[skimmed.start + 1 : skimmed.end])
+        )
     for part in original.replaced:
         put(body, part.at, write_part(part))
     for name, value in original.options.items():

@@ -44,7 +44,10 @@ def filled_in(request: ChatRequest) -> ChatRequest:
         read = anthropic.read_request(given, anthropic.MessagesRequest, None)[1]
     else:
         read = responses.read_request(given, request.model, bytes(32))[1]  # nothing in it is sealed
-    return replace(request, messages=read.messages, tools=read.tools, is_outline=False)
+    original, whole = request.original, read.original
+    if original.skimmed and whole:
+        original = replace(original, left_out=whole.left_out, unread_bytes=whole.unread_bytes)
+    return replace(request, messages=read.messages, tools=read.tools, is_outline=False, original=original)
 
 
 def _start_of(message: Message) -> list[Part]:

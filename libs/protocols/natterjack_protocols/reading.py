@@ -28,6 +28,10 @@ class ReplyReader(ABC):
     @abstractmethod
     def read_event(self, data: bytes) -> None: ...
 
+    def read_events(self, events: list[bytes]) -> None:
+        for data in events:
+            self.read_event(data)
+
     def read_whole(self, body: bytes) -> None:
         self.read_event(body)
 

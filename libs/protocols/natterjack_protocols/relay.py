@@ -12,11 +12,12 @@ from natterjack_protocols.provider_ids import ids_in
 from natterjack_protocols.reading import ReplyReader
 
 MOST_JOINED = 16_384
+Token = tuple[str, bytes]  # its text, and its event for the client
 decode_entry = msgspec.json.Decoder(Entry).decode
 
 
 class Relay(ReplyReader):
-    """The protocol's reader still sees every byte, and so finds the errors, the usage and whether the answer ended.
+    """The protocol's reader sees all but plain tokens, and so finds the errors, the usage and whether the answer ended.
 
     The last event is not sent but left in the draft's `closing`, as a client must not see the end before the bill.
     """
@@ -26,8 +27,24 @@ class Relay(ReplyReader):
         self.answer.keep_every_call()
         self._reader = reader
         self._opening: list[ChatEvent] | None = []
+        self.writes_as: str | None = None  # the name of the last event, if that was nothing but more of the text
+
+    def read_events(self, events: list[bytes]) -> None:
+        """Most events are one more token of the text. Those are decoded only once, and need no reader."""
+        tokens: list[Token] = []
+        for data in events:
+            if self.writes_as is not None:
+                try:
+                    tokens.append(self.as_token(data))
+                    continue
+                except (ValueError, RecursionError):  # the reader will say what is wrong with it, if anything
+                    pass
+            self._send_tokens(tokens)
+            self.read_event(data)
+        self._send_tokens(tokens)
 
     def read_event(self, data: bytes) -> None:
+        self.writes_as = None
         was_over, events = self.over, self._read(self._reader.read_event, data)
         if not was_over and data != b"[DONE]":
             self.pass_event(self._decode(data), data, events)
@@ -45,6 +62,10 @@ class Relay(ReplyReader):
     @abstractmethod
     def pass_event(self, event: Entry, data: bytes, read: list[ChatEvent]) -> None:
         """`read` is what the reader made of it."""
+
+    def as_token(self, data: bytes) -> Token:
+        """What `pass_event` would send for an event like the last one. Any other is a ValueError."""
+        raise ValueError
 
     @abstractmethod
     def pass_whole(self, reply: Entry, read: list[ChatEvent]) -> None: ...
@@ -77,6 +98,13 @@ class Relay(ReplyReader):
             self.answer.pending += self._opening
             self._opening = None
 
+    def _send_tokens(self, tokens: list[Token]) -> None:
+        if tokens and self.writes_as is not None:
+            texts, events = zip(*tokens, strict=True)
+            tokens.clear()
+            self.answer.output.append(text := "".join(texts))
+            self.send(self.writes_as, b"\n".join(events), text)
+
     def _decode(self, data: bytes) -> Entry:
         entry = decode_entry(data)
         self.answer.given_ids.update(ids_in(entry, data))
@@ -96,10 +124,12 @@ class Relay(ReplyReader):
             self.whole, self.over = self._reader.whole, self._reader.over
 
 
+def is_token(events: list[ChatEvent]) -> bool:
+    return len(events) == 1 and type(events[0]) is Text
+
+
 def text_in(events: list[ChatEvent]) -> str | None:
     """None when there is more than text and reasoning."""
-    if len(events) == 1 and type(events[0]) is Text:
-        return events[0].text
     if all(isinstance(event, Text | Reasoning | ReasoningEnd) for event in events):
         return "".join(event.text for event in events if type(event) is Text)
     return None

@@ -56,7 +56,7 @@ def _knows_best(request: ChatRequest, routes: list[Route]) -> Route | None:
         return None
     if original.continuation:
         return next((route for route in routes if route.name == original.continuation.route), None)
-    tag = last_pin(original.body)
+    tag = last_pin(original.read_part())
     return next((route for route in routes if Account.of(route.provider.name).tag == tag), None) if tag else None
 
 

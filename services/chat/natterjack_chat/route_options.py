@@ -34,7 +34,7 @@ def with_route_options(request: ChatRequest, route: RouteSettings) -> tuple[Chat
     """Also gives a warning for each of the client's options that was left out."""
     if not (route.defaults or route.drop):
         return request, []
-    written = _split(request.original.body) if request.original else {}
+    written = _split(request.original.read_part()) if request.original else {}
 
     def is_sent(name: str) -> bool:
         value = getattr(request, name) if name in _IN_BODY else option_of(request, name)

@@ -1,5 +1,7 @@
 """A client's Messages body for a provider of the same protocol."""
 
+from msgspec import Raw
+
 from natterjack_contracts.chat import ChatRequest
 from natterjack_protocols.anthropic.shapes import CALL_SIGNATURE
 from natterjack_protocols.anthropic.write_blocks import CALL_IDS, BlockWriter
@@ -22,9 +24,9 @@ def forward_body(request: ChatRequest, model: str, *, stream: bool) -> Entry:
         block, given = BlockWriter(same_dialect=True).part(part), take(unchanged, part.at)
         return given | block if block["type"] == given["type"] else block  # a title and citations stay
 
-    body = changed_body(original, _PLACES, write_part)
+    body = changed_body(original, _PLACES, write_part, skims=True)
     body["model"] = model
-    body["messages"] = [message for message in body["messages"] if _fit(message)]
+    body["messages"] = [message for message in body["messages"] if type(message) is Raw or _fit(message)]
     if adaptive := adaptive_instead(request, model):
         body["thinking"] = adaptive[0] | {
             n: v for n, v in body["thinking"].items() if n not in ("type", "budget_tokens")

@@ -1,17 +1,33 @@
 """Messages for a client of the same protocol."""
 
 import contextlib
+from typing import Literal
 
 import msgspec
+from msgspec import Struct
 
 from natterjack_contracts.chat import ChatEvent
 from natterjack_protocols.anthropic.read_reply import MessageReader
 from natterjack_protocols.forwarding import Entry
 from natterjack_protocols.framing import encode_json
-from natterjack_protocols.relay import Relay, text_in
+from natterjack_protocols.relay import Relay, Token, is_token, text_in
 
 _PLAIN_BLOCKS = ("text", "thinking", "redacted_thinking")
 _HELD = {"message_start": "message", "content_block_start": "content_block"}
+
+
+class _Text(Struct, forbid_unknown_fields=True, gc=False):
+    type: Literal["text_delta"]
+    text: str
+
+
+class _Delta(Struct, forbid_unknown_fields=True, gc=False):
+    type: Literal["content_block_delta"]
+    index: int
+    delta: _Text
+
+
+_decode_delta = msgspec.json.Decoder(_Delta).decode
 
 
 class MessageRelay(Relay):
@@ -38,6 +54,12 @@ class MessageRelay(Relay):
             is_output = bool(read) or not is_plain or kind not in ("message_start", "content_block_start")
             one_line = encode_json(event) if b"\n" in data else data
             self.send(kind, one_line, text_in(read) if is_plain else None, is_output=is_output)
+            if kind == "content_block_delta" and is_token(read):
+                self.writes_as = kind
+
+    def as_token(self, data: bytes) -> Token:
+        event = _decode_delta(data)
+        return event.delta.text, encode_json(event)
 
     def pass_whole(self, reply: Entry, read: list[ChatEvent]) -> None:
         if self.answer.live:

@@ -184,8 +184,7 @@ class Http:
         splitter, pace, begun = reader.splitter(), Pace(answer.next_batch, response.content), False
         while data:
             events = await asyncio.to_thread(frames.feed, data) if frames else splitter.feed(data)
-            for event in events:
-                reader.read_event(event)
+            reader.read_events(events)
             if answer.pending:
                 if not begun:
                     begun = True
@@ -204,8 +203,7 @@ class Http:
                 if batch := pace.after(len(events), now):
                     await batch
             data = await read()
-        for event in splitter.finish():
-            reader.read_event(event)
+        reader.read_events(splitter.finish())
 
     def _lost(self, error: BaseException, watchdog: Watchdog, begun: bool) -> ProviderFailure:
         if not watchdog.expired:

@@ -62,7 +62,8 @@ class Negotiation:
                     if one in unshared:  # a translation may pass these fields on
                         raise _not_theirs(place)
             self._request = request = filled_in(request)
-            request, warnings = replace(request, original=None), [*warnings, *original.left_out]
+            warnings += (request.original or original).left_out
+            request = replace(request, original=None)
         for change in fitted_effort(request, self._route.model, budget_is_effort=self.protocol in (CHAT, RESPONSES)):
             request = with_option(request, *change)
             warnings.append(change.warning)

@@ -14,7 +14,7 @@ from natterjack_contracts.chat import COMPLETE, ChatEvent, ChatRequest, ChatResu
 from natterjack_contracts.errors import Failure
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.errors import problem_of
-from natterjack_gateway.edge.streaming import EVENT_STREAM, stream_reply
+from natterjack_gateway.edge.streaming import EVENT_STREAM, LastChunk, stream_reply
 from natterjack_gateway.pipeline.chat import ChatRun, PreparedChat, prepare_chat
 from natterjack_gateway.pipeline.provider_ids import note_given_ids
 from natterjack_protocols.answer import Answer
@@ -217,4 +217,4 @@ async def _render(
         is_the_jobs = not isinstance(run, JournalRun) or run.ended_for_all
         last = numbering.join(frames)
         last += numbering.join(renderer.fail(problem)) if is_the_jobs else b"".join(renderer.interrupt(problem))
-    yield last
+    yield LastChunk(last)

@@ -44,6 +44,7 @@ class Envelope:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
+        state["send_body"] = send  # for the many pieces of a stream, which no layer between has to see
         status = 0
         first_byte: float | None = None
 

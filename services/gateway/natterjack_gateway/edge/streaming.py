@@ -12,6 +12,10 @@ from natterjack_protocols.rendering import EVENT_STREAM as EVENT_STREAM
 _NO_BUFFERING = [(b"cache-control", b"no-cache"), (b"x-accel-buffering", b"no")]
 
 
+class LastChunk(bytes):
+    """It goes out in one write with the end of the reply."""
+
+
 def stream_reply(
     call: Call, chunks: AsyncGenerator[bytes, None], media_type: str, close: Callable[[], None], seconds: float
 ) -> ASGIApp:
@@ -27,9 +31,13 @@ def stream_reply(
         try:
             with call.while_connected(seconds):
                 await send({"type": "http.response.start", "status": 200, "headers": headers})
+                send = scope["state"].get("send_body", send)
                 async with aclosing(chunks):
                     async for chunk in chunks:
-                        await send({"type": "http.response.body", "body": chunk, "more_body": True})
+                        more = type(chunk) is not LastChunk
+                        await send({"type": "http.response.body", "body": chunk, "more_body": more})
+                        if not more:
+                            return
                 await send({"type": "http.response.body", "body": b"", "more_body": False})
         except Failure as failure:
             scope["state"]["code"] = failure.problem.code

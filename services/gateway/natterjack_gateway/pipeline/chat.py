@@ -21,7 +21,7 @@ from natterjack_gateway.pipeline.provider_ids import claim_own_ids
 from natterjack_gateway.pipeline.quotes import ChatQuoter
 from natterjack_protocols.answer import Answer
 from natterjack_protocols.costly import costly_in
-from natterjack_protocols.outlines import outline_of
+from natterjack_protocols.outlines import filled_in, outline_of
 from natterjack_store.spending.holds import Quote
 
 ChatRun: TypeAlias = Run[ChatEvent, ChatResult]
@@ -76,6 +76,8 @@ class PreparedChat:
             self.request = outline_of(self.request)
         elif self.request.original and self.request.original.obstacle:
             raise Failure.of(self.request.original.obstacle)
+        else:
+            self.request = filled_in(self.request)
 
     def _cap(self, max_tokens: int) -> None:
         if self.request.max_tokens is not None or not self.pipeline.has_budget:

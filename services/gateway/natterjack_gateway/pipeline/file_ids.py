@@ -2,22 +2,26 @@
 
 import base64
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.messages import FilePart, attachments_in
 from natterjack_gateway.pipeline.files import LARGEST_FILES_AT_ONCE, load_file
 from natterjack_gateway.pipeline.jobs import Pipeline
+from natterjack_protocols.skimming import Entry, Read, skim
 from natterjack_store.content.files import is_api_id
 
-Entry = dict[str, Any]
-Read = TypeVar("Read", bound=tuple[Any, ChatRequest] | tuple[Any, ChatRequest, Any])
 MAX_FILES = 200
 
 
-async def read_with_files(pipeline: Pipeline, given: Entry, read: Callable[[Entry], Read]) -> Read:
-    """Gives what `read` gives, whose second item is the request. A body that names no such file is read only once."""
+async def read_with_files(pipeline: Pipeline, given: Entry, read: Callable[[Entry], Read], skim_as: str = "") -> Read:
+    """Gives what `read` gives, whose second item is the request. A body that names no such file is read only once.
+
+    With a protocol in `skim_as`, the request may be only an outline, which is enough to have it answered.
+    """
+    if skim_as and (skimmed := skim(given, skim_as, read)):
+        return skimmed
     result = read(given)
     if not any(map(is_api_id, _named_ids(result[1]))):
         return result

@@ -26,6 +26,7 @@ from natterjack_gateway.pipeline.admission import Recount
 from natterjack_gateway.pipeline.jobs import FREE, Pipeline
 from natterjack_gateway.pipeline.named_models import with_named
 from natterjack_protocols.costly import Costly, named_models
+from natterjack_protocols.outlines import filled_in
 from natterjack_store.spending.holds import Quote
 
 # What a reservation allows for the tokens that a provider adds.
@@ -61,10 +62,11 @@ class ChatQuoter:
         return self._quote(rough), None
 
     async def _counted(self) -> Quote:
-        size = _by_bytes(self.request, self.model.picture_tokens or IMAGE_TOKENS)
+        request = filled_in(self.request)
+        size = _by_bytes(request, self.model.picture_tokens or IMAGE_TOKENS)
         with contextlib.suppress(Failure):  # such as a worker of an older release
-            counted = await self.pipeline.run(SIZE_PROMPT, msgspec.structs.replace(self.request, original=None))
-            rest = _uncounted_bytes(self.request) + sum(_sealed_bytes(self.request)) // 2
+            counted = await self.pipeline.run(SIZE_PROMPT, msgspec.structs.replace(request, original=None))
+            rest = _uncounted_bytes(request) + sum(_sealed_bytes(request)) // 2
             size = PromptSize(min(size.text, counted.text + rest), counted.media, counted.likely + rest // 4)
         return self._quote(size)
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from msgspec import Raw
+
 from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.messages import FilePart, ReasoningPart
 from natterjack_protocols.fields import convert
@@ -13,6 +15,7 @@ from natterjack_protocols.openai.chat.read_messages import ChatMessage, reasonin
 from natterjack_protocols.openai.chat.write_messages import MessageWriter, with_tools_answered
 from natterjack_protocols.openai.chat.write_request import refused_hints
 from natterjack_protocols.options import Unsupported, present
+from natterjack_protocols.plain_turns import ODDEST_CALL_ID
 
 _PLAIN = {"role", "content"}
 _OF_REPLIES = ("annotations", "parsed")  # clients send replies back whole, and strict servers refuse these
@@ -22,7 +25,8 @@ _REASONING = ("reasoning_content", "reasoning", "thinking", "thinking_blocks")
 def forward_body(request: ChatRequest, model: str, profile: Profile, *, stream: bool) -> Entry:
     assert request.original
     writer = MessageWriter(profile, same_dialect=True)
-    given = changed_body(request.original, {"thinking_budget": "thinking"}, writer.part)
+    skims = request.original.skimmed is not None and _takes_plain_turns(profile)
+    given = changed_body(request.original, {"thinking_budget": "thinking"}, writer.part, skims=skims)
     for file in (part for message in request.messages for part in message.parts if type(part) is FilePart):
         is_plain = file.media_type == PDF and profile.documents == "file"
         if file.at and not is_plain and take(given, file.at)["type"] == "file":
@@ -48,10 +52,18 @@ def forward_body(request: ChatRequest, model: str, profile: Profile, *, stream: 
     return body
 
 
-def _messages(messages: list[Entry], profile: Profile, writer: MessageWriter) -> Iterator[Entry]:
+def _takes_plain_turns(profile: Profile) -> bool:
+    keeps_ids = fit_call_id(ODDEST_CALL_ID, profile.call_ids) == ODDEST_CALL_ID
+    return keeps_ids and not (profile.replay_always or profile.refused_user_after_tool)
+
+
+def _messages(messages: list[Any], profile: Profile, writer: MessageWriter) -> Iterator[Any]:
     # A tool message holds only text, so its pictures follow the last result of the turn.
     shown: list[Entry] = []
     for message in messages:
+        if type(message) is Raw:
+            yield message
+            continue
         role = message["role"]
         if shown and role != "tool":
             yield {"role": "user", "content": shown}

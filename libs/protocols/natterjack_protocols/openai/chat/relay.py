@@ -3,9 +3,10 @@
 Every field passes, but the first choice's text, reasoning and tool calls are the reader's, which has mended them.
 """
 
-from typing import Any
+from typing import Annotated, Any, Literal
 
-from msgspec import to_builtins
+from msgspec import UNSET, Meta, Struct, UnsetType, to_builtins
+from msgspec.json import Decoder
 
 from natterjack_contracts.chat import ChatEvent, Extra, Text, ToolArguments, ToolCall, ToolSignature
 from natterjack_protocols.answer import Answer
@@ -14,13 +15,42 @@ from natterjack_protocols.framing import encode_json
 from natterjack_protocols.openai.chat.read_reply import CompletionReader
 from natterjack_protocols.openai.chat.shapes import USAGE_UNASKED
 from natterjack_protocols.openai.chat.write_reply import CompletionChunks, message_of
-from natterjack_protocols.relay import Relay, text_in
+from natterjack_protocols.relay import Relay, Token, is_token, text_in
 
 _OURS = ("id", "object", "created", "model")
 _MENDED = frozenset({"role", "content", "reasoning_content", "tool_calls", "refusal", "annotations", "images", "audio"})
 _OF_A_CALL = ("index", "id", "type", "function")
 _NAMES = ("role", "id", "type", "name", "format")  # a stream repeats these, where other texts go on
 _TRUSTED_ENDINGS = ("length", "tool_calls", "content_filter", "function_call")
+
+
+class _Content(Struct, forbid_unknown_fields=True, gc=False):
+    content: Annotated[str, Meta(min_length=1)]
+
+
+class _Choice(Struct, forbid_unknown_fields=True, gc=False, kw_only=True):
+    index: Literal[0] = 0
+    delta: _Content
+    logprobs: UnsetType | None = UNSET
+    finish_reason: None = None
+
+
+class _Chunk(Struct, forbid_unknown_fields=True, gc=False, kw_only=True):
+    """One that holds a piece of the text, and nothing to act on."""
+
+    id: str | UnsetType = UNSET
+    object: str | UnsetType = UNSET
+    created: int | UnsetType = UNSET
+    model: str | UnsetType = UNSET
+    usage: UnsetType | None = UNSET
+    service_tier: str | UnsetType | None = UNSET
+    system_fingerprint: str | UnsetType | None = UNSET
+    provider: str | UnsetType = UNSET
+    obfuscation: str | UnsetType = UNSET
+    choices: tuple[_Choice]
+
+
+_decode_chunk = Decoder(_Chunk).decode
 
 
 class CompletionRelay(Relay):
@@ -45,6 +75,13 @@ class CompletionRelay(Relay):
         self._unsent |= event
         if choices:
             self._send_choices(choices, None if self._has_other_calls or self.answer.choices > 1 else text_in(read))
+            if self.answer.live and self.answer.choices == 1 and not self._has_other_calls and is_token(read):
+                self.writes_as = ""
+
+    def as_token(self, data: bytes) -> Token:
+        chunk = _decode_chunk(data)
+        chunk.id = chunk.object = chunk.created = chunk.model = chunk.usage = UNSET
+        return chunk.choices[0].delta.content, encode_json(chunk)
 
     def pass_whole(self, reply: Entry, read: list[ChatEvent]) -> None:
         if self.answer.live:  # the server ignored `stream`

@@ -1,6 +1,9 @@
 """A client's Responses body for a provider of the same protocol."""
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from msgspec import Raw
 
 from natterjack_contracts.chat import ChatRequest
 from natterjack_protocols.forwarding import Entry, changed_body
@@ -26,7 +29,7 @@ def forward_body(
 ) -> Entry:
     original = request.original
     assert original
-    body = changed_body(original, _PLACES, write_part) | {"model": model}
+    body = changed_body(original, _PLACES, write_part, skims=not original.continuation) | {"model": model}
     if isinstance(items := body.get("input"), list):
         if continuation := original.continuation:
             items, body["previous_response_id"] = items[continuation.items :], continuation.response_id
@@ -49,10 +52,13 @@ def _is_bare(item: Entry) -> bool:
 
 
 def _items(
-    items: Iterable[Entry], account: Account, foreign_ids: dict[str, str], warn: Callable[[str], None]
-) -> Iterator[Entry]:
+    items: Iterable[Any], account: Account, foreign_ids: dict[str, str], warn: Callable[[str], None]
+) -> Iterator[Any]:
     lost_reasoning = False
     for item in items:
+        if type(item) is Raw:
+            yield item
+            continue
         if item.get("type") in ("reasoning", "compaction") and isinstance(item.get("encrypted_content"), str):
             own = account.unpin(item["encrypted_content"])
             is_lost = own is None and item["type"] == "reasoning"

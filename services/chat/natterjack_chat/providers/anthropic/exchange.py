@@ -85,7 +85,8 @@ class CloudBetas:
 
 def _unscope(body: Body) -> None:
     """Without its beta, a cache's `scope` is refused."""
-    holders = (body.get("system"), body.get("tools"), *(message["content"] for message in body["messages"]))
+    turns = (turn for turn in body["messages"] if isinstance(turn, dict))  # skimmed ones have no cache marks
+    holders = (body.get("system"), body.get("tools"), *(turn["content"] for turn in turns))
     for block in (block for blocks in holders if isinstance(blocks, list) for block in blocks):
         if isinstance(block, dict) and isinstance(control := block.get("cache_control"), dict):
             control.pop("scope", None)

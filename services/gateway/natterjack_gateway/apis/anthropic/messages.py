@@ -28,7 +28,7 @@ class MessageTokenCount(Struct):
 @route("POST", "/v1/messages", body=MessagesRequest, reply=AnthropicReply, produces=(EVENT_STREAM,))
 async def create_message(request: Call) -> ASGIApp:
     """Answer a conversation."""
-    body, chat = await _read(request, MessagesRequest)
+    body, chat = await _read(request, MessagesRequest, MESSAGES)
     if body.stream:
         return await stream_chat(request, chat, MessageEvents())
     return json_reply(reply_of(await answer_chat(request, chat)))
@@ -46,7 +46,7 @@ async def count_message_tokens(request: Call) -> MessageTokenCount | dict[str, A
     return count.reply or MessageTokenCount(count.tokens, count.estimated)
 
 
-async def _read(request: Call, shape: type[PromptT]) -> tuple[PromptT, ChatRequest]:
+async def _read(request: Call, shape: type[PromptT], skim_as: str = "") -> tuple[PromptT, ChatRequest]:
     request.add_headers({"request-id": request_id.get()})  # where Anthropic's SDKs look for it
     given = await request.read_object()
     hosted = await hosted_tools(request.pipeline, given, MESSAGES)
@@ -57,7 +57,9 @@ async def _read(request: Call, shape: type[PromptT]) -> tuple[PromptT, ChatReque
             return read_request(without_our_searches(given), shape, betas)
         return body, chat
 
-    body, chat = await read_with_files(request.pipeline, hosted.body if hosted else given, read)
+    body, chat = await read_with_files(
+        request.pipeline, hosted.body if hosted else given, read, "" if hosted else skim_as
+    )
     if hosted:
         hosted.apply_to(chat)
     return body, chat

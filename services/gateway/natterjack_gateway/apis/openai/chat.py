@@ -1,6 +1,7 @@
 from litestar.types import ASGIApp
 
 from natterjack_contracts.errors import invalid
+from natterjack_contracts.original import CHAT
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.chat import answer_chat, stream_chat
 from natterjack_gateway.edge.replies import json_reply
@@ -15,7 +16,7 @@ from natterjack_protocols.openai.chat.write_reply import CompletionChunks, compl
 @route("POST", "/v1/chat/completions", body=ChatCompletionRequest, reply=ChatCompletion, produces=(EVENT_STREAM,))
 async def create_completion(request: Call) -> ASGIApp:
     """Answer a conversation."""
-    body, chat = await read_with_files(request.pipeline, await request.read_object(), read_request)
+    body, chat = await read_with_files(request.pipeline, await request.read_object(), read_request, CHAT)
     if not body.model:
         raise invalid("model", "it is required. /v1/models lists them.")
     if body.stream:

@@ -81,7 +81,7 @@ async def create_response(request: Call) -> ASGIApp:
         if given.get("store"):
             _warn(request, "'store' has no effect: this server keeps no responses.")
         given["store"] = False  # nobody could refer to the provider's copy either
-    asked = await _read(request, stored, given)
+    asked = await _read(request, stored, given, RESPONSES)
     body, chat, renderer, items = asked
     keeps = body.store is not False
     if body.background:
@@ -187,7 +187,7 @@ def sealing_key(secret: str, user_id: int) -> bytes:
     return derive_key(secret, f"reasoning of user {user_id}")
 
 
-async def _read(call: Call, stored: StoredResponses, given: Entry) -> _Asked:
+async def _read(call: Call, stored: StoredResponses, given: Entry, skim_as: str = "") -> _Asked:
     if not isinstance(name := given.get("model"), str) or not name:
         raise invalid("model", "it is required. /v1/models lists them.")
     model = call.pipeline.model("chat", name).name
@@ -195,7 +195,8 @@ async def _read(call: Call, stored: StoredResponses, given: Entry) -> _Asked:
     recalled = await stored.recall(given)
     hosted = await hosted_tools(call.pipeline, recalled.body, RESPONSES)
     read = partial(read_request, model=model, key=key)
-    body, chat, conversation = await read_with_files(call.pipeline, hosted.body if hosted else recalled.body, read)
+    to_read, skim_as = (hosted.body, "") if hosted else (recalled.body, skim_as)
+    body, chat, conversation = await read_with_files(call.pipeline, to_read, read, skim_as)
     if hosted:
         hosted.apply_to(chat)
         body.tools, body.tool_choice = given["tools"], given.get("tool_choice")  # the response repeats them
