@@ -82,6 +82,11 @@ def test_a_name_that_the_provider_lacks_is_a_404_and_no_outage(chat, gateway):
     assert tried(chat) == ["typo.x", "down", "spare"]
 
 
+def test_an_admin_tests_a_name_that_a_pattern_matches(gateway, chat):
+    assert gateway.admin.post("/admin/test/models/mine/x").json()["ok"]
+    assert "Test a name" in gateway.admin.post("/admin/test/models/any-gpt").text
+
+
 def test_a_keys_and_its_teams_lists_may_hold_patterns(gateway, chat):
     team = gateway.admin.post("/admin/teams", json={"name": "patterns", "models": ["mine/*", "nova"]}).json()
     limited = Chat(gateway.new_client(team_id=team["id"], models=["mine/a*", "gemini", "nova"]), None)

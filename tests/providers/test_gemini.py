@@ -33,11 +33,30 @@ def test_a_turn_goes_back_whole_with_each_signature_on_its_own_part(gateway, key
     assert upstream.seen[1].body["contents"][1] == {"role": "model", "parts": parts}
 
 
+@pytest.mark.parametrize(("stream", "size"), [(False, 0), (True, 0), (False, 300_000)])
+def test_a_response_carries_a_picture_there_and_back(gateway, key, upstream, stream, size):
+    picture = PICTURE | {"inlineData": {"mimeType": "image/png", "data": "A" * size or PNG}}
+    parts = [picture] if size else [{"text": "Here."}, picture]
+    upstream.script = raw_stream(b"data: %b\n\n" % json.dumps(answer_of(*parts)).encode())
+    responses = gateway.openai(key).responses
+    if stream:
+        with responses.stream(model="gemini", input=HELLO) as events:
+            reply = events.get_final_response()
+    else:
+        reply = responses.create(model="gemini", input=HELLO)
+    assert (reply.output[-1].type, reply.output[-1].result) == ("image_generation_call", picture["inlineData"]["data"])
+    responses.create(model="gemini", input=[*HELLO, *reply.output, *HELLO])
+    responses.create(model="gemini", input=HELLO, previous_response_id=reply.id)
+    assert [asked.body["contents"][1]["parts"] for asked in upstream.seen[1:]] == [parts, parts]
+    upstream.script = play(Turn(("Hi",)))
+    other = responses.with_raw_response.create(model="openai", input=HELLO, previous_response_id=reply.id)
+    assert "a picture" in other.headers["x-natterjack-warning"] and b"image" not in upstream.seen[-1].raw
+
+
 @pytest.mark.parametrize(
     ("path", "body"),
     [
         ("/v1/messages", {"max_tokens": 9, "messages": HELLO}),
-        ("/v1/responses", {"input": "Draw.", "stream": True}),
         ("/v1/completions", {"prompt": "Draw."}),
     ],
 )

@@ -38,7 +38,7 @@ class CallOrder(Struct):
     held: list[ChatEvent] = field(default_factory=list)
 
     def add(self, event: ChatEvent) -> list[OrderedEvent]:
-        if isinstance(event, Routed | Notice | Extra):
+        if isinstance(event, Routed | Notice) or (isinstance(event, Extra) and "images" not in event.fields):
             return [event]
         if isinstance(event, ToolArguments) and event.index in self.ids:
             return self._add_arguments(event)

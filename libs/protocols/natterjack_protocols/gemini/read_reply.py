@@ -18,7 +18,7 @@ FINISH_REASONS: dict[str, FinishReason] = {
     "MAX_TOKENS": "length",
     **{prefix + name: "content_filter" for name in _FILTERS for prefix in ("", "IMAGE_")},
 }
-NO_PICTURES = "This API can't carry a picture that the model draws, so it is left out. /v1/chat/completions can."
+NO_PICTURES = "This API can't carry a picture, so it is left out. /v1/chat/completions and /v1/responses can."
 _FINDINGS = ("grounding_metadata", "url_context_metadata", "citation_metadata", "safety_ratings")
 _SAID = {"text", "thought", "thoughtSignature", "functionCall", "inlineData"}
 

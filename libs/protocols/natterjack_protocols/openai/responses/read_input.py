@@ -74,6 +74,12 @@ class CallOutputItem(Struct):
     status: str | None = None
 
 
+class PictureItem(Struct):
+    result: str | None = None
+    output_format: str | None = None
+    extra_content: dict[str, Any] | None = None
+
+
 class ToolsItem(Struct):
     tools: list[dict[str, Any]]
 
@@ -98,6 +104,7 @@ class Conversation:
         self.left_out_signatures = False
         self.toolbox = toolbox or Toolbox(gaps)
         self._key = key
+        self._model = model
         self._gaps = gaps
         self._calls: dict[str, ToolCallPart] = {}
         self._signed: list[tuple[Thought, ReasoningPart | ToolCallPart]] = []
@@ -134,6 +141,9 @@ class Conversation:
             return self._read({"role": "user", "content": f"{SUMMARY_HEADING}\n\n{summary.text}"}, at)
         elif kind in ("web_search_call", "file_search_call") and _OUR_ITEM_ID.fullmatch(str(given.get("id"))):
             return None  # Natterjack ran it, and the answer's text tells what it found
+        elif kind == "image_generation_call" and _OUR_ITEM_ID.fullmatch(str(given.get("id"))):
+            self._read_picture(convert(given, PictureItem, at=at))
+            return None
         elif kind == "item_reference":
             self._gaps.block(invalid(at, "this user has no stored item with that id. It may have expired."))
         elif kind in ("compaction", "computer_call", "computer_call_output"):
@@ -143,6 +153,21 @@ class Conversation:
         elif kind != "additional_tools":
             self._gaps.block(invalid(f"{at}.type", f"this model's provider takes no '{kind[:100]}' item."), given)
         return _without_our_id(given)
+
+    def _read_picture(self, item: PictureItem) -> None:
+        """Only the model that drew it takes a picture in an answer."""
+        own = dict(item.extra_content or {})
+        if not item.result or own.pop("model", self._model) != self._model:
+            self._gaps.leave_out("a picture from an earlier answer")
+            return
+        self._add("assistant")
+        extra = self.messages[-1].extra or {}
+        image = {
+            "type": "image_url",
+            "image_url": {"url": f"data:image/{item.output_format or 'png'};base64,{item.result}"},
+        }
+        signed = {"extra_content": own} if own else {}
+        self.messages[-1].extra = extra | {"images": [*extra.get("images", ()), image | signed]}
 
     def _read_call(self, kind: str, given: dict[str, Any], at: str) -> None:
         item = convert(given, CallItem, at=at)

@@ -150,6 +150,7 @@ def translate_body(
         route=conversation.route,
         verbosity=text.verbosity,
         truncate=body.truncation == "auto",
+        shows_pictures=True,
     )
     toolbox = conversation.toolbox
     if body.tools and not (toolbox.functions or toolbox.lacks_some):

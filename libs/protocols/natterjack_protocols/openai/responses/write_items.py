@@ -1,5 +1,6 @@
 """A response's output items. Each kind knows its own JSON, and the events that open, extend and close it."""
 
+from collections.abc import Iterator
 from typing import Any, ClassVar, TypeAlias
 
 from msgspec import Struct, field
@@ -58,6 +59,11 @@ class OutputMessage(OutputItem):
         self.annotations.append(annotation)
         place = {"content_index": 0, "annotation_index": len(self.annotations) - 1}
         return "output_text.annotation.added", place | {"annotation": annotation}
+
+    def cite_all(self, annotations: Any) -> list[Step]:
+        """Those of a chat completion."""
+        notes = annotations if isinstance(annotations, list) else ()
+        return [self.cite(note["url_citation"]) for note in notes if isinstance(note, dict) and "url_citation" in note]
 
     def cite_finding(self, finding: Finding, length: int) -> Step:
         """Its mark is the last `length` characters."""
@@ -145,6 +151,33 @@ class OutputCall(OutputItem):
 
     def _call(self) -> dict[str, Any]:
         return (self.shape or ToolShape("function", self.name)).call(self.text)
+
+
+class OutputPicture(OutputItem):
+    """One that a model drew in its answer. `extra_content` lets the same model have it back, with its signature."""
+
+    prefix: ClassVar[str] = "ig"
+
+    url: str
+    extra_content: dict[str, Any]
+
+    def describe(self) -> dict[str, Any]:
+        head, _, data = self.url.partition(";base64,")
+        item = {"id": self.id, "type": "image_generation_call", "status": self.status, "result": None}
+        drawn = {"result": data, "output_format": head.rpartition("/")[2], "extra_content": self.extra_content}
+        return item | drawn if self.status == "completed" else item
+
+    def close(self) -> list[Step]:
+        return [("image_generation_call.completed", {})]
+
+
+def pictures_in(images: Any, model: str) -> Iterator[OutputPicture]:
+    """Those of a chat completion."""
+    for image in images if isinstance(images, list) else ():
+        match image:
+            case {"image_url": {"url": str(url)}} if url.startswith("data:image/"):
+                own = image.get("extra_content")
+                yield OutputPicture(url, (own if isinstance(own, dict) else {}) | {"model": model})
 
 
 class OutputSearch(OutputItem):

@@ -36,9 +36,11 @@ from natterjack_protocols.openai.responses.tools import ToolShape
 from natterjack_protocols.openai.responses.write_items import (
     OutputCall,
     OutputMessage,
+    OutputPicture,
     OutputReasoning,
     OutputSearch,
     Step,
+    pictures_in,
 )
 from natterjack_protocols.overflow import OVERFLOW, is_overflow
 from natterjack_protocols.relay import decode_entry
@@ -50,7 +52,7 @@ _ERROR_CODES = {400: "invalid_prompt", 429: "rate_limit_exceeded"}  # the SDKs k
 
 _OPENINGS = ("response.queued", "response.created", "response.in_progress")
 
-AnyItem = OutputMessage | OutputReasoning | OutputCall | OutputSearch
+AnyItem = OutputMessage | OutputReasoning | OutputCall | OutputSearch | OutputPicture
 
 
 class ResponseObject(Struct):
@@ -246,9 +248,13 @@ class ResponseEvents(Renderer):
                 return self._placed([item.cite_finding(finding, event.length) for finding in event.findings])
             case Routed():
                 self.route = event.route
-            case Extra("message", {"annotations": list(notes)}) if isinstance(item, OutputMessage):
-                cited = [note["url_citation"] for note in notes if isinstance(note, dict) and "url_citation" in note]
-                return self._placed([item.cite(citation) for citation in cited])
+            case Extra("message", fields):
+                steps = (
+                    self._placed(item.cite_all(fields.get("annotations"))) if isinstance(item, OutputMessage) else []
+                )
+                for picture in pictures_in(fields.get("images"), self.listed_model):
+                    steps += self._open(picture) + self._close()
+                return steps
         return []
 
     def _current(self) -> AnyItem | None:
@@ -314,5 +320,7 @@ def _events_of(answer: Answer) -> Iterator[ChatEvent]:
             if block.signature:
                 yield ToolSignature(index, block.signature)
             yield ToolArguments(index, block.arguments)
+    if extras:
+        yield Extra("message", extras)
     if answer.refusal:
         yield Refusal(answer.refusal)

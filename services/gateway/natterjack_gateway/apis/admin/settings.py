@@ -103,7 +103,10 @@ async def delete_model(request: Call, name: FromPath[str]) -> Entry:
 async def try_model(request: Call, name: FromPath[str]) -> TrialResult:
     """Send a chat or embedding model a request of a few tokens, which is billed to the admin."""
     name = name.lstrip("/")
-    task = found.task if (found := request.gateway.jobs.fleet.models.get(name)) else "chat"
+    fleet = request.gateway.jobs.fleet
+    if name not in fleet.models and any(model.name == name for _, model in fleet.patterns):
+        raise invalid("name", "this model has patterns. Test a name that one of them matches.")
+    task = found.task if (found := fleet.find(name)) else "chat"
     if task not in ("chat", "embedding"):
         raise invalid("name", f"only chat and embedding models can be tested here, and this one is for {task}.")
     request.pipeline.model(task, name)

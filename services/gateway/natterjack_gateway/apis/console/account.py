@@ -35,8 +35,13 @@ async def create_own_key(request: Call) -> Key:
         body.team_id = principal.caller.team_id or None
     # Another team's list is applied to each request.
     is_same_team = (body.team_id or "") == principal.caller.team_id
-    usable = {m.name for m in request.pipeline.models()} if is_same_team else request.gateway.jobs.fleet.models
-    if unknown := next((name for name in body.models or () if name not in usable), None):
+    allowed = principal.models if is_same_team else None
+
+    def is_usable(name: str) -> bool:
+        model = request.gateway.jobs.fleet.find(name)
+        return model is not None and model.name == name and (allowed is None or name in allowed)
+
+    if unknown := next((name for name in body.models or () if not is_usable(name)), None):
         raise invalid("models", f"'{unknown}' is not the name of a model that you may use.")
     return await request.gateway.database.write(keys.create_own_key, user_id, KeyCreate(**asdict(body)))
 

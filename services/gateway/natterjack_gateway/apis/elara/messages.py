@@ -156,8 +156,7 @@ async def _model(call: Call, body: MessageToSend, own: Credential) -> str:
 
 
 def _providers_of(call: Call, name: str | None) -> tuple[str, ...]:
-    fleet = call.gateway.jobs.fleet
-    model = fleet.models.get(name or "") or fleet.aliases.get(name or "")
+    model = call.gateway.jobs.fleet.find(name or "", "chat")
     return model.providers if model else ()
 
 

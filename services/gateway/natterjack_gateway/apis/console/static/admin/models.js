@@ -37,7 +37,8 @@ function actions(section, entry, edit, reload) {
     confirmDialog(`Remove ${name}?`, "New requests for it will be refused. Answers under way are finished.", "Remove", () =>
       api.delete(entryPath(section, name)).then(reload),
     );
-  const canTest = ["chat", "embedding"].includes(settings.task ?? "chat") && !["fal", "sdapi"].includes(settings.kind);
+  const talks = ["chat", "embedding"].includes(settings.task ?? "chat") && !["fal", "sdapi"].includes(settings.kind);
+  const canTest = talks && !settings.match?.length; // patterns name no one model to ask
   return h(
     "div.tools",
     canTest && iconButton("pulse", "Test", test),
