@@ -2,7 +2,6 @@
 
 import contextlib
 import http.client
-import itertools
 import random
 import statistics
 import tempfile
@@ -110,21 +109,29 @@ def measure_pages(url: str, folder: Path, repeats: int) -> Iterator[Timing]:
             yield timed(f"GET {path}", partial(get, path), repeats)
 
 
-@click.command(help=__doc__)
-@click.option("--rows", type=click.IntRange(100_000), default=10_000_000, show_default=True)
-@click.option("--repeats", type=click.IntRange(1), default=5, show_default=True)
-@click.option("--database", "kinds", type=click.Choice(["sqlite", "postgres"]), multiple=True, help="Default: both.")
-def main(rows: int, repeats: int, kinds: tuple[str, ...]) -> None:
+def report(kinds: tuple[str, ...], size: str, measure: Callable[[Database, str, Path], Iterator[Timing]]) -> None:
+    """A table for each kind of database. `measure` gets an empty one, its URL and a folder."""
     for kind in kinds or ("sqlite", "postgres"):
-        click.echo(f"\n{f'{kind}, {rows:,} usage rows':60}{'median':>10}{'CPU':>10}  (ms)")
+        click.echo(f"\n{f'{kind}, {size}':60}{'median':>10}{'CPU':>10}  (ms)")
         with (
             tempfile.TemporaryDirectory() as name,
             empty_database(kind, Path(name)) as url,
             contextlib.closing(open_database(Settings(database_url=url))) as database,
         ):
-            timings = measure_ledger(database, rows, repeats), measure_pages(url, Path(name), repeats)
-            for what, median, cpu in itertools.chain(*timings):
+            for what, median, cpu in measure(database, url, Path(name)):
                 click.echo(f"{what:60}{median:10.1f}{cpu:10.1f}")
+
+
+@click.command(help=__doc__)
+@click.option("--rows", type=click.IntRange(100_000), default=10_000_000, show_default=True)
+@click.option("--repeats", type=click.IntRange(1), default=5, show_default=True)
+@click.option("--database", "kinds", type=click.Choice(["sqlite", "postgres"]), multiple=True, help="Default: both.")
+def main(rows: int, repeats: int, kinds: tuple[str, ...]) -> None:
+    def measure(database: Database, url: str, folder: Path) -> Iterator[Timing]:
+        yield from measure_ledger(database, rows, repeats)
+        yield from measure_pages(url, folder, repeats)
+
+    report(kinds, f"{rows:,} usage rows", measure)
 
 
 if __name__ == "__main__":

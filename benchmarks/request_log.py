@@ -1,13 +1,10 @@
 """Times the request log's filters, writes and pruning, with a month of rows that SQL generates."""
 
-import contextlib
-import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import click
@@ -15,12 +12,9 @@ import sqlalchemy as sa
 from msgspec.msgpack import encode
 from sqlmodel import Session
 
-from benchmarks.ledger import Timing, timed
-from benchmarks.store import empty_database
+from benchmarks.ledger import Timing, report, timed
 from natterjack_contracts.usage import Try
-from natterjack_runtime.settings import Settings
 from natterjack_store.database import Database
-from natterjack_store.migrate import open_database
 from natterjack_store.spending import request_log
 from natterjack_store.spending.request_log import WRITER_BITS, Details, Entry, RequestFilter
 from natterjack_store.spending.retention import BATCH
@@ -108,15 +102,7 @@ def measure(database: Database, rows: int, repeats: int) -> Iterator[Timing]:
 @click.option("--repeats", type=click.IntRange(1), default=5, show_default=True)
 @click.option("--database", "kinds", type=click.Choice(["sqlite", "postgres"]), multiple=True, help="Default: both.")
 def main(rows: int, repeats: int, kinds: tuple[str, ...]) -> None:
-    for kind in kinds or ("sqlite", "postgres"):
-        click.echo(f"\n{f'{kind}, {rows:,} rows':40}{'median':>10}{'CPU':>10}  (ms)")
-        with (
-            tempfile.TemporaryDirectory() as name,
-            empty_database(kind, Path(name)) as url,
-            contextlib.closing(open_database(Settings(database_url=url))) as database,
-        ):
-            for what, median, cpu in measure(database, rows, repeats):
-                click.echo(f"{what:40}{median:10.1f}{cpu:10.1f}")
+    report(kinds, f"{rows:,} rows", lambda database, *_: measure(database, rows, repeats))
 
 
 if __name__ == "__main__":

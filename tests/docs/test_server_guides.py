@@ -1,8 +1,11 @@
 """The configurations in the guides to nginx, Caddy and systemd work in the real programs."""
 
+import configparser
 import json
 import os
+import shlex
 import shutil
+import signal
 import ssl
 import subprocess
 import sys
@@ -14,9 +17,10 @@ from websockets.sync.client import connect
 
 from tests.docs.generate import DOCS
 from tests.docs.pages import blocks
-from tests.harness.processes import Process, clean_environment, free_port, is_listening
-from tests.harness.provider import ScriptedServer, openai_answer
-from tests.harness.stack import Stack
+from tests.harness.processes import Process, clean_environment, free_port, is_listening, wait_until
+from tests.harness.provider import ScriptedServer, acme_config, openai_answer
+from tests.harness.small_disk import needs_namespaces
+from tests.harness.stack import Endpoint, Stack
 
 NGINX_MAIN = """
 daemon off;
@@ -140,3 +144,30 @@ def test_systemd_accepts_the_unit(tmp_path):
     result = subprocess.run([program("systemd-analyze"), "verify", unit], capture_output=True, text=True)
     # It only warns of a line that it can't read, and also reports on the machine's other units.
     assert (result.returncode, [line for line in result.stderr.splitlines() if unit.name in line]) == (0, [])
+
+
+@needs_namespaces
+def test_the_units_commands_start_reload_and_stop_it_on_a_read_only_system(tmp_path, provider):
+    (state := tmp_path / "state").mkdir(mode=0o700)
+    (config := tmp_path / "natterjack.toml").touch()
+    places = {"/var/lib/natterjack": str(state), "/etc/natterjack/natterjack.toml": str(config)}
+    variables = dict(line.split("=", 1) for line in example("systemd.md", "ini", places).splitlines())
+    del variables["OPENAI_API_KEY"]
+    unit = configparser.ConfigParser(interpolation=None)
+    unit.read_string(example("systemd.md", "systemd", {"/opt/natterjack/.venv": sys.prefix}))
+    service, gateway = unit["Service"], Endpoint()
+    # As ProtectSystem=strict and ProtectHome do, in a mount namespace of its own. The test's folder stays writable.
+    confine = """mount --bind "$0" "$0" && cd "$0/state" &&
+        for path in / "$HOME" "$INSTALL"; do mount -o remount,bind,ro "$(findmnt -no TARGET -T "$path")"; done &&
+        ! touch "$INSTALL/written" && exec env HOME="$PWD" TMPDIR="$0" setpriv --no-new-privs "$@" """
+    start = ["unshare", "--mount", "sh", "-c", confine, tmp_path, *shlex.split(service["ExecStart"])]
+    env = clean_environment(**variables, NATTERJACK_PORT=gateway.port, INSTALL=sys.prefix)
+    with Process([*start, "--workers", "chat,ledger"], tmp_path / "journal", env) as main:
+        main.wait_for(lambda: "Natterjack is ready" in main.output)
+        admin, family = gateway.client((state / "admin_key").read_text().strip()), main.family()
+        config.write_text(acme_config(provider))
+        subprocess.run(shlex.split(service["ExecReload"].replace("$MAINPID", str(main.popen.pid))), check=True)
+        wait_until(lambda: admin.post("/v1/chat/completions", json=QUESTION).is_success)
+        assert provider.seen
+        assert main.stop(signal.SIGTERM) == 0  # KillMode=mixed signals only the main process
+    assert not any(process.is_running() for process in family)

@@ -25,6 +25,7 @@ def test_a_healthy_install_passes_and_no_model_is_run(watched):
     for check in ("settings", "database", "blobs", "nats", "gateway", "worker chat", "provider acme", "tracing"):
         assert states[check] == "ok"
     assert states["worker image"] == "warn"
+    assert "for ever (set usage.retention_days" in by_check(result)["retention"]["detail"]
     assert watched.model.seen == []
     assert [path for path in (watched.stack.data / "blobs").rglob("*") if path.is_file()] == []
 
@@ -71,6 +72,7 @@ def test_missing_workers_and_jetstream_and_an_empty_database_are_found(tmp_path,
 
 
 def test_before_the_first_start_it_says_to_run_up_and_makes_no_database(tmp_path):
-    result = doctor(tmp_path, "", "--json")
+    result = doctor(tmp_path, "usage.retention_days = 400\nfiles.unused_days = 30", "--json")
+    assert by_check(result)["retention"]["detail"].endswith("kept for 400 days, and unused uploads for 30 days.")
     assert "natterjack up" in by_check(result)["nats"]["detail"]
     assert not (tmp_path / "data" / "natterjack.db").exists()

@@ -51,6 +51,15 @@ async def _check_prices(settings: Settings) -> AsyncIterator[Finding]:
         yield Finding(f"price {note.model}", "warn" if note.is_warning else "ok", note.text, note.fix)
 
 
+async def _check_retention(settings: Settings) -> AsyncIterator[Finding]:
+    def kept(days: float | None, setting: str) -> str:
+        return f"for {days:g} days" if days else f"for ever (set {setting} to delete old ones)"
+
+    usage = kept(settings.usage.retention_days, "usage.retention_days")
+    uploads = kept(settings.files.unused_days, "files.unused_days")
+    yield Finding("retention", "ok", f"Usage rows are kept {usage}, and unused uploads {uploads}.")
+
+
 async def _check_all(settings: Settings) -> list[Finding]:
     async def run(name: str, check: Check) -> list[Finding]:
         try:
@@ -63,6 +72,7 @@ async def _check_all(settings: Settings) -> list[Finding]:
         "prices": _check_prices,
         "database": check_database,
         "blobs": check_blobs,
+        "retention": _check_retention,
         "nats": check_bus,
         "gateway": check_gateway,
         "providers": check_providers,
