@@ -45,6 +45,7 @@ any-gpt = {{ match = ["mine/*"], routes = ["plain/*", "plain/spare"], input_pric
 longer = {{ match = ["mine/*-of-*"], routes = ["plain/*.*"], defaults = {{ temperature = 0.5 }} }}
 any-vector = {{ match = ["bedrock/*"], routes = ["aws/*"], task = "embedding" }}
 any-painter = {{ match = ["(dall-e-*)"], routes = ["azure/*"], task = "image", image_price = 0.25 }}
+late = {{ routes = ["plain/late"], whole_answer_seconds = 0.2, input_price = 1000, output_price = 1000 }}
 [models.tuned]
 routes = ["plain/tuned", "plain/spare"]
 defaults = {{ temperature = 0.2, max_tokens = 50, stop = "END", chat_template_kwargs = {{ enable_thinking = false }} }}

@@ -17,6 +17,7 @@ from natterjack_runtime.settings.models import ModelSettings
 from natterjack_runtime.settings.routes import RouteSettings
 from natterjack_runtime.upstream import error_in_reply
 from tests.clouds.support import cloud
+from tests.harness.processes import wait_until
 from tests.providers.support import HELLO
 
 OVERFLOW = {"message": "This model's maximum context length is 8192 tokens.", "code": "context_length_exceeded"}
@@ -138,6 +139,15 @@ def test_defaults_and_drop_reach_a_forwarded_body_and_a_translated_one(chat, pat
     assert (sent["temperature"], sent["max_tokens"], sent["stop"]) == (0.2, 70, ["END"])
     assert sent["chat_template_kwargs"] == {"enable_thinking": False}
     assert "top_p" not in sent and "top_p" in str(reply.headers)
+
+
+def test_a_try_that_timed_out_is_free_to_the_caller_but_its_prompt_is_on_the_books(gateway, chat):
+    chat.upstream.script = lambda _: asyncio.sleep(60)
+    assert chat.post("late").status_code == 504
+    (row,) = wait_until(
+        lambda: [row for row in gateway.admin.get("/admin/usage?by=model").json() if "late" in str(row)]
+    )
+    assert row["cost_eur"] == 0 < row["provider_cost_eur"] < 0.1
 
 
 def test_a_route_has_its_own_time_limit_and_options(chat):

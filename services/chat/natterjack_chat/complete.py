@@ -83,7 +83,7 @@ class Chat:
                 note_if_cut(self._asked, route, answer)
                 await answer.close()
             except (Exception, asyncio.CancelledError) as error:
-                await self._meter_unfinished(route, cancelled=isinstance(error, asyncio.CancelledError))
+                await self._meter_unfinished(route, error)
                 raise
             charge = await meter(self._job, self._request, route, answer, self._already, whole=True)
             if traced:
@@ -142,13 +142,14 @@ class Chat:
             request = replace(request, max_tokens=longest)
         return request if request.answered is None else _rest_of(filled_in(request), request.answered, self._already)
 
-    async def _meter_unfinished(self, route: Route, *, cancelled: bool) -> None:
+    async def _meter_unfinished(self, route: Route, error: BaseException) -> None:
         """A failure is paid for only when the client got some of the answer."""
         answer = self._answer
-        if answer and (answer.sent or (cancelled and answer.asked)):
+        if answer and (answer.sent or (isinstance(error, asyncio.CancelledError) and answer.asked)):
             await meter(self._job, self._request, route, answer, self._already, whole=False)
         elif answer:
-            await meter_failure(self._job, self._request, route, answer)
+            timed_out = answer.asked and isinstance(error, Failure) and error.problem.code == Code.TIMEOUT
+            await meter_failure(self._job, self._request, route, answer, timed_out=timed_out)
 
 
 def _rest_of(request: ChatRequest, answered: str, tokens: int) -> ChatRequest:

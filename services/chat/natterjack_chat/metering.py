@@ -65,12 +65,14 @@ async def meter(
     return charge
 
 
-async def meter_failure(job: Job[ChatEvent], request: ChatRequest, route: Route, answer: Answer) -> None:
+async def meter_failure(
+    job: Job[ChatEvent], request: ChatRequest, route: Route, answer: Answer, *, timed_out: bool = False
+) -> None:
     """For a try of which the client got nothing. The caller pays for it only when the provider gave its final usage,
-    and no later try takes its place.
+    and no later try takes its place. A provider that `timed_out` is taken to have read the prompt.
     """
     answer.usage = answer.usage or (usage_in(*answer.report) if answer.report else None)
-    if not (answer.usage or answer.output):
+    if not (answer.usage or answer.output or timed_out):
         return
     is_final = answer.usage is not None and not answer.usage.estimated
     try:
