@@ -53,6 +53,12 @@ def test_a_long_whole_answer_in_json_with_no_thinking(chat, preset):
 
 
 @each_preset
+def test_a_conversation_that_is_long_enough_to_be_skimmed(chat, preset):
+    turns = [{"role": role, "content": "toad " * 200} for role in ("user", "user", "assistant") * 40]
+    assert chat.stream(model_at(preset), [*turns, {"role": "user", "content": [CACHED]}]).text == "Hello"
+
+
+@each_preset
 def test_the_turns_of_coding_agents_are_taken(chat, preset):
     tools = [{"name": function["name"], "input_schema": SCHEMA} for function in FUNCTIONS]
     body = {"model": model_at(preset), "max_tokens": 32000, "system": [CACHED], "messages": HELLO * 2, "tools": tools}

@@ -52,6 +52,17 @@ def test_a_provider_and_a_model_answer_as_soon_as_they_are_added_and_stop_when_r
     assert actions == ["provider.delete", "model.delete", "model.create", "provider.create"]
 
 
+def test_a_patterns_new_price_holds_for_a_name_that_was_asked_for_before(live, remote):
+    def status_with(**prices):
+        fields = {"match": ["my-*"], "routes": ["acme/*"], **prices}
+        live.admin.put("/admin/models/mine", json=fields).raise_for_status()
+        body = {"model": "my-a", "max_tokens": 10, "messages": [{"role": "user", "content": "Hi"}]}
+        return client.post("/v1/chat/completions", json=body).status_code
+
+    client = live.new_client(budget_eur=1)
+    assert [status_with(), status_with(output_price=1), status_with(output_price=1e6)] == [403, 200, 402]
+
+
 def test_a_secret_is_in_no_reply_file_log_or_backup(live, remote, tmp_path):
     replies = [add_provider(live, remote)]
     hidden = {"headers": {"X-Key": GOOD_KEY}, "base_url": f"{remote.url}/v1?code={GOOD_KEY}"}

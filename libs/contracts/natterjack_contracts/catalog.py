@@ -1,5 +1,6 @@
 """What workers tell gateways about the models that they serve."""
 
+import time
 from collections.abc import Sequence
 from fnmatch import fnmatchcase
 
@@ -53,6 +54,7 @@ class ModelInfo(Struct, frozen=True, omit_defaults=True):
     costly_defaults: tuple[bytes, ...] = ()  # as JSON, the routes' `defaults` that make a request cost more
     match: tuple[str, ...] = ()  # it serves the names that match these patterns, and not its own
     is_sketch: bool = False  # made from a pattern; DESCRIBE_MODEL gives the rest, such as its prices
+    made_at: float = 0  # makes each new sketch differ from the last, so that gateways ask again
 
     @property
     def largest_context(self) -> int | None:
@@ -71,7 +73,8 @@ class ModelInfo(Struct, frozen=True, omit_defaults=True):
 
 def sketch_of(model: ModelInfo, match: Sequence[str]) -> ModelInfo:
     """How a model with patterns is announced. Its prices depend on the name that is asked for."""
-    return replace(model, match=tuple(match), is_sketch=True, unlisted=True, prices=None, short_prompt=None, offers=())
+    unpriced = replace(model, prices=None, short_prompt=None, offers=())
+    return replace(unpriced, match=tuple(match), is_sketch=True, unlisted=True, made_at=time.time())
 
 
 class WantedModel(Struct, frozen=True):

@@ -23,10 +23,9 @@ def fit_body(body: Entry, profile: Profile, warn: Callable[[str], None]) -> None
 
 
 def _remove_cache_marks(body: Entry) -> None:
-    parts = (
-        part for message in body["messages"] if type(message.get("content")) is list for part in message["content"]
-    )
-    for holder in (*body["messages"], *parts, *(body.get("tools") or ())):
+    messages = [message for message in body["messages"] if type(message) is dict]  # a skimmed turn has no mark
+    parts = (part for message in messages if type(message.get("content")) is list for part in message["content"])
+    for holder in (*messages, *parts, *(body.get("tools") or ())):
         holder.pop("cache_control", None)
 
 

@@ -54,7 +54,7 @@ def forward_body(request: ChatRequest, model: str, profile: Profile, *, stream: 
 
 def _takes_plain_turns(profile: Profile) -> bool:
     keeps_ids = fit_call_id(ODDEST_CALL_ID, profile.call_ids) == ODDEST_CALL_ID
-    return keeps_ids and not (profile.replay_always or profile.refused_user_after_tool)
+    return keeps_ids and not (profile.replay_always or profile.refused_user_after_tool or profile.needs_alternation)
 
 
 def _messages(messages: list[Any], profile: Profile, writer: MessageWriter) -> Iterator[Any]:
