@@ -21,8 +21,8 @@ from tests.providers.support import HELLO, Chat
 PLAIN = {"plain": {"base_url": "http://127.0.0.1:9/v1"}, "disk": {"kind": "local"}}
 
 
-def settings_with(**model):
-    return checked_settings({"providers": PLAIN, "models": {"any": model}}, {}, None)
+def settings_with(others=None, **model):
+    return checked_settings({"providers": PLAIN, "models": {"any": model, **(others or {})}}, {}, None)
 
 
 @given(st.text("ab", max_size=6), st.text("ab*", max_size=5))
@@ -96,13 +96,20 @@ def test_a_keys_and_its_teams_lists_may_hold_patterns(gateway, chat):
 
 
 async def test_a_providers_list_is_served_under_the_patterns_names_and_prices_alone():
-    settings = settings_with(match=["my-*"], routes=["plain/*"], input_price=1, output_price=2)
+    settings = settings_with(
+        {"own": {"routes": ["plain/x"], "aliases": ["my-b"]}},
+        match=["my-*"],
+        routes=["plain/*"],
+        input_price=1,
+        output_price=2,
+    )
     async with open_network(settings.chat) as network:
         await (catalog := Catalog(settings, network)).load()
-        await catalog.set_listed(catalog.providers["plain"], [Listed("a", "chat", 4000)])
+        await catalog.set_listed(catalog.providers["plain"], [Listed("a", "chat", 4000), Listed("b", "chat")])
         await catalog.aclose()
     info = catalog.models["my-a"].info
     assert (info.context_tokens, info.prices.output, "plain/a" in catalog.models) == (4000, 2 * 10**9, False)
+    assert "my-b" not in catalog.models  # it would hide the alias
 
 
 @pytest.mark.parametrize(

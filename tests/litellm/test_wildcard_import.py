@@ -46,6 +46,11 @@ def test_each_form_of_wildcard_sends_a_name_where_litellm_does(pattern, model, n
     assert routes(imported((pattern, model)), name, task) == (route and [route])
 
 
+def test_of_two_wildcards_the_one_that_litellm_prefers_wins():
+    settings = imported(("claude-*", "anthropic/claude-*"), ("*haiku*", "groq/small"))
+    assert routes(settings, "claude-haiku-4-5") == ["groq/small"]
+
+
 def test_a_wildcard_for_every_provider_stands_for_those_whose_keys_are_set():
     settings = imported(("*", "*"), environ={"GROQ_API_KEY": "k", "ANTHROPIC_API_KEY": "k"})
     names = ("groq/a", "claude-x", "openai/a")

@@ -48,10 +48,10 @@ def filled(template: str, parts: list[str]) -> str:
 
 
 def best_match(name: str, candidates: Iterable[tuple[str, T]]) -> tuple[T, list[str]] | None:
-    """Of the patterns that match, the longest wins, and then the first."""
+    """Of the patterns that match, the longest wins, and then the first. As in LiteLLM, a `*` counts as four."""
     if not is_plain(name):
         return None
-    ordered = sorted(candidates, key=lambda candidate: -len(bare(candidate[0])))
+    ordered = sorted(candidates, key=lambda candidate: -len(bare(candidate[0]).replace("*", "****")))
     return next(((each, parts) for pattern, each in ordered if (parts := parts_of(name, pattern)) is not None), None)
 
 

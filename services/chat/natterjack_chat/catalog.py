@@ -186,7 +186,12 @@ class Catalog:
         """As `provider/its name`, or as a pattern names it. None when that is taken or is not for this worker."""
         name = f"{provider.name}/{entry.name}"
         if entry.task and (given := self._settings.name_by_pattern(entry.task, name)):
-            if given in self._configured or not (model := await self._by_pattern(WantedModel(entry.task, given))):
+            is_alias = any(given in model.aliases for model in self._settings.models.values())
+            if (
+                is_alias
+                or given in self._configured
+                or not (model := await self._by_pattern(WantedModel(entry.task, given)))
+            ):
                 return None
             # Without its routes, so that thousands fit in an announcement.
             return Model(replace(model.info, routes=(), offers=(), is_sketch=True), model.routes)
