@@ -15,7 +15,7 @@ import traceback
 from dataclasses import dataclass
 from pathlib import Path
 
-from tests.agents.model import PATHS, Model, settings
+from tests.agents.model import PATHS, Model, search_engine, settings
 from tests.harness.provider import ScriptedServer
 from tests.harness.stack import Stack
 
@@ -80,7 +80,7 @@ def _serve(folder):
     assert [name for _, name in socket.if_nameindex()] == ["lo"], "the namespace must have only loopback"
     with socket.socket() as any_socket:
         fcntl.ioctl(any_socket, _SET_INTERFACE_FLAGS, struct.pack("16sH22x", b"lo", _UP))
-    with ScriptedServer() as server, Stack(folder, settings(server)) as stack:
+    with ScriptedServer(on_get=search_engine) as server, Stack(folder, settings(server), "chat,ledger,search") as stack:
         _send(sys.stdout.buffer, stack.url, stack.new_key()["key"])
         while sys.stdin.buffer.peek(1):
             command, work, env, plan = pickle.load(sys.stdin.buffer)

@@ -30,6 +30,9 @@ def settings(server):
     routes = {"chat": "gpt-4.1", "anthropic": "claude-sonnet-4-5"}
     shared = f'base_url = "{server.url}/v1"\napi_key = "key-of-the-provider"\ndiscover = false'
     return f"""
+[search]
+searxng_url = "{server.url}"
+
 [providers.responses]
 preset = "openai"
 protocol = "responses"
@@ -52,6 +55,11 @@ routes = ["chat/another-makers-embedder"]
         for provider in PATHS
         for model in MODELS
     )
+
+
+async def search_engine(exchange):
+    snippet = f"All about {exchange.request.query['q']}: seven were counted."
+    return web.json_response({"results": [{"url": "http://127.0.0.1/toads", "title": "Toads", "content": snippet}]})
 
 
 class Model:

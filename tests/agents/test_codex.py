@@ -35,9 +35,7 @@ PLANS = {
 }
 
 
-@pytest.mark.parametrize("model", PLANS)
-@pytest.mark.parametrize("provider", PATHS)
-def test_codex_finishes_a_task(enclosure, tmp_path, provider, model):
+def run_codex(enclosure, tmp_path, provider, model, plan):
     (home := tmp_path / "codex").mkdir()
     (home / "config.toml").write_text(CONFIG.format(model=f"via-{provider}/{model}", url=enclosure.url))
     (work := tmp_path / "work").mkdir()
@@ -45,10 +43,27 @@ def test_codex_finishes_a_task(enclosure, tmp_path, provider, model):
     command = [NODE, PACKAGES / "@openai/codex/bin/codex.js", "exec", "--skip-git-repo-check"]
     command += ["--sandbox", "workspace-write", "Read pond.txt and write the number of toads to count.txt."]
     env = {"CODEX_HOME": home, "NATTERJACK_KEY": enclosure.key}
-    run = enclosure.run(command, work, env, [*PLANS[model], "There are seven."])
+    run = enclosure.run(command, work, env, plan)
     run.check(provider)
+    return run
+
+
+@pytest.mark.parametrize("model", PLANS)
+@pytest.mark.parametrize("provider", PATHS)
+def test_codex_finishes_a_task(enclosure, tmp_path, provider, model):
+    run = run_codex(enclosure, tmp_path, provider, model, [*PLANS[model], "There are seven."])
     assert run.output == "There are seven.\n"
-    assert (work / "count.txt").read_text() == "7\n"
+    assert (tmp_path / "work/count.txt").read_text() == "7\n"
     assert "Seven toads live here" in run.last_request
     if GET_GOAL in PLANS[model]:
         assert r"{\"goal\":null" in run.last_request
+
+
+@pytest.mark.parametrize(("provider", "model"), [("chat", "toad"), ("anthropic", "gpt-5.5")])
+def test_codex_searches_the_web_on_a_provider_that_can_only_call_functions(enclosure, tmp_path, provider, model):
+    searches = [Use("web_search", {"query": query}) for query in ("ponds", "natterjacks")]
+    run = run_codex(enclosure, tmp_path, provider, model, [searches[0], PLANS[model][0], searches[1], "Seven [1]."])
+    assert run.output == "Seven [1].\n"
+    assert "web search: natterjacks" in run.log
+    assert "All about ponds" in str(run.requests[1])
+    assert "All about natterjacks" in run.last_request and "Seven toads live here" in run.last_request

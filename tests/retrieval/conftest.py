@@ -2,11 +2,15 @@ import pytest
 
 from tests.harness.provider import ScriptedServer, acme_config
 from tests.harness.stack import Stack
+from tests.retrieval.gguf_files import write_reranker, write_tool_caller
 from tests.retrieval.remote import Remote
 
 
 @pytest.fixture(scope="package")
 def world(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("retrieval")
+    write_reranker(folder / "reranker.gguf")
+    write_tool_caller(folder / "caller.gguf")
     with ScriptedServer() as server:
         config = f"""{acme_config(server)}
 [providers.claude]
@@ -30,12 +34,26 @@ task = "rerank"
 routes = ["plain/reranker"]
 input_price = 2
 
+[providers.here]
+kind = "local"
+context_tokens = 1024
+
+[models.local-judge]
+task = "rerank"
+routes = ["here/{folder}/reranker.gguf"]
+
+[models.local-caller]
+routes = ["here/{folder}/caller.gguf"]
+
+[models.local-starter]
+routes = ["here/starter"]
+
 [search]
 searxng_url = "{server.url}"
 allowed_networks = ["127.0.0.1/32"]
 most_searches = 2
 """
-        with Stack(tmp_path_factory.mktemp("retrieval"), config, workers="chat,ledger,search") as stack:
+        with Stack(folder, config, workers="chat,ledger,search") as stack:
             yield stack, server
 
 

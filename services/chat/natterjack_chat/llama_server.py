@@ -1,6 +1,7 @@
 """The child process behind a local model: MODEL CONTEXT_TOKENS [rerank].
 
 Reads its API key from standard input, prints its address or why it failed, and ends when standard input closes.
+The address is followed by `probabilities` when a reranker's scores are not logits.
 """
 
 import os
@@ -30,6 +31,12 @@ def find_weights(source: str) -> str:
     shards = [name for name in chosen if name.startswith(first)] if split else chosen[:1]
     paths = [hub.hf_hub_download(repository, name) for name in shards]
     return str(paths[0])
+
+
+def gives_probabilities(path: str) -> bool:
+    """llama.cpp applies softmax for the Qwen3 rerankers alone. The architecture is a GGUF file's first field."""
+    with Path(path).open("rb") as file:
+        return b"qwen3" in file.read(72)
 
 
 def main() -> None:
@@ -62,7 +69,7 @@ def main() -> None:
     except Exception as error:
         print(str(error).partition("\n")[0][:300].rstrip(".") or type(error).__name__, file=report)
         os._exit(1)
-    print(server.listening_address, file=report)
+    print(server.listening_address, "probabilities" * gives_probabilities(params.model.path), file=report)
     watcher.join()
 
 

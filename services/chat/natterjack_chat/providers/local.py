@@ -9,6 +9,7 @@ import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from msgspec import Struct
 from msgspec.structs import replace
 
 from natterjack_chat import minilm, word_vectors
@@ -39,15 +40,18 @@ def starter_weights() -> Path | None:
     return next(Path(package.origin).parent.glob("*.gguf"), None)
 
 
-def _for_llama_cpp(request: ChatRequest, model: str) -> ChatRequest:
-    """It would fail on a picture as if the fault were its own, and ignore the name of a tool to call."""
+def _for_llama_cpp(request: ChatRequest, calls_tools: bool, answer: Answer) -> ChatRequest:
+    """It would fail on a picture as if the fault were its own, and silently ignore the name of a tool to call,
+    and any tools that the model's template has no place for."""
     parts = [part for message in request.messages for part in message.parts]
     if attachments(parts) or any(attachments(part.parts) for part in parts if isinstance(part, ToolResultPart)):
         raise Unsupported("image_url", "a local model reads only text")
     if (choice := request.tool_choice) is None or choice.mode in ("auto", "none"):
+        if request.tools and not calls_tools:
+            answer.warn("This model calls no tools, so they were left out.")
         return request
-    if model == STARTER:
-        raise Unsupported("tool_choice", "the starter model calls no tools")
+    if not calls_tools:
+        raise Unsupported("tool_choice", "this model calls no tools")
     tools = [tool for tool in request.tools or () if choice.name in (None, tool.name)]
     return replace(request, tools=tools, tool_choice=ToolChoice("required"))
 
@@ -56,6 +60,12 @@ def _for_llama_cpp(request: ChatRequest, model: str) -> ChatRequest:
 class Engine:
     process: asyncio.subprocess.Process
     address: str
+    gives_logits: bool = True  # of a reranker
+    calls_tools: bool = True
+
+
+class _Properties(Struct):
+    chat_template_caps: dict[str, bool] = {}
 
 
 class LocalProvider(Provider):
@@ -82,10 +92,10 @@ class LocalProvider(Provider):
         return None
 
     async def complete(self, request: ChatRequest, model: str, answer: Answer) -> None:
-        body = build_body(_for_llama_cpp(request, model), model, LLAMA_CPP, stream=True)
+        engine = await self._engine(model)
+        body = build_body(_for_llama_cpp(request, engine.calls_tools, answer), model, LLAMA_CPP, stream=True)
         if (last := request.messages[-1]).role == "assistant":  # llama.cpp repeats a prefill
             answer.expect_repeat(text_of(last.parts))
-        engine = await self._engine(model)
         headers = {"Content-Type": "application/json", "Authorization": f"Bearer {self._key}"}
         reader = CompletionReader(answer, think_tags=self.settings.think_tags)
         await self.http.chat(f"{engine.address}/v1/chat/completions", headers, body, reader, stream=True)
@@ -98,11 +108,11 @@ class LocalProvider(Provider):
             raise Unsupported("dimensions", f"it has at most {word_vectors.DIMENSIONS}")
         return Vectors(*await word_vectors.embed(await as_texts(request.inputs), dimensions))
 
-    async def reranker(self, model: str) -> tuple[str, dict[str, str]]:
-        """Its address, and the headers that it wants."""
+    async def reranker(self, model: str) -> tuple[str, dict[str, str], bool]:
+        """Its address, the headers that it wants, and whether its scores are logits."""
         self._rerankers.add(model)
         engine = await self._engine(model)
-        return f"{engine.address}/v1/rerank", self._headers_with(self._key, {})
+        return f"{engine.address}/v1/rerank", self._headers_with(self._key, {}), engine.gives_logits
 
     async def close(self) -> None:
         for process in self._processes:
@@ -134,4 +144,12 @@ class LocalProvider(Provider):
             raise ProviderFailure(
                 Code.UNAVAILABLE, f"The local model of provider '{self.name}' did not start: {reason}."
             )
-        return Engine(process, line)
+        address, _, scores = line.partition(" ")
+        try:
+            told = await self.http.fetch(f"{address}/props", self._headers_with(self._key, {}), None, _Properties)
+        except ProviderFailure:
+            process.kill()
+            raise
+        # A template that can't list tools may still show calls, and llama.cpp then holds the model to their form.
+        can = told.chat_template_caps
+        return Engine(process, address, not scores, can.get("supports_tools") or can.get("supports_tool_calls", True))
