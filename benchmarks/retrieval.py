@@ -20,13 +20,13 @@ from benchmarks.gateway import contenders
 from benchmarks.gateway.load import Load, measure
 from benchmarks.processes import ADMIN_KEY, Server, natterjack_up
 from benchmarks.store import Language
+from benchmarks.vector_recall import add_indexed_file, report_recall, sentences_of
 from natterjack_runtime.settings import Settings
 from natterjack_search.documents.terms import pack_terms
 from natterjack_store.migrate import open_database
 from natterjack_store.sql import table_of
 from natterjack_store.tables.access import ADMIN_USER_ID
-from natterjack_store.tables.files import StoredFile
-from natterjack_store.tables.vector_stores import Chunk, ChunkVector, StoreEntry
+from natterjack_store.tables.vector_stores import Chunk, ChunkVector
 from natterjack_store.vector_stores.chunks import signs_of
 from natterjack_store.vector_stores.stores import get_store
 
@@ -81,6 +81,12 @@ class Api:
             is_early = files and state["status"] != "in_progress"
             print(f"{name:24}{figures}{'  (indexing ended before the chats)' if is_early else ''}", flush=True)
 
+    def embed(self, texts: list[str]) -> Any:
+        model = self.call("GET", f"/vector_stores/{self.store}")["embedding_model"]
+        bodies = ({"model": model, "input": texts[at : at + 500]} for at in range(0, len(texts), 500))
+        replies = (self.call("POST", "/embeddings", json=body)["data"] for body in bodies)
+        return np.array([item["embedding"] for reply in replies for item in reply], "<f4")
+
     def wait_for(self, store: str) -> Any:
         while (state := self.call("GET", f"/vector_stores/{store}"))["status"] == "in_progress":
             time.sleep(1)
@@ -124,14 +130,8 @@ class Api:
 def add_made_up_file(session: Session, public_id: str, distinct: list[dict[str, object]]) -> None:
     """Past the first few, a file is a copy of an earlier one: quick to make, and no less work for a search."""
     store = get_store(session, ADMIN_USER_ID, public_id)
-    first, store.next_place = store.next_place, store.next_place + CHUNKS_A_FILE
-    file = StoredFile(user_id=ADMIN_USER_ID, token=f"{first:032x}", name="made-up.txt", media_type="text/plain", size=0)
-    session.add(file)
-    session.flush()
-    entry = StoreEntry(store_id=store.id, file_id=file.id, chunk_tokens=600, overlap_tokens=0, status="completed")
-    entry.first_place, entry.chunks = first, CHUNKS_A_FILE
-    session.add(entry)
-    session.flush()
+    entry = add_indexed_file(session, store, CHUNKS_A_FILE)
+    first = entry.first_place
     shared, source = {"store_id": store.id, "entry_id": entry.id, "generation": 0}, first % len(distinct)
     rows = [shared | chunk for chunk in distinct[first : first + CHUNKS_A_FILE]]
     for table in (table_of(Chunk), table_of(ChunkVector)):
@@ -165,7 +165,12 @@ def fill(url: str, store: str, language: Language, chunks: int) -> None:
 @click.option("--database-url", help="An empty PostgreSQL database. Default: a temporary SQLite file.")
 @click.option("--config", type=click.Path(exists=True, path_type=Path), help="Settings, such as an embedding model.")
 @click.option("--chats", is_flag=True, help="Time chats while FOLDER's texts are indexed, instead of scoring search.")
-def main(folder: Path | None, chunks: int | None, database_url: str | None, config: Path | None, chats: bool) -> None:
+@click.option("--recall", is_flag=True, help="Compare pgvector with an exact scan, over FOLDER's sentences.")
+def main(
+    folder: Path | None, chunks: int | None, database_url: str | None, config: Path | None, chats: bool, recall: bool
+) -> None:
+    if recall and not database_url:
+        raise click.UsageError("--recall needs --database-url.")
     if (folder is None) == (chunks is None):
         raise click.UsageError("Give either a folder with corpus.jsonl and queries.jsonl, or --chunks.")
     with tempfile.TemporaryDirectory() as temporary, contenders.scripted_provider(Path(temporary)) as provider:
@@ -177,6 +182,9 @@ def main(folder: Path | None, chunks: int | None, database_url: str | None, conf
             api = Api(server)
             if folder and chats:
                 api.time_chats(read_lines(folder, "corpus"))
+            elif folder and recall:
+                vectors = api.embed(sentences_of(read_lines(folder, "corpus")))
+                report_recall(url, vectors, api.embed([query["text"] for query in read_lines(folder, "queries")]))
             elif folder:
                 api.index(read_lines(folder, "corpus"))
                 api.report(read_lines(folder, "queries"))

@@ -1,5 +1,6 @@
 import base64
 
+import anthropic
 import pytest
 
 PNG = b"\x89PNG\r\n\x1a\n" + bytes(40)
@@ -29,3 +30,10 @@ def test_a_file_id_works_in_every_api_on_any_provider_for_its_owner_alone(stack,
         assert reply.status_code == 200, reply.text
         assert b"Twelve ponds." in sent and base64.b64encode(PNG) in sent and b"file-nj" not in sent
         assert stranger.post(path, json=body | {"model": model}).status_code == 404
+
+
+def test_anthropics_sdk_uploads_and_reads_a_file(stack):
+    files = anthropic.Anthropic(base_url=stack.url, api_key=stack.new_key()["key"], max_retries=0).beta.files
+    file = files.upload(file=("notes.txt", b"Twelve ponds.", "text/plain"))
+    assert (file.type, file.size_bytes, file.mime_type) == ("file", 13, "text/plain")
+    assert files.download(file.id).read() == b"Twelve ponds."

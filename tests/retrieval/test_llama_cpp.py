@@ -22,7 +22,7 @@ def test_a_local_reranker_orders_documents(stack):
     scores = {result["index"]: result["relevance_score"] for result in reply["results"]}
     assert list(scores) == [1, 2, 0]
     assert 0 < scores[0] < 0.5 < scores[1] < 1
-    assert reply["usage"]["total_tokens"] == 36
+    assert reply["usage"]["total_tokens"] == 3 * (4 + 4) + 6 + 7 + 3  # the query and four marks go with each document
 
 
 def test_a_document_longer_than_the_reranker_reads_scores_as_its_best_piece(stack):

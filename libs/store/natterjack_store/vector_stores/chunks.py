@@ -16,8 +16,8 @@ from natterjack_store.tables.vector_stores import Chunk, ChunkVector, StoreEntry
 SIGN_DIMENSIONS = 8192  # more would not fit in an index entry
 _SIGN_OF_TOP_BYTE = b"1" * 128 + b"0" * 128
 _HAS_PGVECTOR = "SELECT to_regprocedure('hamming_distance(bit, bit)') IS NOT NULL"
-_NEAREST = """SELECT place, vector FROM chunk_vectors WHERE store_id = :store AND generation = :generation
-    AND place = ANY(ARRAY(
+_NEAREST = """SELECT place, vector, hamming_distance(sign_bits, CAST(:signs AS varbit)) FROM chunk_vectors
+    WHERE store_id = :store AND generation = :generation AND place = ANY(ARRAY(
         SELECT place FROM chunk_vectors WHERE store_id = :store AND generation = :generation
         AND CASE WHEN place < :places THEN get_bit(:wanted, place) = 1 END
         ORDER BY hamming_distance(sign_bits, CAST(:signs AS varbit)) LIMIT :most))"""
@@ -61,7 +61,7 @@ def has_pgvector(session: Session) -> bool:
 def nearest_by_signs(
     session: Session, store_id: int, generation: int, vector: bytes, wanted: bytes, most: int
 ) -> Sequence[Any]:
-    """Places and vectors. `wanted` has a bit for each place, the lowest first."""
+    """Places, vectors, and how many signs differ. `wanted` has a bit for each place, the lowest first."""
     signs = "".join(f"{byte:08b}" for byte in signs_of(vector))
     given = {"store": store_id, "generation": generation, "wanted": wanted, "places": 8 * len(wanted)}
     session.execute(sa.text("SET LOCAL jit = off"))  # compiling would take longer than the scan

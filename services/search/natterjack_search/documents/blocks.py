@@ -66,7 +66,7 @@ class BlockCache:
     """
 
     def __init__(self, megabytes: int) -> None:
-        self._most = megabytes << 20
+        self.most_bytes = megabytes << 20
         self._size = 0
         self._stores: OrderedDict[str, dict[object, Block]] = OrderedDict()
         self._timer: asyncio.TimerHandle | None = None
@@ -85,7 +85,7 @@ class BlockCache:
         own = self._stores.setdefault(store, {})
         if old := own.pop(key, None):
             self._size -= old.size
-        while self._size + block.size > self._most:
+        while self._size + block.size > self.most_bytes:
             if (other := next((name for name in self._stores if name != store), None)) is None:
                 return
             self._size -= sum(dropped.size for dropped in self._stores.pop(other).values())

@@ -30,8 +30,9 @@ from natterjack_store.vector_stores import chunks
 
 K1, B = 1.2, 0.75  # BM25's usual constants
 CANDIDATES = 100  # from each of the two searches
-SIGN_CANDIDATES = 600  # that pgvector picks by their signs, for an exact comparison
-SMALL_STORE_CHUNKS = 20_000  # up to here an exact scan is quicker than pgvector
+# What pgvector picks by signs for an exact comparison: at least, as a share of the chunks, and at most.
+SIGN_CANDIDATES, SIGN_SHARE, SIGN_BYTES = 600, 0.004, 64 << 20
+WIDENINGS = (1, 4, 16)
 MAX_TERMS = 64
 
 BlockT = TypeVar("BlockT", bound=Block)
@@ -52,9 +53,10 @@ class _Scope:
 class Ranker:
     database: Database
     cache: BlockCache
+    sign_candidates: int = SIGN_CANDIDATES
 
     async def search(self, query: StoreQuery) -> list[Hit]:
-        scope = await self.database.read(_scope_of, query)
+        scope = await self.database.read(_scope_of, query, self.cache.most_bytes // 2)  # the rest is for terms
         self.cache.touch(scope.store.public_id)
         weight = query.text_weight if query.vector else 1
         by_text, by_vector = await asyncio.gather(
@@ -91,11 +93,7 @@ class Ranker:
             return {}
         (wanted,) = unit_vectors([query.vector])
         if scope.uses_pgvector:
-            mask = np.packbits(scope.with_vector, bitorder="little").tobytes()
-            rows = await self.database.read(
-                chunks.nearest_by_signs, query.store_id, query.generation, query.vector, mask, SIGN_CANDIDATES
-            )
-            return _best(np.array([r[0] for r in rows]), unit_vectors([r[1] for r in rows]) @ wanted) if rows else {}
+            return await self._by_signs(scope, query, wanted)
         scores = np.full(len(scope.with_vector), -2, np.float32)
         blocks = self._blocks(scope, scope.with_vector, VectorBlock, chunks.vectors_between, query.generation)
         async for start, block in blocks:
@@ -103,6 +101,22 @@ class Ranker:
                 scores[start:][block.rows] = block.vectors @ wanted
         found = np.flatnonzero(scope.with_vector & (scores > -2))
         return _best(found, scores[found])
+
+    async def _by_signs(self, scope: _Scope, query: StoreQuery, wanted: Array) -> Scores:
+        """If one of the ten best was among the worse half by its signs, others were likely missed, so it takes more."""
+        mask, vector = np.packbits(scope.with_vector, bitorder="little").tobytes(), wanted.tobytes()
+        least, limit = max(self.sign_candidates, int(scope.with_vector.sum() * SIGN_SHARE)), SIGN_BYTES // len(vector)
+        for most in sorted({min(least * factor, limit) for factor in WIDENINGS}):
+            rows = await self.database.read(
+                chunks.nearest_by_signs, query.store_id, query.generation, vector, mask, most
+            )
+            if not rows:
+                return {}
+            places, vectors, distances = zip(*rows, strict=True)
+            scores = unit_vectors(vectors) @ wanted
+            if len(rows) < most or np.array(distances)[np.argsort(-scores)[:10]].max() < np.median(distances):
+                break
+        return _best(np.array(places), scores)
 
     async def _blocks(
         self, scope: _Scope, wanted: Array, kind: type[BlockT], read: Callable[..., Rows], *which: Any
@@ -139,7 +153,7 @@ def _best(places: Array, scores: Array) -> Scores:
     return dict(zip(places[some].tolist(), scores[some].tolist(), strict=True))
 
 
-def _scope_of(session: Session, query: StoreQuery) -> _Scope:
+def _scope_of(session: Session, query: StoreQuery, room_for_vectors: int) -> _Scope:
     entries = chunks.searchable_entries(session, query.store_id, query.filter is not None)
     if (store := session.get(VectorStore, query.store_id)) is None:  # read second, so that it has their places
         raise not_found("Vector store")
@@ -151,5 +165,7 @@ def _scope_of(session: Session, query: StoreQuery) -> _Scope:
                 with_vector[first : first + count] = True
     if query.vector:
         chunks.require_vector_length(session, store.id, query.generation, len(query.vector))
-    is_large = with_vector.sum() > SMALL_STORE_CHUNKS
+    # An exact scan loses nothing and is the quicker, as long as the blocks that it reads stay in the cache.
+    blocks = with_vector.reshape(-1, BLOCK_CHUNKS).any(axis=1).sum()
+    is_large = blocks * BLOCK_CHUNKS * len(query.vector or b"") > room_for_vectors
     return _Scope(store, with_text, with_vector, bool(is_large and chunks.has_pgvector(session)))

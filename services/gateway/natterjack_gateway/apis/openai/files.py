@@ -49,6 +49,11 @@ class FileObject(Struct):
     team_id: str | None
     object: str = "file"
     status: str = "processed"
+    # For Anthropic's SDK, which calls the same paths.
+    size_bytes: int = 0
+    mime_type: str = ""
+    type: str = "file"
+    downloadable: bool = True
 
 
 @route("POST", "/v1/files", form=PurposeForm, reply=FileObject)
@@ -107,6 +112,5 @@ def _describe(fields: dict[str, list[str]], file: StoredFile) -> None:
 def _shown(file: StoredFile) -> FileObject:
     expires = int(file.expires_at.timestamp()) if file.expires_at else None
     created = int(file.created_at.timestamp())
-    return FileObject(
-        files.api_id(file), file.size, created, file.name, file.purpose or "user_data", expires, file.team_id
-    )
+    fields = files.api_id(file), file.size, created, file.name, file.purpose or "user_data", expires, file.team_id
+    return FileObject(*fields, size_bytes=file.size, mime_type=file.media_type)
