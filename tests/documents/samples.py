@@ -1,8 +1,10 @@
 """Documents made on the spot."""
 
+import gzip
 import io
 import struct
 import zipfile
+from pathlib import Path
 
 import docx
 import openpyxl
@@ -201,3 +203,8 @@ def compound(tree):
     header += struct.pack("<10I", 1, 1, directory, 0, 4096, end, 0, end, 0, len(chains)).ljust(472, b"\xff")
     table = struct.pack(f"<{len(chains) + 1}I", *chains, 0xFFFFFFFD).ljust(4096, b"\xff")
     return header.ljust(4096, b"\0") + body + table
+
+
+def saved_file(name):
+    """One that LibreOffice wrote. See files/README.md."""
+    return gzip.decompress((Path(__file__).parent / "files" / f"{name}.gz").read_bytes())

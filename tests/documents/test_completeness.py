@@ -74,6 +74,13 @@ def test_a_random_document_comes_out_word_for_word(kind):
         assert (shown(result.markdown), result.warnings) == (shown(" ".join(phrases)), []), f"seed {seed}"
 
 
+@pytest.mark.parametrize("kind", ["doc", "ppt"])
+def test_the_random_documents_come_out_word_for_word_from_the_old_formats(kind):
+    phrases = [phrase for seed in SEEDS for phrase in random_document(seed, f"{kind}x")[1]]
+    result = read(samples.saved_file(f"random.{kind}"))
+    assert (shown(result.markdown), result.warnings) == (shown(" ".join(phrases)), [])
+
+
 @pytest.mark.parametrize(
     ("source", "markdown", "is_missing"),
     [

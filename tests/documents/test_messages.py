@@ -48,6 +48,41 @@ def test_a_body_kept_only_as_compressed_rtf_is_read():
     assert read(item(p10090102=packed)).markdown == "Hi!"
 
 
+def with_rtf_body(rtf):
+    stored = bytes(8) + b"MELA" + bytes(4) + rtf
+    return read(item(p1000001F="106 cells", p10090102=stored)).markdown
+
+
+def test_a_formatted_body_is_preferred_to_the_plain_one_that_lost_its_superscript():
+    wrapped = rb"{\rtf1\ansi\fromhtml1{\fonttbl{\f0 Arial;}}{\*\htmltag64 <p>}10{\*\htmltag84 <sup>}\htmlrtf{\super no"
+    wrapped += rb"\htmlrtf0 6\htmlrtf}\htmlrtf0{\*\htmltag92 </sup>} cells}"
+    assert {with_rtf_body(wrapped), with_rtf_body(rb"{\rtf1\ansi 10{\super 6} cells}")} == {"10<sup>6</sup> cells"}
+
+
+CALENDAR = (
+    "BEGIN:VCALENDAR\r\nMETHOD:CANCEL\r\nBEGIN:VTIMEZONE\r\nTZID:Europe/Paris\r\nEND:VTIMEZONE\r\nBEGIN:VEVENT\r\nUID:1\r\n"
+    "SUMMARY:Census\r\nDTSTART;TZID=Europe/Paris:20260302T100000\r\nLOCATION:Mill pond\\, gate 1\r\n 2\r\n"
+    'ATTENDEE;CN="Marsh, Odile";PARTSTAT=DECLINED:mailto:o@example.org\r\nEND:VEVENT\r\nEND:VCALENDAR\r\n'
+)
+EVENT = (
+    "## Event: Census\n\n- **Status:** cancelled\n- **Start:** 2026-03-02 10:00 (Europe/Paris)\n"
+    "- **Location:** Mill pond, gate 12\n- **Attendee:** Marsh, Odile \\<o@example.org> (declined)"
+)
+
+
+def test_a_calendars_event_has_its_time_and_place_alone_or_in_a_mail():
+    mail = "From: a@example.org\nSubject: Off\nContent-Type: text/calendar; charset=utf-8\n\n"
+    assert read(CALENDAR.encode()).markdown == read(CALENDAR.encode("utf-16")).markdown == EVENT
+    assert read((mail + CALENDAR).encode()).markdown.endswith(EVENT)
+    assert read(CALENDAR.partition("END:VEVENT")[0].encode()).warnings == ["The file is truncated: its end is missing."]
+
+
+def test_a_phones_contact_card_is_decoded():
+    card = "BEGIN:VCARD\nVERSION:2.1\nN;CHARSET=UTF-8;ENCODING=QUOTED-PRINTABLE:M=C3=BC=\nller;Odile\nTEL;CELL:07 12\n"
+    card += "PHOTO;ENCODING=BASE64;JPEG:AAAA\n BBBB\n\nEND:VCARD\n"
+    assert read(card.encode()).markdown == "## Contact\n\n- **Name:** Odile Müller\n- **Phone (cell):** 07 12"
+
+
 def test_code_in_an_archive_keeps_its_source():
     source = "<script>let a = 1</script>\n<div><p>{a}</p></div>"
     assert read(zipped({"App.svelte": source})).markdown == f"## File: App.svelte\n\n```\n{source}\n```"

@@ -1,11 +1,9 @@
 """Forms, comments, charts and other content that has no place in plain text."""
 
-import gzip
 import io
 import re
 import zipfile
 from datetime import date
-from pathlib import Path
 
 import docx
 import openpyxl
@@ -29,9 +27,8 @@ RICH = "Dose 5 × 10<sup>6</sup> of H<sub>2</sub>O, 20 µg, age ≥ 12, range 5-
 
 
 def saved_by_libreoffice(name):
-    """See files/README.md."""
-    result = read(gzip.decompress((Path(__file__).parent / "files" / f"{name}.gz").read_bytes()))
-    assert not [warning for warning in result.warnings if not re.match("Embedded objects|The file has tick", warning)]
+    result = read(samples.saved_file(name))
+    assert not [each for each in result.warnings if not re.search("embedded objects|The file has tick", each)]
     return result.markdown.replace("\u2011", "-")
 
 
@@ -65,6 +62,11 @@ def field(settings):
     return f'<w:r>{begin}</w:r><w:r><w:fldChar w:fldCharType="end"/></w:r>'
 
 
+def bare_field(instruction):
+    begin, end = (f'<w:r><w:fldChar w:fldCharType="{stage}"/></w:r>' for stage in ("begin", "end"))
+    return f"{begin}<w:r><w:instrText>{instruction}</w:instrText></w:r>{end}"
+
+
 def rtf(body):
     return rb"{\rtf1\ansi " + body + b"}"
 
@@ -76,6 +78,18 @@ def rtf_field(settings):
 DROP_DOWN = '<w:ddList><w:result w:val="1"/><w:listEntry w:val="A"/><w:listEntry w:val="O minus"/></w:ddList>'
 CONTROL = '<w:sdtPr><w14:checkbox><w14:checked w14:val="1"/></w14:checkbox></w:sdtPr>'
 DROP_CAP = '<w:p><w:pPr><w:framePr w:dropCap="drop"/></w:pPr><w:r><w:t>O</w:t></w:r></w:p>'
+SYMBOL = r'SYMBOL 109 \f "Symbol"'
+WORD_2003 = (
+    '<w:wordDocument xmlns:w="http://schemas.microsoft.com/office/word/2003/wordml" xmlns:wx="x"><w:body><wx:sect><w:p>'
+    '<w:r><w:t>10</w:t></w:r><w:r><w:rPr><w:vertAlign w:val="superscript"/></w:rPr><w:t>6</w:t></w:r>'
+    "<w:r><w:footnote><w:p><w:r><w:t>Cells</w:t></w:r></w:p></w:footnote></w:r></w:p></wx:sect></w:body></w:wordDocument>"
+)
+FLAT_PACKAGE = (
+    '<pkg:package xmlns:pkg="http://schemas.microsoft.com/office/2006/xmlPackage">'
+    '<pkg:part pkg:name="/word/document.xml">'
+    '<pkg:xmlData><w:document xmlns:w="http://schemas.openxmlformats.org/wordprocessingml/2006/main"><w:body><w:p><w:r>'
+    "<w:t>Toads</w:t></w:r></w:p></w:body></w:document></pkg:xmlData></pkg:part></pkg:package>"
+)
 CASES = {
     "a Word drop-down": (word(f"<w:p>{field(DROP_DOWN)}</w:p>"), "O minus"),
     "a Word tick box's default": (word(f"<w:p>{field('<w:checkBox><w:default/></w:checkBox>')}</w:p>"), "[x]"),
@@ -85,6 +99,20 @@ CASES = {
     ),
     "a Word symbol": (word('<w:p><w:r><w:sym w:font="Symbol" w:char="F0B3"/><w:t>12</w:t></w:r></w:p>'), "≥12"),
     "a Word drop cap": (word(f"{DROP_CAP}<w:p><w:r><w:t>nce</w:t></w:r></w:p>"), "Once"),
+    "a Word symbol field": (word(f"<w:p>{bare_field(SYMBOL)}</w:p>"), "µ"),
+    "a Word equation field": (word("<w:p>" + bare_field(r"EQ \f(1,\r(2))") + "</w:p>"), "(1/(sqrt(2)))"),
+    "a watermark": (
+        word('<w:p><w:r><w:pict><textpath xmlns="urn:schemas-microsoft-com:vml" string="DRAFT"/></w:pict></w:r></w:p>'),
+        "DRAFT",
+    ),
+    "Word 2003 XML": (WORD_2003.encode(), "10<sup>6</sup> \\[footnote: Cells]"),
+    "a Word package as XML": (FLAT_PACKAGE.encode(), "Toads"),
+    "an RTF symbol field": (rtf(rb'20 {\field{\*\fldinst SYMBOL 109 \\f "Symbol" \\s 12}{\fldrslt\f3}}g'), "20 µg"),
+    "deleted RTF text": (rtf(rb"Pay {\deleted 9}{\revised 5}0"), "Pay 50"),
+    "control characters in HTML": (
+        b"<p>The <b>toad</b> \4sings&#5; in the dunes at night</p>",
+        "The **toad** sings in the dunes at night",
+    ),
     "an RTF drop cap": (rtf(rb"\pard\dropcapli3\dropcapt1 O\par\pard nce\par"), "Once"),
     "RTF tick boxes": (
         rtf(rtf_field(rb"\fftype1\ffres25\ffdefres1") + b"Dry " + rtf_field(rb"\fftype1\ffres0") + b"Wet"),
@@ -152,7 +180,7 @@ def test_an_embedded_chunk_is_read_in_its_place_and_an_embedded_workbook_at_the_
     first._p.addnext(first._p.makeelement(first._p.tag[:-1] + "altChunk", {f"{{{RELATIONS}}}id": key}))
     book = Part(PackURI("/word/embeddings/a.xlsx"), "application/zip", samples.xlsx(A=samples.ROWS), chunk.package)
     document.part.relate_to(book, f"{RELATIONS}/package")
-    embedded = f"## Embedded file: a.xlsx\n\n## A\n\n{samples.TABLE}"
+    embedded = f"> Object: [embedded file: a.xlsx]\n\n## Embedded file: a.xlsx\n\n## A\n\n{samples.TABLE}"
     assert read(saved(document)).markdown == f"Before\n\nThe rent is **950**\n\nAfter\n\n{embedded}"
 
 

@@ -1,11 +1,13 @@
 import io
 import random
+import re
 
 import pytest
 from reportlab.lib.styles import getSampleStyleSheet
 from reportlab.platypus import Paragraph, SimpleDocTemplate, Spacer, Table
 
 from natterjack_conversion.facts import to_csv
+from natterjack_conversion.readers.pdfs import pdf_layout
 from tests.documents.samples import CSV, PROSE, ROWS, read
 
 GRID = [("GRID", (0, 0), (-1, -1), 0.5, "black")]
@@ -82,3 +84,60 @@ def test_a_random_table_with_wrapped_labels_keeps_its_rows_and_columns(ruling):
         assert [found.csv for found in page(Paragraph(PROSE), Spacer(1, 20), table).tables] == [to_csv(rows)], (
             f"seed {seed}"
         )
+
+
+def test_a_heading_that_reaches_across_two_columns_does_not_merge_them():
+    rows = [["Pond", "Under one Over one", ""], *([f"Pond {n}", f"{n}.5", f"{n}.25"] for n in range(10, 20))]
+    style = [ruled("BOX", (0, 0), (-1, -1)), ruled("LINEAFTER", (0, 0), (0, -1)), ruled("LINEBELOW", (0, 0), (-1, 0))]
+    (found,) = page(Table(rows, colWidths=[60, 50, 50], style=style)).tables
+    assert found.csv.endswith(to_csv(rows[1:]))
+
+
+def test_an_underline_that_touches_a_border_starts_no_row():
+    rows = [["Pond", "Note"], ["North", Paragraph("<u>Dry in May</u><br/>and in June")], ["South", "Wet"]]
+    (found,) = page(Table(rows, colWidths=120, style=[*GRID, ("LEFTPADDING", (0, 0), (-1, -1), 1)])).tables
+    assert found.csv == "Pond,Note\nNorth,Dry in May and in June\nSouth,Wet\n"
+
+
+def random_page(seed):
+    """Its flowables, the words outside its table, and the table's rows, whose every word has a q or a digit."""
+    chance, styles, outside = random.Random(seed), getSampleStyleSheet(), []
+
+    def text():
+        words = chance.choices(re.findall("[a-z]{2,}", PROSE.lower()), k=chance.choice([3, 12, 45]))
+        outside.extend(words)
+        if len(words) == 3:
+            return Paragraph(" ".join(words).title(), styles["Heading2"])
+        words[1] = chance.choice(["{}", "<b>{}</b>", "<i>{}</i>"]).format(words[1])
+        return Paragraph(" ".join(words) + ".", styles["BodyText"])
+
+    width = chance.randint(2, 5)
+    rows = [[f"Q{letter}" for letter in "abcde"[:width]]]
+    rows += [
+        [f"Quarry {n}", *(str(chance.randrange(9999)) for _ in range(width - 1))] for n in range(chance.randint(4, 16))
+    ]
+    table = Table(rows, style=RULINGS[chance.choice(["a grid", "columns", "groups of rows"])])
+    above, below = ([text() for _ in range(chance.randint(1, 3))] for _ in range(2))
+    return [*above, Spacer(1, 14), table, Spacer(1, 14), *below], outside, rows
+
+
+def test_correcting_a_table_changes_nothing_outside_it(monkeypatch):
+    def words(lines):
+        return re.findall(r"\b[a-pr-z]+\b", " ".join(lines).lower())
+
+    corrected = 0
+    for seed in range(60):
+        flowables, outside, rows = random_page(seed)
+        result = page(*flowables)
+        with monkeypatch.context() as patch:
+            patch.setattr(pdf_layout, "ruled_grids", lambda *_: [])
+            patch.setattr(pdf_layout, "grids_of_rows", lambda *_: [])
+            uncorrected = page(*random_page(seed)[0]).markdown
+        lines = [line for line in result.markdown.split("\n") if line and not line.startswith("|")]
+        assert ([table.csv for table in result.tables], words(lines)) == ([to_csv(rows)], outside), f"seed {seed}"
+        # Left alone, a table's cells may run into the text or put it out of order. That can't stay.
+        untouched = [line for line in uncorrected.split("\n") if line and not re.search(r"[Q\d|]", line)]
+        if words(untouched) == outside:
+            assert lines == untouched, f"seed {seed}"
+            corrected += result.markdown != uncorrected
+    assert corrected >= 10

@@ -139,7 +139,7 @@ def test_what_a_workbook_hides_or_has_not_calculated_is_not_lost_in_silence():
     book["Secret"].sheet_state = "hidden"
     result = read(samples.saved(book))
     assert result.tables == [Table(1, "a,b\n1,'=A2*2\n")]
-    assert result.warnings == ["Hidden sheets, rows or columns were left out."]
+    assert result.warnings == ["Hidden sheets, rows or columns were left out: sheet 2."]
 
 
 cells = st.lists(st.sampled_from([*"ab |\\*_`~<>[]()&;#!-", "<br>", "&amp;", "x\ny"])).map("".join).map(str.strip)

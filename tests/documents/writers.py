@@ -151,7 +151,14 @@ def as_epub(blocks):
     return samples.epub(f"</p>{_web(blocks)}<p>")
 
 
-def as_pptx(blocks):
+def as_pptx(*slides):
+    deck = pptx.Presentation()
+    for blocks in slides:
+        _fill_slide(deck.slides.add_slide(deck.slide_layouts[6]).shapes, blocks)
+    return saved(deck)
+
+
+def _fill_slide(shapes, blocks):
     """The shapes are made from the bottom up."""
 
     def write(frame, runs):
@@ -160,10 +167,8 @@ def as_pptx(blocks):
             run.text, run.font.bold, run.font.name = text, look == "bold", "Symbol" if look == "symbol" else None
             run.font._element.set("baseline", {"sup": "30000", "sub": "-25000"}.get(look, "0"))
 
-    deck = pptx.Presentation()
-    shapes = deck.slides.add_slide(deck.slide_layouts[6]).shapes
     for index, block in reversed(list(enumerate(blocks))):
-        place = (0, 900_000 * index, 8_000_000, 800_000)
+        place = (0, 1_800_000 * index, 8_000_000, 1_600_000)
         if not isinstance(block, Table):
             write(shapes.add_textbox(*place).text_frame, block)
             continue
@@ -171,7 +176,6 @@ def as_pptx(blocks):
         for row, cells in zip(table.rows, block.rows, strict=True):
             for cell, runs in zip(row.cells, cells, strict=True):
                 write(cell.text_frame, runs)
-    return saved(deck)
 
 
 def _grid(blocks):

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from natterjack_conversion.document import Document, Section
+from natterjack_conversion.document import Document, Section, name_places
 from natterjack_conversion.markdown import escape
 from natterjack_conversion.marks import NOTHING, unmark
 
@@ -41,6 +41,8 @@ def markdown_tokens(markdown: str) -> list[str]:
 
 
 def missing_passages(passages: Sequence[Passage], markdown: str) -> list[Passage]:
+    if not passages:
+        return []
     written = markdown_tokens(markdown)
     lacking = Counter(tokens("\n".join(passage.text for passage in passages))) - Counter(written)
     if not lacking:
@@ -73,6 +75,5 @@ def restore_missing(document: Document, passages: Sequence[Passage]) -> None:
     for text, _, page in missing:
         document.sections.append(Section(page, f"> Unplaced text: {unmark(escape(' '.join(text.split())))}"))
     document.sections.sort(key=lambda section: section.page)
-    if places := list(dict.fromkeys(passage.place for passage in missing)):
-        where = ", ".join(places[:10]) + (f" and {len(places) - 10} more" if len(places) > 10 else "")
+    if where := name_places(passage.place for passage in missing):
         document.warnings.append(f'Some text of {where} could not be put in its place. It is marked "Unplaced text".')

@@ -9,6 +9,7 @@ from natterjack_contracts.signatures import media_type_of
 from natterjack_conversion.document import Document, Reading, damaged, empty, unsupported
 from natterjack_conversion.facts import find_language, find_tables, find_title
 from natterjack_conversion.protocol import Progress, Task
+from natterjack_conversion.readers.entries import append_embedded
 
 MAX_WARNINGS = 50
 COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
@@ -58,7 +59,7 @@ def _by_page(document: Document) -> dict[int, str]:
 def read(data: bytes, reading: Reading) -> Document:
     """Raises nothing but a Failure, whose message quotes none of a library's."""
     try:
-        return _read_by_signature(data, reading)
+        return append_embedded(_read_by_signature(data, reading), reading)
     except Failure:
         raise
     except MemoryError:

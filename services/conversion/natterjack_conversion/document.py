@@ -7,6 +7,8 @@ from typing import NamedTuple
 from natterjack_contracts.errors import Code, Failure
 from natterjack_conversion.protocol import Progress, Task
 
+UNREAD_OBJECT = "[embedded object]"
+
 
 class Section(NamedTuple):
     page: int
@@ -22,6 +24,7 @@ class Document:
     warnings: list[str] = field(default_factory=list)
     # Each page's bare text, to place the tables of a format whose Markdown comes in one piece.
     page_texts: list[str] = field(default_factory=list)
+    embedded: list[tuple[str, bytes]] = field(default_factory=list)  # files inside it that are still to be read
 
     @classmethod
     def of(cls, markdown: str, title: str = "") -> "Document":
@@ -29,9 +32,7 @@ class Document:
 
     def warn_of_objects(self, count: int) -> None:
         if count:
-            self.warnings.append(
-                f"Embedded objects or controls, such as old equations, were left out: {count} of them."
-            )
+            self.warnings.append(f'{count} of the embedded objects can\'t be read, and are marked "{UNREAD_OBJECT}".')
 
     @property
     def markdown(self) -> str:
@@ -99,6 +100,10 @@ def unsupported(what: str) -> Failure:
 
 
 def name_pages(numbers: Iterable[int]) -> str:
-    listed = list(numbers)
-    more = f" and {len(listed) - 10} more" if len(listed) > 10 else ""
-    return f"page{'s' * (len(listed) > 1)} {', '.join(map(str, listed[:10]))}{more}"
+    listed = list(map(str, numbers))
+    return f"page{'s' * (len(listed) > 1)} {name_places(listed)}"
+
+
+def name_places(places: Iterable[str]) -> str:
+    listed = list(dict.fromkeys(places))
+    return ", ".join(listed[:10]) + (f" and {len(listed) - 10} more" if len(listed) > 10 else "")

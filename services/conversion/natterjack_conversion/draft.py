@@ -5,9 +5,9 @@ import struct
 from collections.abc import Callable
 
 from natterjack_conversion.completeness import Passage, restore_missing
-from natterjack_conversion.document import Document, Section
+from natterjack_conversion.document import UNREAD_OBJECT, Document, Section, name_places
 from natterjack_conversion.markdown import escape
-from natterjack_conversion.marks import NOTHING, join_runs, unmark
+from natterjack_conversion.marks import LINK_START, NOTHING, join_runs, unmark
 from natterjack_conversion.symbols import UNKNOWN
 
 HIDDEN_CELLS = "Hidden sheets, rows or columns were left out."
@@ -17,7 +17,7 @@ MALFORMED = (LookupError, ValueError, TypeError, AttributeError, ArithmeticError
 _PLACEHOLDER = re.compile("\ufdd8([\ufde0-\ufde9]+)\ufdd9")
 _DIGITS = {ord("0") + n: 0xFDE0 + n for n in range(10)}  # noncharacters too, so that they count as no number
 _PAGE_NUMBER = re.compile(r"\W*(page\W*)?\d{0,3}\W*(of\W*)?((?<!\d)\d{1,3}\W*)?", re.IGNORECASE)
-_MARGINS = ("Header", "Footer")
+_MARGINS = ("Header", "Footer", "Background")
 
 
 class Draft:
@@ -30,6 +30,9 @@ class Draft:
         self.filled_cells: dict[int, int] = {}  # by sheet, where each of them must come out
         self._inserts: dict[str, str] = {}
         self._margins: set[str] = set()
+        self._embedded: dict[bytes, str] = {}
+        self._unread_objects = 0
+        self._hidden: list[str] = []
 
     def insert(self, markdown: str) -> str:
         """A placeholder for Markdown that the library must leave as it is."""
@@ -37,9 +40,25 @@ class Draft:
         self._inserts[key] = markdown
         return f"\ufdd8{key}\ufdd9"
 
+    def embed(self, name: str, data: bytes) -> str:
+        """A marker for a file whose text comes at the document's end."""
+        name = self._embedded.setdefault(data, name or f"object {len(self._embedded) + 1}")
+        return self.insert(f"[embedded file: {escape(name)}]")
+
+    def unread_object(self) -> str:
+        self._unread_objects += 1
+        return self.insert(UNREAD_OBJECT)
+
+    def leave_out(self, page: int, *, is_whole: bool = False) -> None:
+        """A hidden sheet, or one with hidden rows or columns."""
+        self._hidden.append(f"sheet {page}" if is_whole else f"rows or columns of sheet {page}")
+
     def link(self, text: str, target: str) -> str:
+        return text if text.strip() == target else f"{LINK_START}{text}{self.link_end(target)}"
+
+    def link_end(self, target: str) -> str:
         safe = re.sub(r"[\s()<>|\\]", lambda found: f"%{ord(found[0]) & 0xFF:02X}", target.strip())
-        return text if text.strip() == target else f"{self.insert('[')}{text}{self.insert(f']({safe})')}"
+        return self.insert(f"]({safe})")
 
     def note(self, label: str, text: str, page: int = 1) -> None:
         """Text that has no place in the flow, such as a comment. A bare page number in a margin is no content."""
@@ -82,6 +101,10 @@ class Draft:
     def finish(self, document: Document) -> Document:
         document.sections = [Section(page, self.resolve(text)) for page, text in (*document.sections, *self.notes)]
         document.warnings += self.warnings
+        if self._hidden:
+            document.warnings.append(f"{HIDDEN_CELLS[:-1]}: {name_places(self._hidden)}.")
+        document.embedded += [(name, data) for data, name in self._embedded.items()]
+        document.warn_of_objects(self._unread_objects)
         restore_missing(document, self.passages)
         if unknown := sum(markdown.count(UNKNOWN) for _, markdown in document.sections):
             document.warnings.append(f"{unknown} of the file's characters are not known, and are shown as {UNKNOWN}.")

@@ -2,7 +2,7 @@
 
 import html
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 Row = list[str]
 
@@ -27,6 +27,11 @@ def escape(text: str) -> str:
     if text.isalnum():
         return text
     return _NEWLINE.sub("<br>", _SPECIAL.sub(r"\\\g<0>", text.strip()))
+
+
+def labelled(fields: Iterable[tuple[str, str]]) -> str:
+    """A list of those that have a value."""
+    return "\n".join(f"- **{escape(name)}:** {escape(value)}" for name, value in fields if value.strip())
 
 
 def plain(markdown: str) -> str:

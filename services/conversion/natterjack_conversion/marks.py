@@ -11,6 +11,7 @@ from natterjack_conversion.symbols import symbol_table
 
 SUP, SUB, HIDDEN = "\ufdd0\ufdd1", "\ufdd2\ufdd3", "\ufdd4\ufdd5"  # each opens and closes
 NOTHING, SLIDE, HIDDEN_SLIDE, LINE_BREAK = "\ufdd6", "\ufdd7", "\ufdda", "\ufddb"
+LINK_START = "\ufdea"
 TICKED, UNTICKED = "☒", "☐"
 _MEANINGS = {
     SUP[0]: "<sup>",
@@ -23,6 +24,7 @@ _MEANINGS = {
     "☑": "[x]",
     UNTICKED: "[ ]",
     LINE_BREAK: "<br>",
+    LINK_START: "[",
     NOTHING: "",
     HIDDEN_SLIDE: "[hidden slide]",
     "\xad": "",  # a soft hyphen is not shown, but would split its word

@@ -9,7 +9,9 @@ from natterjack_contracts.errors import Code, Failure
 from natterjack_conversion.completeness import markdown_tokens, tokens
 from natterjack_conversion.document import damaged, locked, unsupported
 from natterjack_conversion.markdown import Row, table, tables_in
+from natterjack_conversion.readers.package import pack
 
+WORD_NAMESPACE = "http://schemas.openxmlformats.org/wordprocessingml/2006/main"
 _TABLE = re.compile(r"(^\|.*\n\|(?: --- \|)+(?:\n\|.*)*+)", re.MULTILINE)
 
 
@@ -29,6 +31,12 @@ def to_markdown(data: bytes, kind: anydoc.Format, has_merged_cells: bool = False
         raise unsupported(f"a variety of {kind.upper()} that the parser does not know") from None
     except anydoc.ConvertError:
         raise damaged() from None
+
+
+def formula_markdown(omml: str) -> str:
+    """Office's formula as LaTeX. anydoc reads those only in a text or on a slide."""
+    body = f'<w:document xmlns:w="{WORD_NAMESPACE}"><w:body><w:p>{omml}</w:p></w:body></w:document>'
+    return to_markdown(pack({"word/document.xml": body}), "docx").strip()
 
 
 def _repeat_merged_cells(markdown: str, model: anydoc.Document) -> str:

@@ -1,6 +1,7 @@
 """The files inside an archive or an e-mail."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from natterjack_contracts.errors import Code, Failure
@@ -36,6 +37,19 @@ def append_entries(document: Document, entries: Sequence[Entry], reading: Readin
         document.pages += inner.pages
         document.images += inner.images
     return failures
+
+
+def append_embedded(document: Document, reading: Reading) -> Document:
+    """The files that are shown inside this one. They add no pages."""
+    entries = [Entry(name, partial(reading.read, data)) for name, data in document.embedded]
+    if reading.depth >= reading.limits.max_nesting:
+        document.warnings += [f"{entry.name} was skipped. It is nested too deeply." for entry in entries]
+    elif entries:
+        append_entries(inner := Document([]), entries, reading, "Embedded file")
+        document.sections.append(Section(document.pages, inner.markdown))
+        document.warnings += inner.warnings
+    document.embedded = []
+    return document
 
 
 def _read_entry(entry: Entry, reading: Reading, done: int, total: int) -> Document:

@@ -13,6 +13,10 @@ from natterjack_conversion.readers.web_page import prepare_page
 
 _TITLE = re.compile(r"<title\b[^>]{0,200}>([^<]*)", re.IGNORECASE)
 _END_TAG = re.compile(r"</(?:body|html)\s*>", re.IGNORECASE)
+# A browser shows nothing for these, and the tree can't hold them.
+_CONTROL = re.compile(
+    "[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|&#0*(?:[1-8]|1[124-9]|2[0-9]|3[01]|x0*(?:[1-8bcef]|1[0-9a-f]));", re.I
+)
 _IMAGE = re.compile(r"<img\s", re.IGNORECASE)
 _TABLE_TAG = re.compile(r"<(/?)(table|caption|thead|tbody|tfoot|tr|td|th)\b([^<>]*)>", re.IGNORECASE)
 _OPTIONS = ConversionOptions(
@@ -30,7 +34,7 @@ def read_html(text: str) -> Document:
     draft = Draft()
     parser = etree.HTMLParser(encoding="utf-8", remove_comments=True, remove_pis=True, no_network=True, huge_tree=True)
     # A browser goes on after the end tags, where this parser would stop.
-    root = etree.fromstring(_END_TAG.sub("", text).encode(errors="replace") or b" ", parser)
+    root = etree.fromstring(_CONTROL.sub(" ", _END_TAG.sub("", text)).encode(errors="replace") or b" ", parser)
     if root is None:
         return Document.of("")
     prepare_page(root, draft, "the page")

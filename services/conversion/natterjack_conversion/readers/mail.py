@@ -9,7 +9,7 @@ from functools import partial
 
 from natterjack_conversion.document import Document, Reading, Section, locked
 from natterjack_conversion.encoding import decode
-from natterjack_conversion.markdown import escape
+from natterjack_conversion.markdown import escape, labelled
 from natterjack_conversion.readers.entries import Entry, append_entries
 
 SHOWN_HEADERS = ("From", "To", "Cc", "Bcc", "Date")
@@ -20,9 +20,9 @@ _SIGNATURES = ("application/pkcs7-signature", "application/x-pkcs7-signature", "
 
 def compose(headers: Mapping[str, str], body: Document, attachments: Sequence[Entry], reading: Reading) -> Document:
     subject = " ".join(headers.get("Subject", "").split())
-    lines = [f"- **{name}:** {escape(value)}" for name, value in headers.items() if value and name != "Subject"]
+    lines = labelled((name, value) for name, value in headers.items() if name != "Subject")
     body.title = subject or body.title
-    body.sections[:0] = [Section(1, f"# {escape(subject)}" if subject else ""), Section(1, "\n".join(lines))]
+    body.sections[:0] = [Section(1, f"# {escape(subject)}" if subject else ""), Section(1, lines)]
     reading.unpack(0, entries=len(attachments))
     append_entries(body, attachments, reading, "Attachment")
     return body
@@ -67,6 +67,7 @@ def _read_message(message: EmailMessage, reading: Reading) -> Document:
             piece = read_body(text, is_html=part.get_content_subtype() == "html")
             body.sections += piece.sections
             body.images += piece.images
+            body.warnings += piece.warnings
             shown_inline += text if re.search(r"\w{3}", re.sub(r"!\[.*?\]\(.*?\)", "", piece.markdown)) else ""
         elif part.get_content_type() not in _SIGNATURES and not _is_decoration(part, shown_inline):
             name = part.get_filename() or part.get_content_type()
@@ -114,7 +115,8 @@ def _payload(part: EmailMessage) -> bytes:
 def _read_attachment(part: EmailMessage, reading: Reading) -> Document:
     if part.is_multipart() and isinstance(forwarded := part.get_payload(0), EmailMessage):
         return _read_message(forwarded, reading)
-    return reading.read(_payload(part))
+    charset = part.get_content_charset() if part.get_content_subtype() in ("calendar", "vcard", "x-vcard") else None
+    return reading.read(decode(_payload(part), charset).encode() if charset else _payload(part))
 
 
 def _header(raw: str) -> str:

@@ -19,19 +19,19 @@ def math_text(element: Element) -> str:
     first, second, third = [*parts, "", ""][:3]
     match kind:
         case "msqrt":
-            return f"sqrt({_row(parts)})"
+            return root(joined(parts))
         case "mroot":
-            return f"sqrt({first})" if second == "2" else f"root({first}, {second})"
+            return root(first, second)
         case "mfrac" if re.fullmatch(r"0(\.0+)?[a-z]*", get(element, "linethickness")):
             return f"{first} choose {second}"
         case "mfrac":
-            return f"({_grouped(first)}/{_grouped(second)})"
+            return fraction(first, second)
         case "msup" | "mover":
-            return first + _script(second, SUP)
+            return first + script(second, SUP)
         case "msub" | "munder":
-            return first + _script(second, SUB)
+            return first + script(second, SUB)
         case "msubsup" | "munderover":
-            return first + _script(second, SUB) + _script(third, SUP)
+            return first + script(second, SUB) + script(third, SUP)
         case "mmultiscripts":
             names = [name_of(child).rpartition(":")[2] for child in element]
             split = names.index("mprescripts") if "mprescripts" in names else len(names)
@@ -43,10 +43,10 @@ def math_text(element: Element) -> str:
             return f"[{'; '.join(parts)}]"
         case "mtr" | "mlabeledtr":
             return ", ".join(parts)
-    return _row(parts)
+    return joined(parts)
 
 
-def _row(parts: list[str]) -> str:
+def joined(parts: list[str]) -> str:
     """Neighbours that would run into one word or number are kept apart."""
     text = ""
     for part in filter(None, parts):
@@ -55,13 +55,21 @@ def _row(parts: list[str]) -> str:
     return text
 
 
+def root(text: str, degree: str = "") -> str:
+    return f"sqrt({text})" if degree in ("", "2") else f"root({text}, {degree})"
+
+
+def fraction(above: str, below: str) -> str:
+    return f"({_grouped(above)}/{_grouped(below)})"
+
+
 def _grouped(text: str) -> str:
     return text if _SIMPLE.fullmatch(text) else f"({text})"
 
 
-def _script(text: str, marks: str) -> str:
+def script(text: str, marks: str) -> str:
     return f"{marks[0]}{text}{marks[1]}" if text else ""
 
 
 def _scripts(parts: list[str]) -> str:
-    return "".join(_script(part, SUP if index % 2 else SUB) for index, part in enumerate(parts))
+    return "".join(script(part, SUP if index % 2 else SUB) for index, part in enumerate(parts))

@@ -1,6 +1,8 @@
 """Outlook's MSG files ([MS-OXMSG]). Properties are read one by one, so a missing or misencoded one costs no other."""
 
+import re
 import struct
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from email.utils import format_datetime
 from functools import partial
@@ -11,14 +13,17 @@ from oxmsg.storage import Storage
 
 from natterjack_contracts.errors import Failure
 from natterjack_conversion.document import Document, OverBudget, Reading, unsupported
+from natterjack_conversion.draft import MALFORMED
 from natterjack_conversion.encoding import code_page_of_locale, decode
 from natterjack_conversion.readers.compressed_rtf import decompress_rtf
 from natterjack_conversion.readers.entries import Entry
 from natterjack_conversion.readers.mail import compose, read_body
+from natterjack_conversion.readers.suites.rtf import wrapped_html
 
 RECIPIENT_TYPE, DISPLAY_NAME, ADDRESS, SMTP_ADDRESS = 0x0C15, 0x3001, 0x3003, 0x39FE
 DISPLAY_TO, DISPLAY_CC, COMPRESSED_RTF, SHORT_FILE_NAME, CONTENT_ID = 0x0E04, 0x0E03, 0x1009, 0x3704, 0x3712
 ATTACHED_MESSAGE = "__substg1.0_3701000D"
+_FORMATTING = re.compile(rb"\\(?:super|sub|up|dn|v|strike|trowd|field)(?![a-z])|\\fcharset2(?!\d)")
 _CODE_PAGES = {20866: "koi8-r", 28591: "cp1252", 28592: "iso8859-2", 50220: "iso2022_jp", 51932: "euc_jp"}
 
 _WINDOWS_PAGES = {20866: 1251, 21866: 1251, 28591: 1252, 28592: 1250, 28595: 1251, 28597: 1253, 28599: 1254}
@@ -135,14 +140,20 @@ def _read_message(storage: Storage, header_size: int, named: dict[int, int], rea
         keys = {label: named.get(key, 0) if key >= FIRST_NAMED else key for label, key in DETAILS.items()}
         headers |= {label: message.text(key) or message.date(key) for label, key in keys.items()}
     html = message.text(ids.PID_HTML, message.number(ids.PID_INTERNET_CODEPAGE))
+    rtf = b""
+    if not html and message.binary(COMPRESSED_RTF):
+        with suppress(Failure, *MALFORMED):
+            rtf = decompress_rtf(message.binary(COMPRESSED_RTF))
+            html = wrapped_html(rtf)
     body = read_body(html or message.text(ids.PID_BODY), is_html=bool(html))
-    if not body.markdown and message.binary(COMPRESSED_RTF):
+    # The plain body has lost what the formatting says.
+    if message.binary(COMPRESSED_RTF) and (not body.markdown or (not html and _FORMATTING.search(rtf))):
         try:
-            body = reading.read(decompress_rtf(message.binary(COMPRESSED_RTF)))
+            body = reading.read(rtf)
         except OverBudget:
             raise
         except Failure:
-            body.warnings.append("The message's body is corrupt, and was left out.")
+            body.warnings.append("The message's formatted body is corrupt, and was left out.")
     attachments = []
     for each in storage.iter_attachment_storages():
         attachment = Properties(each, 8, message.code_page)

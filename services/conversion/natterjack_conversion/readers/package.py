@@ -4,6 +4,7 @@ import html
 import io
 import posixpath
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 from urllib.parse import unquote
 from zipfile import ZipFile
@@ -60,8 +61,12 @@ def declared_title(archive: ZipFile) -> str:
 
 
 def repack(archive: ZipFile, changed: dict[str, str]) -> bytes:
+    return pack({name: changed.get(name) or archive.read(name) for name in archive.NameToInfo})
+
+
+def pack(parts: Mapping[str, str | bytes]) -> bytes:
     packed = io.BytesIO()
-    with ZipFile(packed, "w") as copy:
-        for name in archive.NameToInfo:
-            copy.writestr(name, changed.get(name) or archive.read(name))
+    with ZipFile(packed, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
     return packed.getvalue()

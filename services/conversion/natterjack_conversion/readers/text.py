@@ -13,6 +13,8 @@ _DECLARED = re.compile(rb"""(?:<meta\s[^>]{0,200}?charset|<\?xml\s[^>]{0,50}?enc
 _FIRST_TAG = re.compile(
     r"\s*+(?:(?:<\?.*?\?>|<!--.*?-->)\s*+)*+<(!doctype\s+)?([A-Za-z_][\w:.-]*)[\s/>\[]", re.S | re.I
 )
+_CARDS = re.compile(r"\s*BEGIN:V(CALENDAR|CARD) *\n", re.IGNORECASE)
+_FLAT_OFFICE = re.compile(r"office:document\s[^<>]*:mimetype=|w:wordDocument\s|pkg:package\s")
 _COLOUR = re.compile(r"\x1b\[[\d;]*[mK]")
 _HTML_DOCUMENT = {"html", "head", "body", "meta"}
 _HTML_FRAGMENT = re.compile(
@@ -43,6 +45,14 @@ def read_text(data: bytes, reading: Reading, *, as_source: bool = False) -> Docu
     if not text.strip():
         raise empty()
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\f", "\n")
+    if not as_source and _CARDS.match(text):
+        from natterjack_conversion.readers.cards import read_cards
+
+        return read_cards(data)
+    if not as_source and (first := _FIRST_TAG.match(text)) and _FLAT_OFFICE.match(text, first.start(2)):
+        from natterjack_conversion.readers.suites.flat_xml import packed
+
+        return reading.read(packed(text))
     if not as_source and _is_mail(text):
         from natterjack_conversion.readers.mail import read_mail
 

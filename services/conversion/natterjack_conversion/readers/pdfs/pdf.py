@@ -104,7 +104,7 @@ def _lay_out(data: bytes) -> dict[int, Any]:
 def _inspect(page: Any, laid_out: Any) -> Page:
     text_page = page.get_textpage()  # closed with its page
     text, objects, annotations = text_page.get_text_range(), Objects(page), list(read_annotations(page))
-    letters = _letters(text)
+    letters = sum(map(str.isalnum, text))
     is_garbled = len(_GARBAGE.findall(text)) > len(text) / 5 or _lacks_unicode_map(text_page)
     has_leaders = text.count(".") > letters / 2  # which make a table of contents look garbled
     is_suspect = laid_out is not None and "garbled" in (laid_out.ocr_reason or "") and not has_leaders
@@ -129,7 +129,7 @@ def _inspect(page: Any, laid_out: Any) -> Page:
 
 def _lacks_unicode_map(text_page: Any) -> bool:
     """PDFium then gives the font's own codes, which may look like letters."""
-    sampled = range(0, count := text_page.count_chars(), count // 100 + 1)
+    sampled = range(0, count := text_page.count_chars(), count // 30 + 1)
     unmapped = [index for index in sampled if raw.FPDFText_HasUnicodeMapError(text_page, index) == 1]
     return len(unmapped) > len(sampled) / 2
 
@@ -182,7 +182,3 @@ def _merge(native: str, scanned: str) -> str:
 
     lines = [line for line in scanned.split("\n") if line[:1] in "|" or is_new(line)]
     return f"{native.strip()}\n\n" + "\n".join(lines).strip() if known else scanned
-
-
-def _letters(text: str) -> int:
-    return len(_NOT_LETTER.sub("", text))

@@ -82,12 +82,25 @@ def ruled_grids(paths: list[Any], turns: int = 0) -> Iterator[Grid]:
         if not columns:
             unmet += rows
             continue
+        rows = _without_underlines(rows, columns)
         # The ends of the lines stand in for a missing outer border.
         xs = _distinct([*(rule.at for rule in columns), min(r.start for r in rows), max(r.end for r in rows)])
         ys = _distinct([*(rule.at for rule in rows), min(c.start for c in columns), max(c.end for c in columns)])
         if len(xs) > 1 and len(ys) > (2 if len(xs) > 2 else LEAST_RULED_ROWS):
             yield Grid(xs, ys, columns, rows)
     yield from _ruled_rows(unmet)
+
+
+def _without_underlines(rows: list[Rule], columns: list[Rule]) -> list[Rule]:
+    """An underline may touch its cell's border. A line between rows ends at another border, or at the table's edge."""
+    edges = [min(rule.start for rule in rows), max(rule.end for rule in rows)]
+
+    def is_border(rule: Rule) -> bool:
+        crossed = [column.at for column in columns if _meet(rule, column)]
+        reached = [edge for edge in edges if rule.start - 2 * SLACK <= edge <= rule.end + 2 * SLACK]
+        return max(crossed + reached) - min(crossed + reached) > 4 * SLACK
+
+    return list(filter(is_border, rows)) or rows
 
 
 def _ruled_rows(rules: list[Rule]) -> Iterator[Grid]:
@@ -113,8 +126,13 @@ def text_boxes(text_page: Any, turns: int) -> list[Line]:
 
 
 def aligned_grids(text_page: Any, boxes: list[Line] | None = None) -> Iterator[Grid]:
+    return grids_of_rows(
+        [joined_boxes(row) for row in rows_of(boxes or text_boxes(text_page, quarter_turns(text_page)))]
+    )
+
+
+def grids_of_rows(rows: list[list[Line]]) -> Iterator[Grid]:
     """Three or more rows with the same three or more columns. Fewer could be anything."""
-    rows = [joined_boxes(row) for row in rows_of(boxes or text_boxes(text_page, quarter_turns(text_page)))]
     start = 0
     while start < len(rows):
         spans, end = [(run.left, run.right) for run in rows[start]], start + 1

@@ -1,7 +1,8 @@
 """Checks pdf-inspector's Markdown for a page against the page's own geometry, and mends what differs.
 
-pdf-inspector guesses tables from their text, may interleave columns, and drops answers in forms. When it has, the
-page is put in reading order here. Each of its paragraphs, headings and tables that was right is kept as it is.
+pdf-inspector guesses tables from their text. A wrong one is replaced, and the text around it is not touched. It may
+also interleave columns, or drop text and the answers in forms. Only then is the page put in reading order here, and
+each of its paragraphs, headings and tables that was right is kept as it is.
 """
 
 import re
@@ -9,6 +10,7 @@ import unicodedata
 from bisect import bisect
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
+from functools import reduce
 from itertools import accumulate, pairwise
 from statistics import median
 from typing import Any
@@ -18,7 +20,7 @@ from natterjack_conversion.layout import Line, blocks_of, columns_of, has_column
 from natterjack_conversion.markdown import Row, escape, table, tables_in
 from natterjack_conversion.marks import unmark
 from natterjack_conversion.readers.pdfs.pdf_annotations import Annotation, with_answers
-from natterjack_conversion.readers.pdfs.pdf_grids import Grid, aligned_grids, joined_boxes, ruled_grids, text_boxes
+from natterjack_conversion.readers.pdfs.pdf_grids import Grid, grids_of_rows, joined_boxes, ruled_grids, text_boxes
 from natterjack_conversion.readers.pdfs.pdf_lines import join_drop_caps, line_of, line_runs
 from natterjack_conversion.readers.pdfs.pdf_spelling import (
     fill_ligatures,
@@ -28,14 +30,15 @@ from natterjack_conversion.readers.pdfs.pdf_spelling import (
     text_layer,
     unaccented,
 )
+from natterjack_conversion.readers.pdfs.pdf_splice import BLOCK, PAGE_NUMBER, Splice
 from natterjack_conversion.readers.pdfs.pdf_tables import fill, with_open_rows
 from natterjack_conversion.readers.pdfs.pdf_words import Word, quarter_turns, read_words
 from natterjack_conversion.symbols import UNKNOWN
 
 LEAST_BROKEN = 3  # pairs of lines, for columns to count as interleaved
 LEAST_FLOW = 5  # lines that run on; a table's cell has fewer
-_BLOCK = re.compile(r"(?:^\|.*\n?)+|^```(?s:.*?)^```|^.+", re.MULTILINE)
 _SCRIPT = re.compile(r"(?<=\S)<su[bp]>[^<]*|[²³¹⁰-₉]")
+_MARKUP = re.compile(r"^#+ |\*", re.MULTILINE)
 _HYPHEN = re.compile(r"(?<=[^\W\d_]{2})-\n(?=[a-zà-öø-ÿа-я])")
 
 
@@ -49,12 +52,17 @@ def correct_tables(
 ) -> str:
     turns = quarter_turns(text_page)
     boxes, text = text_boxes(text_page, turns), text_layer(text_page.get_text_range(), markdown)
-    markdown = join_split_words(markdown, text)
-    guessed = [_bare(rows) for rows in tables_in(markdown)]
-    grids = list(ruled_grids(paths, turns)) or ([] if guessed else list(aligned_grids(text_page, boxes)))
-    is_wrong = bool(answers or hidden) or _differs(text, markdown)
-    runs = [run for row in rows_of(boxes) for run in joined_boxes(row)]
-    if not (is_wrong or grids or has_columns(runs) or has_symbol_font or _has_odd_boxes(boxes)):
+    is_wrong = bool(answers or hidden)
+    if _MARKUP.sub("", markdown).split() != text.split():
+        markdown = join_split_words(markdown, text)
+        is_wrong |= _differs(text, markdown)
+    guessed = [_bare(rows) for rows in tables_in(markdown)] if "|" in markdown else []
+    # On a page of plain prose, each line is one box, under the last.
+    is_stacked = all(above.bottom <= below.top for above, below in pairwise(boxes))
+    rows = [] if is_stacked else [joined_boxes(row) for row in rows_of(boxes)]
+    grids = list(ruled_grids(paths, turns)) or ([] if guessed else list(grids_of_rows(rows)))
+    is_odd = has_symbol_font or (not is_stacked and _has_odd_boxes(boxes))
+    if not (is_wrong or grids or is_odd or has_columns([run for row in rows for run in row])):
         return markdown
     words = with_answers(read_words(text_page, turns, hidden), list(answers), turns)
     join_drop_caps(words)
@@ -63,12 +71,13 @@ def correct_tables(
     tables, outside = _take_tables(grids, words)
     page = _Page(outside)
     is_tangled = page.is_tangled_in(markdown)
-    is_wrong |= not _scripts(page.text) <= _scripts(markdown)
-    is_wrong |= is_tangled or any(word.is_special for word in words)
-    if not is_wrong and all(_bare(rows) in guessed for _, rows in tables):
+    is_wrong |= is_tangled or any(word.is_special for word in words) or not _scripts(page.text) <= _scripts(markdown)
+    if not is_wrong and all(_bare(cells) in guessed for _, cells in tables):
         return markdown
+    if tables and not is_tangled and (spliced := page.around(tables, markdown)) is not None:
+        return spliced
     if not is_tangled:
-        more, outside = _take_tables(list(aligned_grids(text_page, boxes)), outside, [grid for grid, _ in tables])
+        more, outside = _take_tables(list(grids_of_rows(rows)), outside, [grid for grid, _ in tables])
         tables, page = tables + more, _Page(outside) if more else page
     return page.write(tables, markdown, keeps_tables=not is_tangled)
 
@@ -85,9 +94,7 @@ def _differs(text: str, markdown: str) -> bool:
     # The text layer doesn't say what is a superscript, so both ways of joining one count.
     both = f"{markdown}\n{re.sub('</?su[bp]>', '', markdown)}" if "<su" in markdown else markdown
     missing = missing_passages([Passage(line, "") for line in lines], unaccented(both))
-    return any(
-        not re.fullmatch(r"\W*\d{1,4}\W*", line.text) or line.text not in (lines[0], lines[-1]) for line in missing
-    )
+    return any(not PAGE_NUMBER.fullmatch(line.text) or line.text not in (lines[0], lines[-1]) for line in missing)
 
 
 def _has_odd_boxes(boxes: list[Line]) -> bool:
@@ -134,11 +141,37 @@ class _Page:
                 broken += sum(letters_of_markdown(a)[-8:] + letters_of_markdown(b)[:8] not in written for a, b in pairs)
         return broken >= LEAST_BROKEN
 
-    def write(self, tables: list[tuple[Grid, list[Row]]], markdown: str, *, keeps_tables: bool) -> str:
-        # A table takes part in the layout as a line along its top.
+    def _in_order(self, tables: list[tuple[Grid, list[Row]]]) -> tuple[list[tuple[int, list[Line]]], dict[Line, str]]:
+        """The rows with their columns' numbers. A table takes part as a line along its top."""
         written = {Line("", 1, g.xs[0], -g.ys[-1], g.xs[-1], 4 - g.ys[-1]): table(rows) for g, rows in tables}
-        lines = [*self._lines, *written]
-        rows = [(n, row) for n, column in enumerate(columns_of(lines)) for row in _rows(column, written)]
+        columns = columns_of([*self._lines, *written])
+        return [(n, row) for n, column in enumerate(columns) for row in _rows(column, written)], written
+
+    def around(self, tables: list[tuple[Grid, list[Row]]], markdown: str) -> str | None:
+        """The Markdown with only its tables replaced. None when the text outside them is wrong too."""
+        if any(self._lines.values()):
+            return None
+        rows, written = self._in_order(tables)
+        lines: list[Line] = []
+        placed = []
+        for line in (line for _, row in rows for line in row):
+            if line in written:
+                placed.append((len(lines), written[line]))
+            else:
+                lines.append(line)
+        spliced = Splice(markdown, lines, self._turned).written(
+            placed, lambda cut: "\n\n".join(_own_blocks(rows_of(cut)))
+        )
+        if spliced is None:
+            return None
+        rest = reduce(lambda text, mended: text.replace(mended, "", 1), written.values(), spliced)
+        is_right = _scripts(self.text) <= _scripts(rest) and not _differs(
+            "\n".join([*(line.text for line in lines), self._turned]), rest
+        )
+        return spliced if is_right else None
+
+    def write(self, tables: list[tuple[Grid, list[Row]]], markdown: str, *, keeps_tables: bool) -> str:
+        rows, written = self._in_order(tables)
         is_own = [any(self._lines.get(line, True) for line in row) for _, row in rows]
         borrowed = _borrow([" ".join(line.text for line in row) for _, row in rows], is_own, markdown, keeps_tables)
         blocks: list[str] = []
@@ -176,7 +209,7 @@ def _borrow(texts: list[str], is_own: list[bool], markdown: str, keeps_tables: b
     starts = [0, *accumulate(map(len, keys))]
     whole, is_free = "".join(keys), [not own for own in is_own]
     borrowed = {}
-    for block in _BLOCK.findall(markdown):
+    for block in BLOCK.findall(markdown):
         key, is_table = letters_of_markdown(block), block.startswith("|")
         for first in range(len(texts)) if key and (keeps_tables or not is_table) else ():
             if not keys[first] or not (is_table or whole.startswith(key, starts[first])):

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby, pairwise
+from statistics import median
 
 from natterjack_conversion.layout import RIGHT_TO_LEFT, Line, rows_of
 from natterjack_conversion.marks import Look, mark
@@ -85,8 +86,13 @@ def line_of(words: list[Word]) -> Line:
 
 def _text(words: list[Word], main: Word) -> str:
     pieces: list[str] = []
+    level = main  # the last word that stood on the line, which a text box may shift
     for before, word in zip([None, *words], words, strict=False):
-        text = mark(word.text, Look(_rise(word, before, main), is_hidden=word.is_hidden))
+        rise = _rise(word, before, main) if abs(word.baseline - level.baseline) > LEAST_RISE * main.size else 0
+        if rise and level is not main and word.size < 0.9 * level.size:
+            rise = _rise(word, before, level)
+        level = word if not rise and word.glyphs and word.size >= 0.9 * main.size else level
+        text = mark(word.text, Look(rise, is_hidden=word.is_hidden))
         if before and RIGHT_TO_LEFT.search(before.text + word.text):
             pieces.append(text)
             if word.left - before.right < WORD_GAP * main.size and not (before.has_space or word.has_space):
@@ -115,8 +121,17 @@ def _rise(word: Word, before: Word | None, main: Word) -> int:
 
 def join_drop_caps(words: list[Word]) -> None:
     """A large first letter goes to the start of the top line that it stands beside."""
-    for cap, word in pairwise(words):
-        is_beside = -0.5 * word.size < word.left - cap.right < 1.5 * word.size
-        reaches_down = 0.9 * word.size < cap.baseline - word.baseline < cap.size
-        if re.fullmatch(r"\W?[^\W\d]", cap.text) and cap.size > 1.7 * word.size and is_beside and reaches_down:
-            cap.size, cap.baseline, cap.right, cap.is_special = word.size, word.baseline, word.left, True
+    usual = median(word.size for word in words) if words else 0
+    for cap in words:
+        if cap.size > 1.7 * usual and re.fullmatch(r"\W?[^\W\d]", cap.text):
+            beside = [
+                word
+                for word in words
+                if -0.5 * word.size < word.left - cap.right < 1.5 * word.size
+                and 0.9 * word.size < cap.baseline - word.baseline < 0.65 * cap.size
+                and cap.size > 1.7 * word.size
+            ]
+            if word := min(beside, key=lambda word: word.baseline, default=None):
+                cap.size, cap.baseline, cap.right, cap.is_special = word.size, word.baseline, word.left, True
+                if (cap, word) not in pairwise(words):  # drawn apart, so a space after it ends no word
+                    cap.has_space = False

@@ -6,6 +6,7 @@ import math
 from typing import Any
 
 import pypdfium2.raw as raw
+from pypdfium2 import PdfObject
 
 from natterjack_conversion.readers.pdfs.pasted_scans import is_paper
 from natterjack_conversion.readers.pdfs.pdf_words import address, font_symbols
@@ -21,22 +22,34 @@ class Objects:
         self.paths: list[Any] = []
         self._faint: list[Any] = []
         self._has_text_layer = False
-        fonts = {}
-        colour = [ctypes.c_uint() for _ in range(4)]
-        for each in page.get_objects():
-            if each.type == raw.FPDF_PAGEOBJ_IMAGE:
-                self.images.append(each)
-            elif each.type == raw.FPDF_PAGEOBJ_PATH:
-                self.paths.append(each)
-            elif each.type == raw.FPDF_PAGEOBJ_TEXT:
-                font = raw.FPDFTextObj_GetFont(each.raw)
-                fonts[address(font)] = font
-                is_invisible = raw.FPDFTextObj_GetTextRenderMode(each.raw) == raw.FPDF_TEXTRENDERMODE_INVISIBLE
-                self._has_text_layer |= is_invisible
-                has_colour = raw.FPDFPageObj_GetFillColor(each.raw, *colour)
-                if is_invisible or (has_colour and (min(c.value for c in colour[:3]) > 248 or not colour[3].value)):
-                    self._faint.append(each)
-        self.has_symbol_font = any(font_symbols(_name(font)) for font in fonts.values())
+        self._fonts: dict[bytes, Any] = {}
+        self._colour = [ctypes.c_uint() for _ in range(4)]
+        for index in range(raw.FPDFPage_CountObjects(page)):
+            handle = raw.FPDFPage_GetObject(page, index)
+            # Most are plain text, and wrapping each would take longer than looking at it.
+            if raw.FPDFPageObj_GetType(handle) != raw.FPDF_PAGEOBJ_TEXT or self._is_faint(handle):
+                self._add(outer := PdfObject(handle, page=page, pdf=page.pdf))
+                for inner in page.get_objects(form=outer, level=1) if outer.type == raw.FPDF_PAGEOBJ_FORM else ():
+                    self._add(inner)
+        self.has_symbol_font = any(font_symbols(_name(font)) for font in self._fonts.values())
+
+    def _add(self, each: Any) -> None:
+        if each.type == raw.FPDF_PAGEOBJ_IMAGE:
+            self.images.append(each)
+        elif each.type == raw.FPDF_PAGEOBJ_PATH:
+            self.paths.append(each)
+        elif each.type == raw.FPDF_PAGEOBJ_TEXT and self._is_faint(each.raw):
+            self._faint.append(each)
+
+    def _is_faint(self, text: Any) -> bool:
+        """Also notes its font."""
+        font, (red, green, blue, alpha) = raw.FPDFTextObj_GetFont(text), self._colour
+        self._fonts[address(font)] = font
+        if raw.FPDFTextObj_GetTextRenderMode(text) == raw.FPDF_TEXTRENDERMODE_INVISIBLE:
+            self._has_text_layer = True
+            return True
+        has_colour = raw.FPDFPageObj_GetFillColor(text, red, green, blue, alpha)
+        return bool(has_colour) and (min(red.value, green.value, blue.value) > 248 or not alpha.value)
 
     def share_of_pictures(self) -> float:
         return sum(map(_area, map(_bounds, self.images))) / (math.prod(self._page.get_size()) or 1)

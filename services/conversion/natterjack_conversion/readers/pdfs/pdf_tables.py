@@ -13,6 +13,7 @@ from natterjack_conversion.readers.pdfs.pdf_lines import line_of, rows_of_words,
 from natterjack_conversion.readers.pdfs.pdf_words import Word
 
 LEAST_FILLED = 0.4  # a chart's grid is emptier
+LONG_TABLE, LEAST_PARTED = 8, 0.7  # rows, and a share of them
 LINE_STEP = 5  # points; lines of two cells that are closer are on one level
 CELL_GAP = 0.9  # font sizes
 MOST_ROW_LINES = 4  # more between two ruled lines are likely to be several rows
@@ -59,7 +60,8 @@ def with_open_rows(grid: Grid, words: list[Word]) -> Grid:
     if grid.verticals or not grid.horizontals:
         return grid
     beside = [word for word in words if grid.xs[0] < word.centre < grid.xs[-1]]
-    width = max(map(len, _text_lines([word for word in beside if grid.ys[0] < -word.middle < grid.ys[-1]])), default=0)
+    inside = _text_lines([word for word in beside if grid.ys[0] < -word.middle < grid.ys[-1]])
+    widest = max(inside, key=len, default=[])
     ys = list(grid.ys)
     for edge, direction in ((grid.ys[0], -1), (grid.ys[-1], 1)):
         lines = _text_lines([word for word in beside if 0 < direction * (-word.middle - edge) < 5 * word.size])
@@ -70,9 +72,19 @@ def with_open_rows(grid: Grid, words: list[Word]) -> Grid:
             if is_caption or direction * (-word.middle - reach) > (3 if reach == edge else 0.9) * word.size:
                 break
             farthest = max(-direction * each.middle + each.size / 2 for run in runs for each in run)
-            reach, most_runs = direction * farthest, max(most_runs, len(runs))
-        ys += [reach] * (most_runs >= max(2, width - 1))
+            reach, most_runs = direction * farthest, max(most_runs, len(widest if _stand_under(runs, widest) else runs))
+        ys += [reach] * (most_runs >= max(2, len(widest) - 1))
     return grid._replace(ys=sorted(ys))
+
+
+def _stand_under(runs: list[Run], row: list[Run]) -> bool:
+    """Whether they are a short row: each is in line with one of a full row's texts."""
+
+    def are_in_line(one: Run, other: Run) -> bool:
+        shifts = one[0].left - other[0].left, one[-1].right - other[-1].right
+        return min(*map(abs, shifts), abs(sum(shifts)) / 2) < 1
+
+    return len(runs) > 1 and all(any(are_in_line(run, other) for other in row) for run in runs)
 
 
 def _cells(grid: Grid, words: list[Word]) -> Cells:
@@ -110,15 +122,35 @@ def _part_columns(cells: Cells) -> Cells:
             rows += [(key[0], runs) for runs in pieces]
         cuts = _gaps([runs for _, runs in rows])
         for row, runs in rows:
-            for run in runs:
-                parted[row, column + min(bisect(cuts, run[0].left), 99)] += run
+            for run in (piece for whole in runs for piece in _cut(whole, cuts)):
+                parted[row, column + min(bisect(cuts, min(run[0].centre, run[0].left + run[0].size)), 99)] += run
     return dict(parted)
+
+
+def _cut(run: Run, cuts: list[float]) -> list[Run]:
+    """Headings of narrow columns may stand only a space apart."""
+    pieces = [run[:1]]
+    for before, word in pairwise(run):
+        is_parted = any(before.right - word.size / 2 < cut < word.left + word.size / 2 for cut in cuts)
+        if is_parted and word.left - before.right > word.size / 3:
+            pieces.append([])
+        pieces[-1].append(word)
+    return pieces
 
 
 def _gaps(rows: list[list[Run]]) -> list[float]:
     wide = [runs for runs in rows if min(run[-1].right for run in runs) < max(run[0].left for run in runs)]
     if len(wide) < max(2, 0.6 * len(rows)):
         return []
+    # In a long table, the few texts that reach across the gaps of most rows don't close them.
+    gaps = [[(left[-1].right, right[0].left) for left, right in pairwise(runs)] for runs in wide]
+
+    def reaches_across(run: Run) -> bool:
+        start, end = run[0].left, run[-1].right
+        return sum(any(start < left < right < end for left, right in row) for row in gaps) > LEAST_PARTED * len(wide)
+
+    if len(wide) >= LONG_TABLE:
+        wide = [[run for run in runs if len(run) == 1 or not reaches_across(run)] for runs in wide]
     cuts, reach = [-inf], -inf
     for left, right in sorted((run[0].left, run[-1].right) for runs in wide for run in runs):
         if left - reach > 2:

@@ -72,8 +72,11 @@ def upright_box(box: Box, turns: int) -> Box:
 def quarter_turns(text_page: Any) -> int:
     """How far most of the text is turned clockwise."""
     count = text_page.count_chars()
-    sampled = (index for index in range(0, count, count // 40 + 1) if not raw.FPDFText_IsGenerated(text_page, index))
-    return Counter(_turns(text_page, index) for index in sampled).most_common(1)[0][0] if count else 0
+    for samples in (8, 40):  # a few that agree are enough
+        sampled = (n for n in range(0, count, count // samples + 1) if not raw.FPDFText_IsGenerated(text_page, n))
+        if len(turns := Counter(_turns(text_page, index) for index in sampled)) == 1:
+            break
+    return turns.most_common(1)[0][0] if turns else 0
 
 
 def _turns(text_page: Any, index: int) -> int:

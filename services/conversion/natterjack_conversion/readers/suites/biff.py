@@ -19,27 +19,30 @@ class Workbook:
         self.sheets: list[str] = []
         self.formats: dict[int, str] = {}
         self.used_formats: set[int] = set()
-        self.from_1904 = self.has_hidden = False
+        self.from_1904 = False
+        self.hidden_sheets: set[int] = set()  # they count from 1
         for kind, body in _substream(stream):
             self.globals.append((kind, body))
             self._note(kind, body)
         starts = [int.from_bytes(body[:4], "little") for kind, body in self.globals if kind == SHEET]
         ends = dict(pairwise([*sorted(set(starts)), len(stream)]))
         self.sheet_records = [list(_substream(stream[start : ends.pop(start, start)])) for start in starts]
-        self.has_hidden |= any(
-            (kind == ROW and body[12] & 0x20) or (kind == COLUMNS and body[8] & 1)
-            for records in self.sheet_records
-            for kind, body in records
-        )
+        self.partly_hidden_sheets = {
+            number
+            for number, records in enumerate(self.sheet_records, 1)
+            if any((kind == ROW and body[12] & 0x20) or (kind == COLUMNS and body[8] & 1) for kind, body in records)
+        }
+        self.has_hidden = bool(self.hidden_sheets or self.partly_hidden_sheets)
 
     def _note(self, kind: int, body: bytes) -> None:
         if kind == PASSWORD:
             raise locked()
         if kind == SHEET:
-            self.sheets.append(_text(body[7:]))
-            self.has_hidden |= bool(body[4] & 3)
+            self.sheets.append(flagged_text(body[7:]))
+            if body[4] & 3:
+                self.hidden_sheets.add(len(self.sheets))
         elif kind == FORMAT:
-            self.formats[int.from_bytes(body[:2], "little")] = _text(body[4:])
+            self.formats[int.from_bytes(body[:2], "little")] = flagged_text(body[4:])
         elif kind == STYLE:
             self.used_formats.add(int.from_bytes(body[2:4], "little"))
         elif kind == DATE_1904:
@@ -65,17 +68,30 @@ def _joined(records: list[Record]) -> bytes:
     return b"".join(_HEADER.pack(kind, len(body)) + body for kind, body in records)
 
 
-def _substream(stream: bytes) -> Iterator[Record]:
-    """The workbook's own records, or a sheet's with the charts inside it."""
-    position = depth = 0
+def records_of(stream: bytes) -> Iterator[Record]:
+    position = 0
     while position + 4 <= len(stream):
         kind, size = _HEADER.unpack_from(stream, position)
         position += 4 + size
         yield kind, stream[position - size : position]
+
+
+def _substream(stream: bytes) -> Iterator[Record]:
+    """The workbook's own records, or a sheet's with the charts inside it."""
+    depth = 0
+    for kind, body in records_of(stream):
+        yield kind, body
         depth += (kind == BEGIN) - (kind == END)
         if kind == END and depth <= 0:
             return
 
 
-def _text(flagged: bytes) -> str:
-    return flagged[1:].decode("utf-16-le" if flagged[0] & 1 else "latin-1", "replace")
+def word_at(data: bytes, at: int = 0) -> int:
+    return int.from_bytes(data[at : at + 2], "little")
+
+
+def flagged_text(data: bytes, length: int = 0xFFFF) -> str:
+    """Text after a byte that says how wide its characters are."""
+    if data[:1] and data[0] & 1:
+        return data[1 : 1 + 2 * length].decode("utf-16-le", "replace")
+    return data[1 : 1 + length].decode("latin-1")

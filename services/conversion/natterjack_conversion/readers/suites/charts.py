@@ -1,11 +1,16 @@
 """A chart's titles, and the data that the file keeps with it."""
 
+import struct
 from itertools import groupby
 
 from natterjack_conversion.markdown import Row, escape, table
+from natterjack_conversion.readers.suites.biff import DATE_1904, FORMAT, flagged_text, records_of, word_at
 from natterjack_conversion.readers.suites.drawing import drawing_text
 from natterjack_conversion.readers.suites.sheet_dates import DateFormats
 from natterjack_conversion.readers.trees import Element, children, descendants, find, get, name_of, number, text_of
+
+GRAPH_NUMBER, GRAPH_LABEL, CHART_TEXT = 0x3, 0x204, 0x100D
+MOST_GRAPH_CELLS = 100_000
 
 Points = dict[int, str]
 
@@ -33,15 +38,59 @@ def chart_markdown(chart: Element) -> str:
     for data in descendants(find(chart, "chartData"), "data"):
         name = " ".join(value.text or "" for value in descendants(find(names.get(get(data, "id")), "tx"), "v"))
         found.append((_points(children(data, "strDim"), from_1904), name, _points(children(data, "numDim"), from_1904)))
-    blocks = [f"**{escape(titles)}**"] if (titles := chart_titles(chart)) else []
+    tables = []
     for labels, group in groupby(found, key=lambda series: series[0]):
         columns = [(name, values) for _, name, values in group]
         rows: list[Row] = [["X" if descendants(chart, "xVal") else "Category", *(name for name, _ in columns)]]
         for index in sorted({*labels, *(index for _, values in columns for index in values)}):
             rows.append([labels.get(index, str(index + 1)), *(values.get(index, "") for _, values in columns)])
-        if len(rows) > 1:
-            blocks.append(table([[escape(cell) for cell in row] for row in rows]))
-    return "\n\n".join(blocks) + "\n"
+        tables += [rows] * (len(rows) > 1)
+    return _titled(chart_titles(chart), tables)
+
+
+def has_own_data(chart: Element) -> bool:
+    """A sheet's chart usually shows the workbook's cells."""
+    return bool(descendants(chart, "numLit")) or any("[" in text_of(source) for source in descendants(chart, "f"))
+
+
+def open_chart_titles(chart: Element) -> str:
+    return "; ".join(text_of(title).strip() for title in descendants(chart, "title", "subtitle"))
+
+
+def open_chart_markdown(chart: Element) -> str:
+    """An OpenDocument chart."""
+    rows = [
+        [get(cell, "date-value") or text_of(find(cell, "p")) for cell in children(row, "table-cell")]
+        for row in descendants(chart, "table-row")
+    ]
+    if descendants(chart, "date-scale") or any(get(axis, "axis-type") == "date" for axis in descendants(chart, "axis")):
+        rows = [[DateFormats(from_1904=False).iso(row[0]), *row[1:]] for row in rows if row]
+    return _titled(open_chart_titles(chart), [rows])
+
+
+def graph_markdown(stream: bytes) -> str:
+    """A chart of Microsoft Graph ([MS-OGRAPH]), which Word and PowerPoint used until 2003."""
+    records, cells = list(records_of(stream)), {}
+    codes = {word_at(body): flagged_text(body[4:], word_at(body, 2)) for kind, body in records if kind == FORMAT}
+    dates = DateFormats(from_1904=any(kind == DATE_1904 and body[0] for kind, body in records))
+    date_formats = dates.mark(codes | {14: "d", 22: "d"}, {*codes, *range(14, 23)})
+    for kind, body in records:
+        if kind == GRAPH_LABEL:
+            cells[word_at(body), word_at(body, 2)] = flagged_text(body[8:], body[7])
+        elif kind == GRAPH_NUMBER:
+            row, column, code, value = struct.unpack("<HHxHd", body)
+            cells[row, column] = dates.iso(f"{value:.15g}") if code in date_formats else f"{value:.15g}"
+    rows, columns = (sorted({place[axis] for place in cells}) for axis in (0, 1))
+    if not 0 < len(rows) * len(columns) <= MOST_GRAPH_CELLS:
+        raise ValueError("The chart has no data, or too much.")
+    texts = (flagged_text(body[3:], body[2]) for kind, body in records if kind == CHART_TEXT)
+    titles = "; ".join(text for text in dict.fromkeys(texts) if text not in cells.values())
+    return _titled(titles, [[[cells.get((row, column), "") for column in columns] for row in rows]])
+
+
+def _titled(titles: str, tables: list[list[Row]]) -> str:
+    blocks = [table([[escape(cell) for cell in row] for row in rows]) for rows in tables if rows]
+    return "\n\n".join([f"**{escape(titles)}**"] * bool(titles) + blocks) + "\n"
 
 
 def _points(sources: list[Element], from_1904: bool) -> Points:

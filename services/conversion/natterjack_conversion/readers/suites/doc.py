@@ -3,6 +3,7 @@
 import re
 import struct
 from bisect import bisect
+from collections.abc import Callable
 from itertools import pairwise
 
 from natterjack_conversion.draft import Draft
@@ -10,6 +11,8 @@ from natterjack_conversion.markdown import escape
 from natterjack_conversion.marks import NOTHING, Look, mark, tick_box
 from natterjack_conversion.readers.suites import doc_format
 from natterjack_conversion.readers.suites.doc_format import Settings, WordFile
+from natterjack_conversion.readers.suites.fields import field_text
+from natterjack_conversion.readers.suites.objects.embedded import Storage, show_storage
 
 # Codes of properties.
 RISE, POSITION, HIDDEN, FONT, SYMBOL, CHARACTER_STYLE = 0x2A48, 0x4845, 0x083C, 0x4A4F, 0x6A09, 0x4A30
@@ -20,12 +23,15 @@ _ON = (b"\1", b"\x81")
 _STRETCH = re.compile("[^\0-\x1d\x1f]+")
 _FIELD_PART = re.compile("[\x13-\x15]")
 _FORM_FIELD = re.compile("\x13 *FORM(?:CHECKBOX|DROPDOWN)[^\x13-\x15\1]*(\1)[^\x13-\x15]*(?:\x14[\0-\x12 ]*)?\x15")
+_BARE_FIELD = re.compile("\x13([^\x13-\x15\r]*)\x14?\x15")
+_OBJECT_FIELD = re.compile("\x13 *(?:EMBED|CONTROL|HTMLCONTROL) [^\x13-\x15\r]*(\x14)[^\x13-\x15\r]*\x15")
 
 
 class Doc:
     """A character can be swapped only for one other, so a longer text gets a character that the file doesn't use."""
 
-    def __init__(self, data: bytes, streams: dict[str, bytes]) -> None:
+    def __init__(self, data: bytes, streams: dict[str, bytes], pool: Callable[[str], Storage] | None = None) -> None:
+        """`pool` gives an embedded object by its name."""
         self.draft = Draft()
         self._file = file = WordFile(streams)
         self._shown = list(file.text)  # what each character stands for
@@ -34,7 +40,7 @@ class Doc:
         self._unused = sorted(set(map(chr, range(0xE100, 0xF000))) - set(file.text))
         self._drop_instructions()
         self._mark_runs()
-        self._fill_form_fields()
+        self._fill_fields(pool)
         self._take_notes()
         self.data = file.with_text(self._swaps) if self._swaps else data
 
@@ -96,13 +102,19 @@ class Doc:
         if (marked := mark(text, look)) != stretch[0].replace("\x1e", "-"):
             self._swap(*stretch.span(), _whole(marked))
 
-    def _fill_form_fields(self) -> None:
-        fields = list(_FORM_FIELD.finditer(self._file.text))
-        runs = self._file.runs(doc_format.CHARACTER_PAGES) if fields else []
+    def _fill_fields(self, pool: Callable[[str], Storage] | None) -> None:
+        text = self._file.text
+        runs = self._file.runs(doc_format.CHARACTER_PAGES) if "\x13" in text else []
         offsets = {start: _number(own, DATA_OFFSET) for start, _, own in runs if DATA_OFFSET in own}
-        for field in fields:
+        for field in _BARE_FIELD.finditer(text):
+            if shown := field_text(field[1]):
+                self._swap(*field.span(), shown)
+        for field in _FORM_FIELD.finditer(text):
             if (offset := offsets.get(field.start(1))) is not None:
                 self._swap(*field.span(), _answer(self._file.data, offset))
+        for field in _OBJECT_FIELD.finditer(text):
+            if pool and (key := offsets.get(field.start(1))) is not None:
+                self._swap(*field.span(), show_storage(pool(f"_{key}"), self.draft))
 
     def _text(self, start: int, end: int) -> str:
         return re.sub(
@@ -123,6 +135,8 @@ class Doc:
                 draft.expect(paragraph, place)
         for text in self._parts("boxes", file.positions(doc_format.BOXES, 22)):
             draft.note("Text box", text)
+        for text in file.word_art():
+            draft.note("WordArt", text)
         # Six separators for notes come first, then two headers, two footers, a header and a footer for each section.
         for index, text in enumerate(self._parts("margins", file.positions(doc_format.MARGINS))[6:]):
             draft.note("Header" if index % 6 in (0, 1, 4) else "Footer", text)

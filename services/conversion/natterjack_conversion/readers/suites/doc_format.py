@@ -7,13 +7,15 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from natterjack_conversion.readers.compound_writer import compound_file
+from natterjack_conversion.readers.suites.biff import word_at
+from natterjack_conversion.readers.suites.ppt_records import SHAPE, record_at, word_art
 
 Settings = dict[int, bytes]  # operands by the code of their property
 
 STORIES = ("body", "footnotes", "margins", "macros", "comments", "endnotes", "boxes", "margin boxes")
 # Where the file's header points at each table.
 STYLES, MARGINS, CHARACTER_PAGES, PARAGRAPH_PAGES, FONTS, PIECES = 0xA2, 0xF2, 0xFA, 0x102, 0x112, 0x1A2
-COMMENTS, BOXES = 0xC2, 0x25A
+COMMENTS, BOXES, DRAWINGS = 0xC2, 0x25A, 0x22A
 STYLE = 0x4600
 _NARROW = 0x40000000
 _NO_STYLE = 0xFFF
@@ -50,6 +52,15 @@ class WordFile:
         data = self._located(pointer)
         return list(struct.unpack_from(f"<{(len(data) + item_size) // (4 + item_size)}I", data)) if data else []
 
+    def word_art(self) -> list[str]:
+        """Text that is drawn as a shape, such as a watermark."""
+        data, at, texts = self._located(DRAWINGS), 0, list[str]()
+        while at + 8 <= len(data):
+            drawing = record_at(data, at)
+            texts += map(word_art, drawing.all(SHAPE))
+            at += 9 + len(drawing.body)  # a byte before each says which story it belongs to
+        return list(dict.fromkeys(texts))
+
     def _read_pieces(self) -> tuple[bytes, list[Piece]]:
         data, start = self._located(PIECES), 0
         while data[start] == 1:
@@ -85,10 +96,10 @@ class WordFile:
         for _ in range(count):
             style = _counted(data, position)
             position += 2 + len(style)
-            word = _word(style, 2)
-            at = base_size + 4 + 2 * _word(style, base_size)  # past its name
+            word = word_at(style, 2)
+            at = base_size + 4 + 2 * word_at(style, base_size)  # past its name
             if word & 15 == 1:  # a paragraph style has its paragraph's settings first
-                at += 2 + (_word(style, at) + 1) // 2 * 2
+                at += 2 + (word_at(style, at) + 1) // 2 * 2
             yield (word >> 4, _settings(_counted(style, at))) if word & 15 in (1, 2) else (_NO_STYLE, {})
 
     def style(self, index: int) -> Settings:
@@ -154,21 +165,17 @@ class WordFile:
         return compound_file({"WordDocument": bytes(main), self._table_name: self._table + located, "Data": self.data})
 
 
-def _word(data: bytes, at: int) -> int:
-    return int.from_bytes(data[at : at + 2], "little")
-
-
 def _counted(data: bytes, at: int) -> bytes:
-    return data[at + 2 : at + 2 + _word(data, at)]
+    return data[at + 2 : at + 2 + word_at(data, at)]
 
 
 def _settings(data: bytes) -> Settings:
     settings, at = {}, 0
     while at + 2 < len(data):
-        code = _word(data, at)
+        code = word_at(data, at)
         size = (1, 1, 2, 4, 2, 2, 1 + data[at + 2], 3)[code >> 13]  # its top bits give its operand's size
         if code == 0xD608:  # a table's cells
-            size = 1 + _word(data, at + 2)
+            size = 1 + word_at(data, at + 2)
         settings[code] = data[at + 2 : at + 2 + size]
         at += 2 + size
     return settings

@@ -8,6 +8,8 @@ from natterjack_conversion.marks import Look, mark, tick_box
 from natterjack_conversion.readers.package import Link, linked, links, names
 from natterjack_conversion.readers.suites.charts import chart_markdown
 from natterjack_conversion.readers.suites.drawing import mark_runs, paragraph_texts
+from natterjack_conversion.readers.suites.fields import field_text
+from natterjack_conversion.readers.suites.objects.embedded import OBJECT_LINKS, show_part
 from natterjack_conversion.readers.trees import (
     Element,
     ancestors,
@@ -39,6 +41,7 @@ def prepare_docx(archive: ZipFile, read_chunk: Callable[[str, Draft], str]) -> D
             root = tree(archive, name)
             _mark_text(root, styles)
             _insert_parts(root, links(archive, name), archive, draft, read_chunk)
+            _insert_objects(root, links(archive, name), archive, draft)
             for paragraph in _paragraphs(root):
                 draft.expect(paragraph, place)
             commented |= _commented_texts(root)
@@ -52,6 +55,8 @@ def prepare_docx(archive: ZipFile, read_chunk: Callable[[str, Draft], str]) -> D
     for pattern, label in _MARGINS.items():
         for name in names(archive, pattern):
             _mark_text(root := tree(archive, name), styles)
+            _insert_parts(root, links(archive, name), archive, draft, read_chunk)
+            _insert_objects(root, links(archive, name), archive, draft)
             draft.note(label, " ".join(_paragraphs(root)))
     _mark_text(comments := tree(archive, "word/comments.xml"), styles)
     for comment in children(comments, "comment"):
@@ -95,6 +100,10 @@ def _is_on(flag: Element | None) -> bool:
 
 def _mark_text(root: Element, styles: _Styles) -> None:
     _join_drop_caps(root)
+    _fill_fields(root)
+    for art in descendants(root, "textpath"):  # WordArt, and so a watermark
+        if get(art, "string") and (picture := next(ancestors(art, "pict"), None)) is not None:
+            picture.addprevious(_text(picture, f" {get(art, 'string')} "))
     for paragraph in descendants(root, "p"):
         base = styles.applied(get(find(paragraph, "pPr", "pStyle"), "val"), Look())
         runs = [run for run in paragraph.iter(paragraph.tag[:-1] + "r") if next(ancestors(run, "p")) is paragraph]
@@ -142,6 +151,30 @@ def _run(like: Element, text: str) -> Element:
     return run
 
 
+def _fill_fields(root: Element) -> None:
+    for simple in descendants(root, "fldSimple"):
+        if not descendants(simple, "t", "sym") and (text := field_text(get(simple, "instr"))):
+            simple.getparent().replace(simple, _run(simple, text))
+    unended: list[list[Element]] = []
+    for element in descendants(root, "fldChar", "instrText", "t", "sym") if descendants(root, "instrText") else ():
+        stage = get(element, "fldCharType")
+        if stage == "begin":
+            unended.append([])
+        elif unended and stage == "end":
+            inside = unended.pop()
+            if all(name_of(each) == "instrText" for each in inside) and (text := field_text(_instruction(inside))):
+                element.getparent().addnext(_run(element, text))
+        elif unended and not stage:
+            unended[-1].append(element)
+
+
+def _instruction(pieces: list[Element]) -> str:
+    """An equation's letters may be raised, or in the Symbol font."""
+    looks = (_look(find(piece.getparent(), "rPr"), Look(), _Styles(None)) for piece in pieces)
+    texts = [piece.text or "" for piece in pieces]
+    return "".join(map(mark, texts, looks) if "".join(texts).lstrip()[:3].upper() == "EQ " else texts)
+
+
 def _answer(field: Element) -> str:
     """Tick boxes and drop-downs of the older kind keep their state in the field, and have no text."""
     if (box := find(field, "checkBox")) is not None:
@@ -177,6 +210,17 @@ def _insert_parts(
             placeholder = draft.insert(chart_markdown(tree(archive, link.target)))
             outer = drawing.getparent().getparent() if name_of(drawing.getparent()) == "Choice" else drawing
             outer.getparent().replace(outer, _text(drawing, placeholder))
+
+
+def _insert_objects(root: Element, targets: dict[str, Link], archive: ZipFile, draft: Draft) -> None:
+    unplaced = {key: link.target for key, link in targets.items() if link.kind in OBJECT_LINKS}
+    for element in descendants(root, "OLEObject", "objectEmbed", "control"):
+        key, frame = get(element, "id"), next(ancestors(element, "object", "pict"), None)
+        if frame is not None and key in targets and frame.getparent() is not None:
+            unplaced.pop(key, None)
+            frame.getparent().replace(frame, _text(frame, show_part(archive, targets[key].target, draft)))
+    for name in unplaced.values():
+        draft.note("Object", show_part(archive, name, draft))
 
 
 def _paragraphs(root: Element) -> list[str]:

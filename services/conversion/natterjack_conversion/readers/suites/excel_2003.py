@@ -1,9 +1,10 @@
 """Excel 2003's XML workbooks, which many programs still export under the name .xls."""
 
 from natterjack_conversion.document import Document, Section, damaged
-from natterjack_conversion.draft import HIDDEN_CELLS, Draft
+from natterjack_conversion.draft import Draft
 from natterjack_conversion.markdown import Row, cell_name, escape, sheet
 from natterjack_conversion.marks import Look, mark
+from natterjack_conversion.readers.suites.xlsx import margin_text
 from natterjack_conversion.readers.trees import (
     Element,
     children,
@@ -28,8 +29,11 @@ def read_excel_2003(text: str) -> Document:
     sheets = children(book, "Worksheet")
     for page, worksheet in enumerate(sheets, 1):
         if text_of(find(worksheet, "WorksheetOptions", "Visible")).endswith("Hidden"):
-            draft.warnings = [HIDDEN_CELLS]
-        elif body := sheet(_rows(find(worksheet, "Table"), styles, draft, page)):
+            draft.leave_out(page, is_whole=True)
+            continue
+        for margin in descendants(find(worksheet, "WorksheetOptions"), "Header", "Footer"):
+            draft.note(name_of(margin), margin_text(get(margin, "Data")), page)
+        if body := sheet(_rows(find(worksheet, "Table"), styles, draft, page)):
             sections.append(Section(page, f"## {escape(get(worksheet, 'Name'))}\n\n{body}"))
     title = text_of(find(book, "DocumentProperties", "Title"))
     return draft.finish(Document(sections, pages=max(len(sheets), 1), title=title))
@@ -55,7 +59,7 @@ def _rows(table: Element, styles: dict[str, Element], draft: Draft, page: int) -
             column += int(number(get(cell, "MergeAcross")))
         merged = {column: span for column, span in merged.items() if span[1] >= line}
         if get(row, "Hidden") == "1":
-            draft.warnings = [HIDDEN_CELLS]
+            draft.leave_out(page)
         elif any(cells.values()):
             rows.append([merged[n][0] if n in merged else "" for n in range(1, max(merged, default=0) + 1)])
     return rows

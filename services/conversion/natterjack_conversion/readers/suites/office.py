@@ -10,14 +10,17 @@ import anydoc
 
 from natterjack_conversion.document import Document, Reading, Section, damaged, locked
 from natterjack_conversion.draft import MALFORMED, UNMARKED, Draft, drafted
+from natterjack_conversion.encoding import decode
 from natterjack_conversion.markdown import promote_headers
 from natterjack_conversion.marks import SLIDE
 from natterjack_conversion.readers.engine import to_markdown
 from natterjack_conversion.readers.entries import Entry, append_entries
-from natterjack_conversion.readers.package import declared_title, linked, names, part, repack
+from natterjack_conversion.readers.package import declared_title, names, part, repack
 from natterjack_conversion.readers.pdfs.pasted_scans import read_pasted_scans
 from natterjack_conversion.readers.suites.doc import Doc
 from natterjack_conversion.readers.suites.docx import prepare_docx
+from natterjack_conversion.readers.suites.objects.embedded import OFFICE_STREAMS, Storage, show_storage, storage_at
+from natterjack_conversion.readers.suites.objects.metafiles import packed_drawings, warn_of_drawn_text
 from natterjack_conversion.readers.suites.open_document import prepare_open_document
 from natterjack_conversion.readers.suites.pagination import page_texts, rtf_page_texts, saved_page_count
 from natterjack_conversion.readers.suites.ppt import read_ppt
@@ -31,7 +34,7 @@ if TYPE_CHECKING:
 
 _PICTURE = re.compile(rb"<(?:pic:pic|p:pic|xdr:pic|v:imagedata|draw:image|img|image)[\s>]")
 _BODY_PARTS = r"word/document\.xml|ppt/slides/[^/]+|xl/drawings/[^/]+\.xml|content\.xml|.*\.x?html?"
-_HOSTS = r"word/document\d*\.xml|ppt/slides/[^/]+|xl/worksheets/[^/]+"
+_PICTURE_STREAMS = ("WordDocument", "Data", "Pictures")
 _WORD_6 = (b"\xdc\xa5", b"\x99\xa6", b"\x98\xa6", b"\x97\xa6")  # with Word 95 and their Asian editions
 
 
@@ -54,10 +57,10 @@ def read_package(data: bytes, archive: ZipFile, reading: Reading) -> Document | 
         texts = page_texts(archive, kind)
         document.page_texts = texts if kind in ("docx", "odt") else []
         document.pages = max(len(texts), saved_page_count(archive) if kind in ("docx", "odt") else 1)
+    warn_of_drawn_text(document, map(archive.read, names(archive, r"(?i)(?!docProps/).*\.[ew]mf")))
     document.title = declared_title(archive)
     # Reading each part also checks it: anydoc passes over a corrupt slide or chapter in silence.
     document.images = sum(len(_PICTURE.findall(archive.read(name))) for name in names(archive, _BODY_PARTS))
-    _append_embedded(document, archive, reading)
     return document
 
 
@@ -87,20 +90,6 @@ def _read_chunk(archive: ZipFile, reading: Reading, name: str, draft: Draft) -> 
     return Document(chunk.sections[1:]).markdown
 
 
-def _append_embedded(document: Document, archive: ZipFile, reading: Reading) -> None:
-    """Office files that are shown inside this one. Other programs' objects and controls can't be read."""
-    hosts = names(archive, _HOSTS)
-    objects = sorted({name for host in hosts for name in linked(archive, host, "package", "oleObject", "control")})
-    objects += names(archive, r"Object ?\d+")  # in OpenDocument
-    readable = [name for name in objects if re.search(r"\.(doc|xls|ppt)\w?$", name)]
-    readable = readable if reading.depth < reading.limits.max_nesting else []
-    embedded = Document([])
-    append_entries(embedded, [_entry(archive, name, reading) for name in readable], reading, "Embedded file")
-    document.sections.append(Section(document.pages, embedded.markdown))
-    document.warnings += embedded.warnings
-    document.warn_of_objects(len(objects) - len(readable))
-
-
 def read_rtf(data: bytes, reading: Reading) -> Document:
     braces = re.sub(rb"\\.", b"", data)
     if braces.count(b"{") > braces.count(b"}") and not data.rstrip(b"\0 \r\n").endswith(b"}"):
@@ -108,8 +97,8 @@ def read_rtf(data: bytes, reading: Reading) -> Document:
     prepared, draft = prepare_rtf(data)
     document = draft.finish(Document.of(promote_headers(to_markdown(prepared, "rtf", draft.has_merged_cells))))
     if b"{\\pict" in data:
-        read_pasted_scans(document, anydoc.to_document(data, "rtf").assets, reading)
-    document.warn_of_objects(data.count(b"{\\*\\objdata"))
+        read_pasted_scans(document, assets := anydoc.to_document(data, "rtf").assets, reading)
+        warn_of_drawn_text(document, (asset.data for asset in assets))
     document.page_texts = rtf_page_texts(data)
     saved = re.search(rb"\\nofpages(\d{1,6})", data)
     document.pages = max(len(document.page_texts), int(saved[1]) if saved else 1)
@@ -122,35 +111,58 @@ def read_rtf(data: bytes, reading: Reading) -> Document:
 def read_binary_office(data: bytes, kind: anydoc.Format, container: "OleFileIO", reading: Reading) -> Document:
     import office_oxide
 
-    wanted = ("WordDocument", "0Table", "1Table", "Data", "PowerPoint Document", "Current User")
-    streams = {name: container.openstream(name).read() for name in wanted if container.exists(name)}
+    streams = {name: container.openstream(name).read() for name in OFFICE_STREAMS if container.exists(name)}
     if kind == "doc" and streams["WordDocument"].startswith(_WORD_6):
         if streams["WordDocument"][0x0B] & 1:
             raise locked()
-        document = Document.of(office_oxide.Document.from_bytes(data, "doc").to_markdown().strip())
+        text = office_oxide.Document.from_bytes(data, "doc").to_markdown().strip()
+        document = Document.of(_in_own_code_page(text))
         document.warnings.append(UNMARKED)
     else:
-        document = _read_binary(data, kind, streams)
+        document = _read_binary(data, kind, streams, container)
         assets = anydoc.to_document(data, kind).assets
         document.images = sum(asset.media_type.startswith("image/") for asset in assets)
         read_pasted_scans(document, assets, reading)
+        holders = (container.openstream(name).read() for name in _PICTURE_STREAMS if container.exists(name))
+        warn_of_drawn_text(document, (drawing for stream in holders for drawing in packed_drawings(stream)))
     # The text is read by now, and is worth having without these.
     with contextlib.suppress(office_oxide.OfficeOxideError):
         outline = office_oxide.Document.from_bytes(data, "doc" if kind == "doc" else "ppt").to_ir()
         document.title = outline["metadata"].get("title") or ""
     with contextlib.suppress(OSError, ValueError, TypeError):
         document.pages = max(document.pages, container.get_metadata().num_pages or 1)
-    document.warn_of_objects(len({path[1] for path in container.listdir() if path[0] == "ObjectPool"}))
     return document
 
 
-def _read_binary(data: bytes, kind: anydoc.Format, streams: dict[str, bytes]) -> Document:
+def _in_own_code_page(text: str) -> str:
+    """The library reads every Word 6 file as Western European, and few say what they are."""
+    try:
+        return decode(
+            b"".join(bytes([ord(letter)]) if letter <= "\xff" else letter.encode("cp1252") for letter in text)
+        )
+    except UnicodeEncodeError:
+        return text
+
+
+def _read_binary(data: bytes, kind: anydoc.Format, streams: dict[str, bytes], container: "OleFileIO") -> Document:
     """anydoc alone serves for a file whose structure is odd, and says when it is encrypted or corrupt."""
     unmarked = to_markdown(data, kind)
     with contextlib.suppress(*MALFORMED):
         if kind == "ppt":
             return read_ppt(streams["PowerPoint Document"], streams["Current User"])
-        doc = Doc(data, streams)
-        markdown = to_markdown(doc.data, kind, has_merged_cells=True)
-        return doc.draft.finish(Document.of(promote_headers(doc.expand(markdown))))
+        return _read_doc(data, streams, container)
     return Document([Section(1, promote_headers(unmarked))], warnings=[UNMARKED])
+
+
+def _read_doc(data: bytes, streams: dict[str, bytes], container: "OleFileIO") -> Document:
+    unplaced = {path[1] for path in container.listdir() if path[0] == "ObjectPool" and len(path) > 2}
+
+    def take(name: str) -> Storage:
+        unplaced.discard(name)
+        return storage_at(container, "ObjectPool", name)
+
+    doc = Doc(data, streams, take)
+    for name in sorted(unplaced):  # those that float over the text
+        doc.draft.note("Object", show_storage(take(name), doc.draft))
+    markdown = to_markdown(doc.data, "doc", has_merged_cells=True)
+    return doc.draft.finish(Document.of(promote_headers(doc.expand(markdown))))

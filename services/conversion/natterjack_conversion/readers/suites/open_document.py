@@ -3,9 +3,13 @@
 from zipfile import ZipFile
 
 from natterjack_conversion.draft import Draft
-from natterjack_conversion.markdown import cell_name, escape, table
+from natterjack_conversion.markdown import cell_name, escape
 from natterjack_conversion.marks import Look, mark, slide_opening, tick_box
-from natterjack_conversion.readers.suites.sheet_dates import DateFormats
+from natterjack_conversion.readers.mathml import math_text
+from natterjack_conversion.readers.package import pack
+from natterjack_conversion.readers.suites.charts import open_chart_markdown, open_chart_titles
+from natterjack_conversion.readers.suites.objects.embedded import show_part
+from natterjack_conversion.readers.suites.open_sheets import prepare_sheet
 from natterjack_conversion.readers.trees import (
     Element,
     ancestors,
@@ -25,10 +29,13 @@ from natterjack_conversion.readers.trees import (
 from natterjack_conversion.shapes import Shape, in_reading_order
 
 _TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _PRESENTATION = "{urn:oasis:names:tc:opendocument:xmlns:presentation:1.0}"
 _SHAPES = ("custom-shape", "rect", "ellipse", "circle", "polygon", "path", "line", "connector", "caption")
+_HIDEABLE = ("section", "frame", "g", *_SHAPES)
 _POINTS = {"cm": 28.35, "mm": 2.835, "in": 72, "pc": 12, "px": 0.75}
 _UNSEEN = ("tracked-changes", "annotation", "forms", "object", "note-citation", "title", "desc", "binary-data")
+_CELLS = "values-cell-range-address"
 _FURNITURE = ("page-number", "date-time", "header", "footer")
 _MARGINS = {f"{side.lower()}{page}": side for side in ("Header", "Footer") for page in ("", "-left", "-first")}
 
@@ -40,17 +47,26 @@ def prepare_open_document(archive: ZipFile, kind: str) -> Draft:
         return draft
     _mark_text(body, Look(), styles)
     _fill_controls(body)
-    _insert_charts(body, archive, draft)
+    _insert_objects(body, archive, draft)
+    masters = {get(master, "name"): master for master in children(find(common, "master-styles"), "master-page")}
+    own_styles = _Styles(common)
+    for master in masters.values():
+        _mark_text(master, Look(), own_styles)
     if kind == "odt":
-        own_styles = _Styles(common)
-        for margin in descendants(find(common, "master-styles"), *_MARGINS):
-            _mark_text(margin, Look(), own_styles)
-            draft.note(_MARGINS[name_of(margin)], " ".join(_paragraphs(margin)))
+        for master in masters.values():
+            _take_margins(master, draft, 1)
         _frame_shapes(body)
     pages = {"odp": descendants(body, "page"), "ods": children(find(body, "spreadsheet"), "table")}.get(kind, [body])
     for page, root in enumerate(pages, 1):
         if kind == "ods":
+            style = get(root, "style-name")
+            if styles.setting(style, "table-properties", "display") == "false":
+                root[:] = []
+                draft.leave_out(page, is_whole=True)
+                continue
             _take_sheet_notes(root, draft, page)
+            prepare_sheet(root, draft, page)
+            _take_margins(masters.get(styles.master_of(style)), draft, page)
         for comment in descendants(root, "annotation"):
             _take_note(comment, "Comment", draft, page)
         place = {"odp": f"slide {page}", "ods": f"sheet {page}"}.get(kind, "the body")
@@ -60,6 +76,7 @@ def prepare_open_document(archive: ZipFile, kind: str) -> Draft:
             for frame in descendants(root, "frame"):
                 if label := _MARGINS.get(get(frame, "class")):
                     _take_note(frame, label, draft, page)
+            _take_background(root, masters.get(get(root, "master-page-name")), styles, draft, page)
             _sort(root)
             is_hidden = styles.setting(get(root, "style-name"), "drawing-page-properties", "visibility") == "hidden"
             root.insert(0, opening := _text_frame(root, slide_opening(page, is_hidden=is_hidden)))
@@ -87,6 +104,9 @@ class _Styles:
             name = get(style, "parent-style-name")
         return ""
 
+    def master_of(self, name: str) -> str:
+        return get(self._styles.get(name), "master-page-name", "Default")
+
     def applied(self, name: str, look: Look) -> Look:
         if (name, look) not in self._looks:
             keys = ("text-position", "font-name", "font-family", "display")
@@ -104,7 +124,7 @@ def _mark_text(element: Element, look: Look, styles: _Styles) -> None:
     look = styles.applied(get(element, "style-name"), look)
     if kind == "hidden-text":
         element.tag, element.text = f"{_TEXT}span", element.text or get(element, "string-value")
-    if get(element, "is-hidden") == "true" or (kind == "section" and get(element, "display") == "none"):
+    if get(element, "is-hidden") == "true" or (kind in _HIDEABLE and get(element, "display") == "none"):
         look = look._replace(is_hidden=True)
     is_hiding = kind == "p" and any(get(each, "is-hidden") == "true" for each in children(element, "hidden-paragraph"))
     look = look._replace(is_hidden=True) if is_hiding else look
@@ -165,7 +185,9 @@ def _text_frame(like: Element, text: str) -> Element:
 def _frame_shapes(body: Element) -> None:
     """anydoc would run a shape's text into the paragraph that the shape is anchored in."""
     for shape in descendants(body, *_SHAPES):
-        if "drawing" in shape.tag and (blocks := children(shape, "p", "h", "list")):
+        if "drawing" in shape.tag and (blocks := children(shape, "p", "h", "list", "table")):
+            for each in descendants(shape, "table", "table-row", "table-cell", "covered-table-cell"):
+                each.tag = _TABLE + name_of(each)  # LibreOffice has a namespace of its own for these
             box = new(shape, "text-box")
             box.extend(blocks)
             shape.tag, shape[:] = new(shape, "frame").tag, [box]
@@ -174,28 +196,48 @@ def _frame_shapes(body: Element) -> None:
         paragraph.append(frame)
 
 
-def _insert_charts(body: Element, archive: ZipFile, draft: Draft) -> None:
-    for embedded in descendants(body, "object"):
-        folder = get(embedded, "href").removeprefix("./").rstrip("/")
-        chart = find(tree(archive, f"{folder}/content.xml"), "body", "chart")
-        if chart is None:
-            continue
-        titles = "; ".join(text_of(title).strip() for title in descendants(chart, "title", "subtitle"))
-        rows = [
-            [escape(get(cell, "date-value") or text_of(find(cell, "p"))) for cell in children(row, "table-cell")]
-            for row in descendants(chart, "table-row")
-        ]
-        if any(get(axis, "axis-type") == "date" for axis in descendants(chart, "axis")) or descendants(
-            chart, "date-scale"
-        ):
-            rows = [[DateFormats(from_1904=False).iso(row[0]), *row[1:]] for row in rows if row]
-        if name_of(body[0]) == "spreadsheet":  # its data is in the cells
-            text = f"Chart: {titles}" if titles else ""
+def _insert_objects(body: Element, archive: ZipFile, draft: Draft) -> None:
+    in_sheet = name_of(body[0]) == "spreadsheet"
+    for embedded in descendants(body, "object", "object-ole"):
+        name = get(embedded, "href").removeprefix("./").rstrip("/")
+        content = embedded[0] if not name and len(embedded) else tree(archive, f"{name}/content.xml")
+        if (chart := find(content, "body", "chart")) is not None:
+            titles = open_chart_titles(chart)
+            shows_cells = in_sheet and any("local-table" not in get(s, _CELLS) for s in descendants(chart, "series"))
+            text = f"Chart: {titles}" * bool(titles) if shows_cells else draft.insert(open_chart_markdown(chart))
+        elif name_of(content) == "math":
+            if not in_sheet:  # anydoc reads it
+                continue
+            text = draft.insert(escape(math_text(content)))
+        elif (inner := find(content, "body")) is not None and len(inner):
+            media_type = f"application/vnd.oasis.opendocument.{name_of(inner[0])}"
+            text = draft.embed(name, pack({"mimetype": media_type, "content.xml": serialise(content)}))
         else:
-            text = draft.insert(
-                "\n\n".join([f"**{escape(titles)}**"] * bool(titles) + [table(rows)] if rows else []) + "\n"
-            )
+            text = show_part(archive, name, draft)
         embedded.getparent()[:] = list(_text_frame(embedded, text))
+
+
+def _take_margins(master: Element | None, draft: Draft, page: int) -> None:
+    for margin in children(master, *_MARGINS):
+        for field in descendants(margin, "sheet-name", "page-count"):  # saved with a sample for their text
+            replace_with_text(field)
+        if get(margin, "display") != "false":
+            draft.note(_MARGINS[name_of(margin)], " ".join(_paragraphs(margin)), page)
+
+
+def _take_background(slide: Element, master: Element | None, styles: _Styles, draft: Draft, page: int) -> None:
+    """What a slide shows of its master. A master's placeholders only prompt."""
+
+    def is_shown(setting: str) -> bool:
+        return styles.setting(get(slide, "style-name"), "drawing-page-properties", setting) != "false"
+
+    for kind in ("header", "footer", "date-time"):
+        for declared in children(slide.getparent(), f"{kind}-decl") if is_shown(f"display-{kind}") else ():
+            if get(declared, "name") == get(slide, f"use-{kind}-name"):
+                draft.note(_MARGINS.get(kind, "Footer"), text_of(declared), page)
+    for shape in children(master, *_HIDEABLE) if is_shown("background-objects-visible") else ():
+        if not get(shape, "class"):
+            draft.note("Background", " ".join(_paragraphs(shape)), page)
 
 
 def _take_note(element: Element, label: str, draft: Draft, page: int) -> None:

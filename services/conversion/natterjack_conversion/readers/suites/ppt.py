@@ -2,31 +2,26 @@
 
 import re
 import struct
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from natterjack_conversion.document import Document, Section
 from natterjack_conversion.draft import Draft
 from natterjack_conversion.markdown import escape, table
-from natterjack_conversion.marks import HIDDEN_SLIDE
-from natterjack_conversion.readers.suites.ppt_records import Record, record_at
+from natterjack_conversion.marks import HIDDEN_SLIDE, Look, mark
+from natterjack_conversion.readers.suites.objects.embedded import show_file
+from natterjack_conversion.readers.suites.ppt_records import SHAPE, Record, options_of, record_at, word_art
 from natterjack_conversion.readers.suites.ppt_text import TextBody, text_bodies
 from natterjack_conversion.shapes import Shape, in_reading_order
 
 DOCUMENT, SLIDE_ATOM, SLIDE_ENTRY, SHOW_INFO, OUTLINE_REFERENCE = 1000, 1007, 1011, 1017, 3998
 FONT, STRING, MARGINS, SLIDE_LIST, COMMENT = 4023, 4026, 4057, 4080, 12000
-GROUP, SHAPE, OPTIONS, TEXT_BOX, CHILD_ANCHOR, ANCHOR, MORE_OPTIONS = (
-    0xF003,
-    0xF004,
-    0xF00B,
-    0xF00D,
-    0xF00F,
-    0xF010,
-    0xF122,
-)
-IS_TABLE, WORD_ART = 0x39F, 0xC0
-OBJECT = 4035
-SLIDES, NOTES = 0, 2  # kinds of list
+GROUP, TEXT_BOX, CHILD_ANCHOR, ANCHOR = 0xF003, 0xF00D, 0xF00F, 0xF010
+IS_TABLE, VISIBILITY, IS_HIDDEN = 0x39F, 0x3BF, 0x20002
+OBJECT, OBJECT_REFERENCE, PLACEHOLDER, LINK, LINK_ID = 4035, 3009, 3011, 4055, 4051
+MOST_OBJECT_BYTES = 100 << 20  # of all objects, unpacked
+SLIDES, MASTERS, NOTES = range(3)  # kinds of list
 Box = tuple[float, float, float, float]
 
 
@@ -35,31 +30,86 @@ class Page(NamedTuple):
     outline: list[TextBody]  # the text of its placeholders, which the document keeps for it
 
 
+class _Deck:
+    """What the slides share."""
+
+    def __init__(self, stream: bytes, current_user: bytes) -> None:
+        self.draft, self._stream, self._room = Draft(), stream, MOST_OBJECT_BYTES
+        self.document, self._places = _latest_version(stream, current_user)
+        fonts = self.document.all(FONT)
+        self._fonts = [font.body[:64].decode("utf-16-le", "replace").partition("\0")[0] for font in fonts]
+        self._objects = dict(struct.unpack_from("<8xI4xI", atom.body) for atom in self.document.all(OBJECT))
+        self._links = {
+            int.from_bytes(key.body, "little"): self.draft.link_end(target)
+            for link in self.document.all(LINK)
+            for key in link.all(LINK_ID)
+            if ":" in (target := _strings(link).get(1, ""))  # or else it leads to a slide
+        }
+
+    def bodies(self, records: Iterable[Record]) -> list[TextBody]:
+        return text_bodies(records, self._fonts, self._links)
+
+    def pages(self, kind: int) -> dict[int, Page]:
+        groups: list[list[Record]] = []
+        for listed in self.document.all(SLIDE_LIST):
+            for record in listed.children() if listed.instance == kind else ():
+                if record.kind == SLIDE_ENTRY:
+                    groups.append([])
+                groups[-1].append(record)
+        pages = {}
+        for entry, *texts in groups:
+            key, identity = struct.unpack_from("<I8xI", entry.body)
+            if kind == SLIDES or key in self._places:
+                pages[identity] = Page(record_at(self._stream, self._places[key]), self.bodies(texts))
+        return pages
+
+    def object_text(self, reference: Record) -> str:
+        """Empty for a film or a sound."""
+        if (key := self._objects.get(int.from_bytes(reference.body, "little"))) is None:
+            return ""
+        try:
+            stored = record_at(self._stream, self._places[key])
+            data = zlib.decompressobj().decompress(stored.body[4:], self._room) if stored.instance else stored.body
+        except (KeyError, struct.error, zlib.error):
+            return self.draft.unread_object()
+        self._room = max(self._room - len(data), 1)
+        return show_file(data, self.draft)
+
+
 def read_ppt(stream: bytes, current_user: bytes) -> Document:
-    document, places = _latest_version(stream, current_user)
-    fonts = [font.body[:64].decode("utf-16-le", "replace").partition("\0")[0] for font in document.all(FONT)]
-    slides, notes = (dict(_pages(document, kind, stream, places, fonts)) for kind in (SLIDES, NOTES))
-    draft, sections = Draft(), []
+    deck = _Deck(stream, current_user)
+    slides, masters, notes = map(deck.pages, (SLIDES, MASTERS, NOTES))
+    draft, sections = deck.draft, []
     for number, slide in enumerate(slides.values(), 1):
         is_hidden = any(info.body[10] & 4 for info in slide.record.all(SHOW_INFO))
-        blocks = [HIDDEN_SLIDE] * is_hidden + _page_blocks(slide, fonts)
+        blocks = [HIDDEN_SLIDE] * is_hidden + _page_blocks(slide, deck)
         for atom in slide.record.all(SLIDE_ATOM):
-            if page := notes.get(int.from_bytes(atom.body[16:20], "little")):
-                blocks += [re.sub(r"(?m)^", "> ", block) for block in _page_blocks(page, fonts)]
+            master_key, notes_key, follows_master = struct.unpack_from("<12xIIH", atom.body)
+            if page := notes.get(notes_key):
+                blocks += [re.sub(r"(?m)^", "> ", block) for block in _page_blocks(page, deck)]
+            if follows_master & 1 and (master := masters.pop(master_key, None)):
+                for text in _fixed_texts(master, deck):
+                    draft.note("Background", text, number)
         sections.append(Section(number, "\n\n".join(blocks)))
         for comment in slide.record.all(COMMENT):
             draft.note("Comment", _strings(comment).get(1, ""), number)
-        for margins in (*slide.record.all(MARGINS), *(document.all(MARGINS) if number == 1 else ())):
-            draft.note("Header", _strings(margins).get(1, ""), number)
-            draft.note("Footer", _strings(margins).get(2, ""), number)
-        for body in (
-            *slide.outline,
-            *(b for box in slide.record.all(TEXT_BOX) for b in text_bodies(box.children(), fonts)),
-        ):
+        for margins in (*slide.record.all(MARGINS), *(deck.document.all(MARGINS) if number == 1 else ())):
+            for key, text in _strings(margins).items():  # a date that was typed, a header and a footer
+                draft.note("Header" if key == 1 else "Footer", text, number)
+        for body in (*slide.outline, *_boxed(slide.record, deck)):
             draft.expect(body.text, f"slide {number}", number)
-    result = draft.finish(Document(sections, pages=max(len(slides), 1)))
-    result.warn_of_objects(len(list(document.all(OBJECT))))
-    return result
+    return draft.finish(Document(sections, pages=max(len(slides), 1)))
+
+
+def _boxed(record: Record, deck: _Deck) -> list[TextBody]:
+    return [body for box in record.all(TEXT_BOX) for body in deck.bodies(box.children())]
+
+
+def _fixed_texts(master: Page, deck: _Deck) -> Iterator[str]:
+    """What a master shows on each slide. Its placeholders only prompt."""
+    for shape in master.record.all(SHAPE):
+        if not any(shape.all(PLACEHOLDER)):
+            yield from (word_art(shape), *(body.text for body in _boxed(shape, deck) if not body.is_placeholder))
 
 
 def _latest_version(stream: bytes, current_user: bytes) -> tuple[Record, dict[int, int]]:
@@ -78,56 +128,31 @@ def _latest_version(stream: bytes, current_user: bytes) -> tuple[Record, dict[in
     return document, places
 
 
-def _pages(
-    document: Record, kind: int, stream: bytes, places: dict[int, int], fonts: list[str]
-) -> Iterator[tuple[int, Page]]:
-    groups: list[list[Record]] = []
-    for listed in document.all(SLIDE_LIST):
-        for record in listed.children() if listed.instance == kind else ():
-            if record.kind == SLIDE_ENTRY:
-                groups.append([])
-            groups[-1].append(record)
-    for entry, *texts in groups:
-        key, identity = struct.unpack_from("<I8xI", entry.body)
-        yield identity, Page(record_at(stream, places[key]), text_bodies(texts, fonts))
-
-
 def _strings(record: Record) -> dict[int, str]:
     return {string.instance: string.body.decode("utf-16-le", "replace") for string in record.all(STRING)}
 
 
-def _page_blocks(page: Page, fonts: list[str]) -> list[str]:
-    return [text for group in page.record.all(GROUP) if (text := _shape(group, page, fonts).content)]
+def _page_blocks(page: Page, deck: _Deck) -> list[str]:
+    return [text for group in page.record.all(GROUP) if (text := _shape(group, page, deck).content)]
 
 
-def _shape(record: Record, page: Page, fonts: list[str]) -> Shape[str]:
+def _shape(record: Record, page: Page, deck: _Deck) -> Shape[str]:
     if record.kind == GROUP:
         frame, *members = [child for child in record.children() if child.kind in (GROUP, SHAPE)]
-        shapes = [_shape(member, page, fonts) for member in members]
-        if _options(frame).get(IS_TABLE, b"\0")[0] & 1 and (markdown := _table(shapes)):
+        shapes = [_shape(member, page, deck) for member in members]
+        if options_of(frame).get(IS_TABLE, b"\0")[0] & 1 and (markdown := _table(shapes)):
             return Shape(markdown, markdown, _box(frame))
         markdown = "\n\n".join(text for text in in_reading_order(shapes) if text)
         return Shape(markdown, markdown, _box(frame))
-    bodies = [body for box in record.all(TEXT_BOX) for body in text_bodies(box.children(), fonts)]
+    bodies = _boxed(record, deck)
     for reference in record.all(OUTLINE_REFERENCE):
         bodies += page.outline[(index := int.from_bytes(reference.body, "little")) : index + 1]
-    word_art = _options(record).get(WORD_ART, b"").decode("utf-16-le", "replace").strip("\0")
-    markdown = "\n\n".join(filter(None, [*(body.markdown for body in bodies), escape(word_art)]))
-    return Shape(
-        markdown, "".join(body.text for body in bodies) or word_art, _box(record), any(b.is_title for b in bodies)
-    )
-
-
-def _options(shape: Record) -> dict[int, bytes]:
-    """A value too long for its entry follows the entries."""
-    options = {}
-    for record in (child for child in shape.children() if child.kind in (OPTIONS, MORE_OPTIONS)):
-        extra = 6 * record.instance
-        for key, value in struct.iter_unpack("<HI", record.body[:extra]):
-            options[key & 0x3FFF] = (
-                record.body[extra : (extra := extra + value)] if key & 0x8000 else struct.pack("<I", value)
-            )
-    return options
+    others = [escape(word_art(record)), *map(deck.object_text, record.all(OBJECT_REFERENCE))]
+    markdown = "\n\n".join(filter(None, [*(body.markdown for body in bodies), *others]))
+    if int.from_bytes(options_of(record).get(VISIBILITY, b""), "little") & IS_HIDDEN == IS_HIDDEN:
+        markdown = re.sub(r"(?m)^([ #-]*)(.+)", lambda line: line[1] + mark(line[2], Look(is_hidden=True)), markdown)
+    text = "".join([*(body.text for body in bodies), *others])
+    return Shape(markdown, text, _box(record), any(body.is_title for body in bodies))
 
 
 def _box(shape: Record) -> Box | None:

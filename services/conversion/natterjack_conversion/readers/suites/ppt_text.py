@@ -1,18 +1,20 @@
 """The text of a PPT's shape, with its bullets, superscripts and symbol fonts."""
 
 import re
-from collections.abc import Iterable
-from itertools import groupby
+import struct
+from collections.abc import Iterable, Mapping
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from natterjack_conversion.markdown import escape
-from natterjack_conversion.marks import Look, mark
+from natterjack_conversion.marks import LINK_START, Look, mark
 from natterjack_conversion.readers.suites.ppt_records import Record
 from natterjack_conversion.symbols import symbol_table
 
 HEADER, WIDE_TEXT, STYLES, NARROW_TEXT = 3999, 4000, 4001, 4008
+ACTION, LINKED_SPAN = 4083, 4063
 FIELDS = (4056, 4087, 4088, 4089, 4090, 4117)  # a slide's number, date, header or footer, in place of an asterisk
-TITLES, BULLETED = (0, 6), (1, 7, 8)  # kinds of text
+TITLES, BULLETED, FREE = (0, 6), (1, 7, 8), 4  # kinds of text
 # The settings that a run may have, in order: the bits that say it has one, and its size.
 BULLET, TABS, EMPHASIS, FONT, SYMBOL_FONT, RISE = 0xF, 1 << 20, 0xFFFF, 1 << 16, 1 << 23, 1 << 19
 _PARAGRAPH = [(BULLET, 2), (1 << 7, 2), (1 << 4, 2), (1 << 6, 2), (1 << 5, 4)]
@@ -33,6 +35,7 @@ class TextBody(NamedTuple):
     text: str
     markdown: str
     is_title: bool
+    is_placeholder: bool = True
 
 
 class _Run(NamedTuple):
@@ -41,17 +44,18 @@ class _Run(NamedTuple):
     values: dict[int, int]
 
 
-def text_bodies(records: Iterable[Record], fonts: list[str]) -> list[TextBody]:
+def text_bodies(records: Iterable[Record], fonts: list[str], links: Mapping[int, str] = {}) -> list[TextBody]:
+    """`links` has the Markdown that ends each link, by its id."""
     groups: list[list[Record]] = []
     for record in records:
         if record.kind == HEADER:
             groups.append([])
         if groups:
             groups[-1].append(record)
-    return [_body(group, fonts) for group in groups]
+    return [_body(group, fonts, links) for group in groups]
 
 
-def _body(records: list[Record], fonts: list[str]) -> TextBody:
+def _body(records: list[Record], fonts: list[str], links: Mapping[int, str]) -> TextBody:
     atoms = {record.kind: record.body for record in records}
     kind = atoms[HEADER][0]
     units = list(atoms.get(NARROW_TEXT, b"").decode("latin-1")) or [
@@ -60,6 +64,13 @@ def _body(records: list[Record], fonts: list[str]) -> TextBody:
     for field in (record for record in records if record.kind in FIELDS):
         if (place := int.from_bytes(field.body[:4], "little")) < len(units):
             units[place] = ""
+    for action, span in pairwise(records):
+        keys = [int.from_bytes(atom.body[4:8], "little") for atom in action.all(ACTION)]
+        if span.kind == LINKED_SPAN and keys and keys[0] in links:
+            first, end = struct.unpack("<II", span.body)
+            if first < (end := min(end, len(units))) and "\r" not in units[first:end]:
+                units[first] = LINK_START + units[first]
+                units[end - 1] += links[keys[0]]
     paragraphs, rest = _runs(atoms.get(STYLES, b""), len(units) + 1, _PARAGRAPH)
     characters, _ = _runs(rest, len(units) + 1, _CHARACTER)
     texts, markdown, start = [], "", 0
@@ -80,7 +91,7 @@ def _body(records: list[Record], fonts: list[str]) -> TextBody:
     text = "\n".join(texts)
     if kind in TITLES:
         return TextBody(text, f"## {escape(' '.join(text.split()))}" if text.strip() else "", is_title=True)
-    return TextBody(text, re.sub(r"\n{3,}", "\n\n", markdown).strip(), is_title=False)
+    return TextBody(text, re.sub(r"\n{3,}", "\n\n", markdown).strip(), False, kind != FREE)
 
 
 def _runs(data: bytes, length: int, layout: list[tuple[int, int]]) -> tuple[list[_Run], bytes]:

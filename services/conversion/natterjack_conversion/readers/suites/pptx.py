@@ -1,5 +1,6 @@
 """Prepares a PPTX for anydoc: shapes in reading order, charts as tables, and marks for what it would lose."""
 
+import html
 from functools import cache, partial
 from zipfile import ZipFile
 
@@ -8,6 +9,7 @@ from natterjack_conversion.marks import slide_opening
 from natterjack_conversion.readers.package import linked, links
 from natterjack_conversion.readers.suites.charts import chart_markdown
 from natterjack_conversion.readers.suites.drawing import drawing_text, mark_runs, paragraph_texts
+from natterjack_conversion.readers.suites.objects.embedded import OBJECT_LINKS, show_part
 from natterjack_conversion.readers.suites.pagination import slide_parts
 from natterjack_conversion.readers.trees import (
     Element,
@@ -37,6 +39,7 @@ _TEXT_BOX = (
 
 def prepare_pptx(archive: ZipFile) -> Draft:
     draft, inherited = Draft(), cache(partial(_placeholder_boxes, archive))
+    fixed = cache(partial(_fixed_texts, archive))
     for page, name in enumerate(slide_parts(archive), 1):
         slide = tree(archive, name)
         if (shapes := find(slide, "cSld", "spTree")) is None:
@@ -45,14 +48,12 @@ def prepare_pptx(archive: ZipFile) -> Draft:
         boxes = {key: box for layout in linked(archive, name, "slideLayout") for key, box in inherited(layout).items()}
         _sort(shapes, boxes)
         _mark_text(shapes, draft, page)
-        targets = links(archive, name)
-        for chart in descendants(shapes, "chart"):
-            if link := targets.get(get(chart, "id")):
-                frame = [*ancestors(chart, "graphicFrame"), *ancestors(chart, "AlternateContent")][-1]
-                placeholder = draft.insert(chart_markdown(tree(archive, link.target)))
-                frame.getparent().replace(frame, parse(_TEXT_BOX.format(placeholder)))
+        _insert_objects(shapes, archive, name, draft)
+        for layout in linked(archive, name, "slideLayout") if _shows_master(slide) else ():
+            for text in fixed(layout):
+                draft.note("Background", text, page)
         opening = slide_opening(page, is_hidden=get(slide, "show") in ("0", "false"))
-        shapes.insert(0, parse(_TEXT_BOX.format(opening)))
+        shapes.insert(0, _text_box(opening))
         draft.has_merged_cells |= any(get(cell, "vMerge") for cell in descendants(shapes, "tc"))
         draft.parts[name] = serialise(slide)
         for other in linked(archive, name, "notesSlide", "diagramData"):
@@ -66,6 +67,38 @@ def prepare_pptx(archive: ZipFile) -> Draft:
     return draft
 
 
+def _insert_objects(shapes: Element, archive: ZipFile, slide: str, draft: Draft) -> None:
+    targets = links(archive, slide)
+    unplaced = {key: link.target for key, link in targets.items() if link.kind in OBJECT_LINKS}
+    for element in descendants(shapes, "chart", "oleObj"):
+        link = targets.get(key := get(element, "id"))
+        if not link or not is_inside(element, "spTree"):  # its frame has been replaced
+            continue
+        if name_of(element) == "chart":
+            text = draft.insert(chart_markdown(tree(archive, link.target)))
+        else:
+            text = show_part(archive, unplaced.pop(key, link.target), draft)
+        frame = list(ancestors(element, "graphicFrame", "AlternateContent"))[-1]
+        frame.getparent().replace(frame, _text_box(text))
+    shapes.extend(_text_box(show_part(archive, name, draft)) for name in unplaced.values())
+
+
+def _text_box(text: str) -> Element:
+    return parse(_TEXT_BOX.format(html.escape(text)))
+
+
+def _shows_master(page: Element) -> bool:
+    return get(page, "showMasterSp") not in ("0", "false")
+
+
+def _fixed_texts(archive: ZipFile, layout: str) -> list[str]:
+    """What a layout and its master show on each slide. Their placeholders only prompt."""
+    pages = [tree(archive, layout)]
+    pages += [tree(archive, master) for master in linked(archive, layout, "slideMaster") if _shows_master(pages[0])]
+    shapes = [shape for page in pages for shape in descendants(page, "sp") if not descendants(shape, "ph", "fld")]
+    return [drawing_text(shape) for shape in shapes if not get(find(shape, "nvSpPr", "cNvPr"), "hidden")]
+
+
 def _mark_text(root: Element, draft: Draft, page: int) -> None:
     for body in descendants(root, "txBody", "t"):
         if name_of(body) == "t" and not len(body):  # a run's text; with children it is a diagram's
@@ -74,8 +107,8 @@ def _mark_text(root: Element, draft: Draft, page: int) -> None:
         mark_runs(body, is_hidden=any(get(owner, "hidden") in ("1", "true") for owner in owners))
         kind = get(find(body.getparent(), "nvSpPr", "nvPr", "ph"), "type")
         is_covered = get(body.getparent(), "vMerge") or get(body.getparent(), "hMerge")
-        if kind in ("ftr", "hdr"):
-            draft.note("Footer" if kind == "ftr" else "Header", " ".join(paragraph_texts(body)), page)
+        if kind in ("ftr", "hdr") or (kind == "dt" and not descendants(body, "fld")):  # a date that was typed
+            draft.note("Header" if kind == "hdr" else "Footer", " ".join(paragraph_texts(body)), page)
         elif kind not in ("sldNum", "dt") and not is_covered and not is_inside(body, "Fallback"):
             for text in paragraph_texts(body):
                 draft.expect(text, f"slide {page}", page)

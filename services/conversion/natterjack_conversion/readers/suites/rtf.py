@@ -2,10 +2,15 @@
 
 import codecs
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+
+from olefile import MAGIC
 
 from natterjack_conversion.draft import Draft
 from natterjack_conversion.marks import Look, mark, tick_box
+from natterjack_conversion.readers.suites.fields import field_text
+from natterjack_conversion.readers.suites.objects.embedded import show_file
 
 _TOKEN = re.compile(r"\\([a-zA-Z]+)(-?\d{1,10})? ?|((?:\\'[0-9a-fA-F]{2}|\\[\\{}]|[^\\{}])++)|\\(.)|[{}]", re.DOTALL)
 _UNIT = re.compile(r"\\'([0-9a-fA-F]{2})|\\?([^\r\n])")
@@ -16,12 +21,14 @@ _NOTES = {"annotation": "Comment"} | {
 _ASIDE = {"colortbl", "stylesheet", "info", "pict", "listtext", "pntext", "fldinst", "nonshppict", "shprslt", "sp"}
 _ASIDE |= {"fonttbl", "xe", "tc", "mmath", "objdata", "ffl", "nonesttables", "listtable", "revtbl", "pn", "upr"}
 _FLOWING = {"footnote", "shptxt", "dptxbxtext", "shpinst", "do"}
+_GATHERED = ("ffl", "fldinst", "objdata", "sp")  # asides whose text is needed
 _BREAKS = {"par", "cell", "nestcell", "row", "sect", "page", "line"}
 _LETTERS = {"tab": " ", "emdash": "—", "endash": "–", "emspace": " ", "enspace": " ", "bullet": "•", "chftn": " "}
 _LETTERS |= {"lquote": "‘", "rquote": "’", "ldblquote": "“", "rdblquote": "”", "_": "-", "~": "\xa0"}
 _RISES = {"super": 1, "sub": -1, "nosupersub": 0}
 _CHARSETS = {128: 932, 129: 949, 134: 936, 136: 950, 161: 1253, 162: 1254, 163: 1258, 177: 1255, 178: 1256}
 _CHARSETS |= {186: 1257, 204: 1251, 222: 874, 238: 1250, 2: 1252, 77: 10000}
+_WORD_ART = "gtextUNICODE"
 UNANSWERED = 25  # a form field's result when its default holds
 
 
@@ -43,8 +50,11 @@ class _Group:
 class _FormField:
     numbers: dict[str, int] = field(default_factory=dict)
     entries: list[str] = field(default_factory=list)
+    instruction: str = ""
 
     def answer(self) -> str:
+        if shown := field_text(self.instruction):
+            return shown
         result = self.numbers.get("ffres", UNANSWERED)
         result = self.numbers.get("ffdefres", 0) if result == UNANSWERED else result
         if self.numbers.get("fftype") == 1:
@@ -70,8 +80,8 @@ def prepare_rtf(data: bytes) -> tuple[bytes, Draft]:
 
 
 class _Rewriter:
-    def __init__(self) -> None:
-        self.draft = Draft()
+    def __init__(self, *, is_marking: bool = True) -> None:
+        self.draft, self._is_marking = Draft(), is_marking
         self.output: list[str] = []
         self.group = _Group()
         self._outer: list[_Group] = []
@@ -79,7 +89,7 @@ class _Rewriter:
         self._code_pages: dict[int | None, int] = {None: 1252}
         self._default_font = self._to_skip = 0
         self._form = _FormField()
-        self._field_result = ""
+        self._field_result = self._object = ""
 
     def take(self, token: re.Match[str]) -> str:
         """What to write in place of the token."""
@@ -89,6 +99,8 @@ class _Rewriter:
         if word == "u":
             self._to_skip = self.group.fallback
             code = int(parameter or 0) % 65536
+            if self.group.aside in _GATHERED[1:]:
+                self.group.text.append(chr(code))
             return self._show(chr(code), _escaped(chr(code)))
         self._to_skip = 0
         if token[0] == "{":
@@ -107,6 +119,8 @@ class _Rewriter:
             self.group.text.append("\n")
         elif word:
             self._control(word, None if parameter is None else int(parameter))
+            if word in ("shptxt", "dptxbxtext"):  # anydoc would run a box's text into the paragraph around it
+                return f"\\{word}\\line "
         return token[0]
 
     def _control(self, word: str, value: int | None) -> None:
@@ -115,10 +129,12 @@ class _Rewriter:
         if word in _NOTES or word in ("footnote", "shptxt", "dptxbxtext"):
             aside = group.aside if group.aside == "shprslt" else ""
             self.group = replace(group, kind=word, text=[], aside=aside, rise=0, is_hidden=False)
-        elif word in ("ffl", "fldrslt"):
+        elif word in ("ffl", "fldrslt") or (word in _GATHERED and not group.aside):
             group.kind, group.text, group.aside = word, [], group.aside if word == "fldrslt" else word
         elif word in _ASIDE or (is_starred and word not in _FLOWING and word != "cs"):
-            group.aside = word if group.aside in ("", "fonttbl") else group.aside
+            group.aside = word if group.aside in ("", "fonttbl", "fldinst") else group.aside
+        elif word == "object":
+            group.kind = word
         elif word == "field":
             group.kind, self._form, self._field_result = word, _FormField(), ""
         elif word in _RISES:
@@ -152,25 +168,32 @@ class _Rewriter:
         while self._to_skip and (unit := _UNIT.search(source)):
             source, self._to_skip = source[unit.end() :], self._to_skip - 1
         if self.group.aside not in ("", "fonttbl", "ffl"):
+            if self.group.aside in _GATHERED:
+                self.group.text.append(source if self.group.aside == "objdata" else self._decoded(source))
             return source
-        raw = (
-            _UNIT.sub(lambda unit: chr(int(unit[1], 16)) if unit[1] else unit[2], source) if "\\" in source else source
-        )
-        page = self._code_pages.get(self.group.font, self._code_pages[None])
-        text = re.sub("[\r\n]", "", raw).encode("latin-1").decode(_codec(page), "replace")
+        text = self._decoded(source)
         if self.group.aside == "fonttbl":
             if text.strip(" ;"):
                 self._fonts.setdefault(self.group.font, text.partition(";")[0])
             return source
         return self._show(text, source)
 
+    def _decoded(self, source: str) -> str:
+        if "\\" in source:
+            source = _UNIT.sub(lambda unit: chr(int(unit[1], 16)) if unit[1] else unit[2], source)
+        page = self._code_pages.get(self.group.font, self._code_pages[None])
+        return re.sub("[\r\n]", "", source).encode("latin-1", "replace").decode(_codec(page), "replace")
+
     def _show(self, text: str, source: str, *, is_symbol: bool = True) -> str:
         group = self.group
-        if group.aside not in ("", "ffl") or group.is_deleted:
+        if group.aside not in ("", "ffl"):
             return source
+        if group.is_deleted:  # a tracked change, which anydoc would show
+            return "{}"
         font = self._fonts.get(group.font, "") if is_symbol else ""
         is_half = "\ud800" <= text[:1] <= "\udfff"  # nothing may come between a pair of surrogates
-        marked = text if is_half else mark(text, Look(0 if group.is_drop_cap else group.rise, font, group.is_hidden))
+        look = Look(0 if group.is_drop_cap else group.rise, font, group.is_hidden)
+        marked = mark(text, look) if self._is_marking and not is_half else text
         group.text.append(marked)
         return source if marked == text else _escaped(marked)
 
@@ -178,13 +201,23 @@ class _Rewriter:
         closed, self.group = self.group, self._outer.pop() if self._outer else self.group
         if closed.kind == "ffl":
             self._form.entries.append(_joined(closed.text))
+        elif closed.kind == "fldinst":
+            self._form.instruction = _joined(closed.text)
+        elif closed.kind == "objdata":
+            self._object = _object_text("".join(closed.text), self.draft)
+        elif closed.kind == "object" and self._object:
+            text, self._object = self._object, ""
+            return self._show(text, _escaped(text), is_symbol=False)
+        elif closed.kind == "sp":
+            if (setting := _joined(closed.text).strip()).startswith(_WORD_ART):
+                self.draft.note("WordArt", setting.removeprefix(_WORD_ART))
         elif closed.kind == "fldrslt":
             self._field_result = "".join(closed.text)
             self.group.text.append(self._field_result)
         elif closed.kind == "field":
             answer, self._form = self._form.answer(), _FormField()
             return self._show(answer, _escaped(answer), is_symbol=False) if not self._field_result.strip() else ""
-        elif closed.kind:
+        elif closed.kind not in ("", "object"):
             self.end_text(closed)
         return ""
 
@@ -196,6 +229,32 @@ class _Rewriter:
         else:
             for paragraph in _joined(group.text).split("\n"):
                 self.draft.expect(paragraph, "the body")
+
+
+def wrapped_html(data: bytes) -> str:
+    """Outlook keeps an HTML mail as RTF that holds its tags ([MS-OXRTFEX]). Empty for other RTF."""
+    if b"\\fromhtml1" not in data[:200]:
+        return ""
+    rewriter, pieces, is_rtf_only = _Rewriter(is_marking=False), [], [False]
+    for token in _TOKEN.finditer(data.decode("latin-1")):
+        if token[0] in "{}":
+            is_rtf_only = [*is_rtf_only, is_rtf_only[-1]] if token[0] == "{" else is_rtf_only[:-1] or [False]
+        elif token[1] == "htmlrtf":
+            is_rtf_only[-1] = token[2] != "0"
+        elif token[1] == "htmltag":
+            rewriter.group.is_starred = False
+        rewriter.group.text = shown = list[str]()
+        rewriter.take(token)
+        pieces += [] if is_rtf_only[-1] else shown
+    return _joined(pieces)
+
+
+def _object_text(digits: str, draft: Draft) -> str:
+    """After a header that names its program, an object is a compound file."""
+    with suppress(ValueError):
+        data = bytes.fromhex("".join(digits.split()))
+        return show_file(data[data.index(MAGIC, 0, 1024) :], draft)
+    return draft.unread_object()
 
 
 def _joined(pieces: list[str]) -> str:

@@ -8,7 +8,7 @@ from zipfile import ZipFile
 import anydoc
 
 from natterjack_conversion.document import Document, Section
-from natterjack_conversion.draft import Draft, drafted
+from natterjack_conversion.draft import UNMARKED, Draft, drafted
 from natterjack_conversion.markdown import escape, plain, sheet, tables_in
 from natterjack_conversion.readers.engine import to_markdown
 from natterjack_conversion.readers.package import attribute, part, repack
@@ -28,6 +28,8 @@ def read_zipped_sheets(data: bytes, archive: ZipFile, kind: anydoc.Format) -> Do
         draft = drafted(lambda: prepare_open_document(archive, kind))
         markdown = to_markdown(repack(archive, draft.parts), kind, draft.has_merged_cells)
         return _tidy(markdown, [attribute(tag, "table:name") for tag in tags], draft)
+    if "xl/workbook.bin" in archive.NameToInfo:
+        return _read_values(data)
     workbook = part(archive, "xl/workbook.xml")
     dates = DateFormats(from_1904=bool(re.search(r'date1904="(1|true)"', workbook)))
     draft = drafted(lambda: prepare_xlsx(archive))
@@ -38,13 +40,18 @@ def read_zipped_sheets(data: bytes, archive: ZipFile, kind: anydoc.Format) -> Do
 
 def read_xls(data: bytes, container: "OleFileIO") -> Document:
     if not container.exists("Workbook"):  # Excel 95
-        return _tidy(to_markdown(data, "xlsx", has_merged_cells=True), [], Draft())
+        return _read_values(data)
     workbook = Workbook(container.openstream("Workbook").read())
     dates = DateFormats(from_1904=workbook.from_1904)
-    draft = drafted(lambda: prepare_xls(workbook))
+    draft = drafted(lambda: prepare_xls(workbook, container))
     edited = workbook.with_formats(dates.mark(workbook.formats, workbook.used_formats))
-    document = _tidy(dates.show(to_markdown(edited, "xlsx", draft.has_merged_cells)), workbook.sheets, draft)
-    document.warn_of_objects(len({path[0] for path in container.listdir() if path[0].startswith("MBD")}))
+    return _tidy(dates.show(to_markdown(edited, "xlsx", draft.has_merged_cells)), workbook.sheets, draft)
+
+
+def _read_values(data: bytes) -> Document:
+    """XLSB and Excel 95, of which only the cells' values are read."""
+    document = _tidy(to_markdown(data, "xlsx", has_merged_cells=True), [], Draft())
+    document.warnings.append(UNMARKED)
     return document
 
 

@@ -2,13 +2,17 @@
 
 import html
 import re
+from functools import partial
 from zipfile import ZipFile
 
-from natterjack_conversion.draft import HIDDEN_CELLS, Draft
+from natterjack_conversion.draft import Draft
 from natterjack_conversion.marks import Look, mark, mark_line_breaks
+from natterjack_conversion.readers.engine import formula_markdown
 from natterjack_conversion.readers.package import attribute, bare_text, linked, links, part
-from natterjack_conversion.readers.suites.charts import chart_titles
+from natterjack_conversion.readers.suites.charts import chart_markdown, chart_titles, has_own_data
 from natterjack_conversion.readers.suites.drawing import drawing_text
+from natterjack_conversion.readers.suites.objects.embedded import OBJECT_LINKS, show_part
+from natterjack_conversion.readers.suites.sheet_controls import prepare_controls
 from natterjack_conversion.readers.trees import (
     Element,
     children,
@@ -19,6 +23,7 @@ from natterjack_conversion.readers.trees import (
     name_of,
     number,
     parse,
+    serialise,
     text_of,
     tree,
 )  # fmt: skip
@@ -28,7 +33,7 @@ _STRING = re.compile(r"<si(?: [^<>]*)?(?:/>|>(.*?)</si>)", re.DOTALL)
 _PLAIN = re.compile(r"<t(?: [^<>]*)?>([^<]*)</t>")
 _VALUE = re.compile(r"<v>([^<]+)</v>")
 _FORMULA = re.compile(r"<f(?: [^<>]*)?>([^<]+)</f>")
-_LINK_FORMULA = re.compile(r'HYPERLINK\("([^"]+)"[,;)]', re.IGNORECASE)
+LINK_FORMULA = re.compile(r'HYPERLINK\("([^"]+)"[,;)]', re.IGNORECASE)
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _RISES = {"superscript": 1, "subscript": -1}
 
@@ -38,10 +43,11 @@ def prepare_xlsx(archive: ZipFile) -> Draft:
     targets = links(archive, "xl/workbook.xml")
     for page, sheet in enumerate(descendants(tree(archive, "xl/workbook.xml"), "sheet"), 1):
         if get(sheet, "state") in ("hidden", "veryHidden"):
-            draft.warnings = [HIDDEN_CELLS]
+            draft.leave_out(page, is_whole=True)
         elif link := targets.get(get(sheet, "id")):
             _prepare_sheet(archive, link.target, book, draft, page)
             _take_notes(archive, link.target, draft, page)
+            prepare_controls(archive, link.target, partial(book.cell, link.target), draft, page)
     return draft
 
 
@@ -54,6 +60,17 @@ class _Book:
         fonts = [_look(font) for font in children(find(styles, "fonts"), "font")]
         used = (int(number(get(style, "fontId"))) for style in children(find(styles, "cellXfs"), "xf"))
         self.looks = {str(n): fonts[font] for n, font in enumerate(used) if font < len(fonts) and fonts[font].matters}
+        self._archive = archive
+
+    def cell(self, own_part: str, sheet_name: str, name: str) -> str:
+        """The text of a cell in the named sheet, or in the given part when there is no name."""
+        targets = links(self._archive, "xl/workbook.xml")
+        sheets = descendants(tree(self._archive, "xl/workbook.xml"), "sheet")
+        named = (targets[get(sheet, "id")].target for sheet in sheets if get(sheet, "name") == sheet_name)
+        xml = _unprefixed(part(self._archive, next(named, "") if sheet_name else own_part))
+        if not (cell := _CELL.match(xml, max(xml.find(f'<c r="{name}"'), 0))):
+            return ""
+        return _cell_text(cell[1], cell[2], self, Look())[1] or "".join(_VALUE.findall(cell[2]))
 
 
 def _unprefixed(xml: str) -> str:
@@ -86,7 +103,8 @@ def _prepare_sheet(archive: ZipFile, name: str, book: _Book, draft: Draft, page:
         if (link := outside.get(attribute(tag, r"\w+:id")))
     }
     has_hidden = "hidden=" in xml and bool(re.search(r'<(?:row|col) [^<>]*hidden="(?:1|true)"', xml))
-    draft.warnings = [HIDDEN_CELLS] if has_hidden else draft.warnings
+    if has_hidden:
+        draft.leave_out(page)
     draft.has_merged_cells |= "<mergeCell " in xml
     texts: list[str] = []
     numbers = 0
@@ -104,7 +122,7 @@ def _prepare_sheet(archive: ZipFile, name: str, book: _Book, draft: Draft, page:
             return cell[0]
         texts.append(text)
         target = targets.pop(attribute(tag, "r"), "") if targets else ""
-        if formula := "<f" in body and _LINK_FORMULA.search(html.unescape(body)):
+        if formula := "<f" in body and LINK_FORMULA.search(html.unescape(body)):
             target = formula[1]
         if (text := draft.link(text, target) if target else text) == stored:
             return cell[0]
@@ -145,7 +163,16 @@ def _cell_text(tag: str, body: str, book: _Book, look: Look) -> tuple[str, str |
 
 def margin_text(coded: str) -> str:
     """A sheet's header or footer without its codes for fonts, places and page numbers."""
-    return re.sub(r'&(?:(&)|"[^"]*"|K[\dA-Fa-f+-]{6}|\d+|.)', lambda code: code[1] or " ", coded)
+    look, pieces = Look(), []
+    for code, text in re.findall(r'&("[^"]*"|K[\dA-Fa-f+-]{6}|\d+|[^&])|((?:&&|[^&])+)', coded):
+        if rise := {"X": 1, "Y": -1}.get(code):  # each turns it on, or off again
+            look = look._replace(rise=0 if look.rise == rise else rise)
+        elif code.startswith('"'):
+            look = look._replace(font=code.strip('"').partition(",")[0])
+        elif code in ("L", "C", "R"):
+            look = Look()
+        pieces.append(mark(text.replace("&&", "&"), look) or " " * (len(code) == 1 and code in "LCRPNDTFAZG"))
+    return "".join(pieces)
 
 
 def _take_notes(archive: ZipFile, sheet: str, draft: Draft, page: int) -> None:
@@ -161,9 +188,17 @@ def _take_notes(archive: ZipFile, sheet: str, draft: Draft, page: int) -> None:
         draft.note(f"Comment on {get(comment, 'ref')}", shown, page)
     for drawing in linked(archive, sheet, "drawing"):
         for body in descendants(tree(archive, drawing), "txBody"):
-            if not is_inside(body, "Fallback"):
-                draft.note("Text box", drawing_text(body), page)
+            # A control's caption is saved once more as a hidden shape.
+            if not is_inside(body, "Fallback") and not descendants(body.getparent(), "compatExt"):
+                is_hidden = get(find(body.getparent(), "nvSpPr", "cNvPr"), "hidden") in ("1", "true")
+                draft.note("Text box", mark(drawing_text(body), Look(is_hidden=is_hidden)), page)
+                for formula in descendants(body, "oMath"):
+                    draft.note("Formula", draft.insert(formula_markdown(serialise(formula))), page)
         for diagram in linked(archive, drawing, "diagramData"):
             draft.note("Diagram", drawing_text(tree(archive, diagram)), page)
-        for chart in linked(archive, drawing, "chart", "chartEx"):  # its data is in the cells
-            draft.note("Chart", chart_titles(tree(archive, chart)), page)
+        for chart in (tree(archive, name) for name in linked(archive, drawing, "chart", "chartEx")):
+            draft.note(
+                "Chart", draft.insert(chart_markdown(chart)) if has_own_data(chart) else chart_titles(chart), page
+            )
+    for name in linked(archive, sheet, *OBJECT_LINKS):
+        draft.note("Object", show_part(archive, name, draft), page)
