@@ -26,7 +26,6 @@ WANTED = {
     "form.docx": ["Label1: [x] Tickedbox", "Label4: Typedvalue", "Label5: [x] Radioon", "Label3: [embedded object]"],
     "form.doc": [f"Formula {FORMULA} after", "Typedvalue", *BOXES, *CHART],
     "form.rtf": ["Shadowword [linked words]", f"\nFrame {RICH}", "> WordArt: Shape 5"],
-    "form.pdf": ["Dropcap paragraph", f"Shape {RICH}"],
     "show.fodp": ["[hidden: Hiddenshape]", *SLIDE, *BOXES],
     "show.pptx": SLIDE,
     "show.ppt": ["[hidden: Hiddenshape]", FORMULA, *SLIDE, *BOXES],

@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import zipfile
 from datetime import date
 
@@ -163,6 +164,13 @@ def test_a_symbol_that_is_not_known_gives_a_warning():
 
 def test_a_tick_box_with_no_state_gives_a_warning():
     assert "tick boxes" in read(rtf(rb"{\field{\*\fldinst FORMCHECKBOX}{\fldrslt }}Dry")).warnings[0]
+
+
+def test_a_word_95_file_is_read_in_its_own_code_page():
+    text = "Жабы поют в дюнах тёплыми ночами"
+    header = struct.pack("<2H20x2I20xI", 0xA5DC, 0x65, 0x300, 0x301 + len(text), len(text) + 1).ljust(0x300, b"\0")
+    result = read(samples.compound({"WordDocument": header + f"{text}\r".encode("cp1251")}))
+    assert (result.markdown.lstrip("# "), "may be missing" in result.warnings[0]) == (text, True)
 
 
 def test_a_word_comment_says_what_it_is_on():

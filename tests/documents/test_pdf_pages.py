@@ -92,13 +92,15 @@ def test_bold_made_by_overprinting_comes_once(pieces):
     assert flat(draw) == "Total due: 1100 EUR"
 
 
-def test_a_drop_cap_starts_its_word():
+@pytest.mark.parametrize("is_drawn_first", [True, False])
+def test_a_drop_cap_starts_its_word(is_drawn_first):
+    lines = ("oads live in the dunes and", "sing there on warm", "nights in the spring.")
+    texts = [(48, 50, 672, "T"), *((12, 82, 700 - 14 * row, text) for row, text in enumerate(lines))]
+
     def draw(canvas):
-        canvas.setFontSize(48)
-        canvas.drawString(50, 672, "T")
-        canvas.setFontSize(12)
-        for row, text in enumerate(("oads live in the dunes and", "sing there on warm", "nights in the spring.")):
-            canvas.drawString(82, 700 - 14 * row, text)
+        for size, *place in texts if is_drawn_first else [*texts[1:], texts[0]]:
+            canvas.setFontSize(size)
+            canvas.drawString(*place)
 
     assert flat(draw) == "Toads live in the dunes and sing there on warm nights in the spring."
 
