@@ -13,11 +13,10 @@ from sqlmodel import Session
 
 from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.pipeline.admission import Admission
-from natterjack_gateway.pipeline.leases import OVERRUNS
 from natterjack_runtime.settings.platform import LimitSettings
 from natterjack_store.identity.access import Allowance
 from natterjack_store.spending import counters
-from natterjack_store.spending.bookkeeping import record_usage
+from natterjack_store.spending.bookkeeping import OVERRUNS, record_usage
 from natterjack_store.spending.holds import Quote, Reservation, apply_batch, read_standings
 from natterjack_store.spending.leases import Amounts, Job, Return, Slice, Wish, exchange
 from natterjack_store.spending.standings import MoneyHeld, Standing

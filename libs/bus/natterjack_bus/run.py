@@ -38,8 +38,8 @@ class Run(Generic[EventT, ResultT]):
         self.ending: Ending | None = None
         self.started = False
         self.finished_by_worker = False
-        # Awaited once when the job is over, before its reader is told.
-        self.when_over: Callable[[Run[Any, Any]], Coroutine[Any, Any, None]] | None = None
+        # Called once when the job is over. What it gives is awaited before the reader is told.
+        self.when_over: Callable[[Run[Any, Any]], Coroutine[Any, Any, object] | None] | None = None
         self.submission = Submission(client, operation, job, payload, self.wake)
         self._client = client
         self._link = client.bus.link
@@ -272,4 +272,5 @@ class Run(Generic[EventT, ResultT]):
         self._release()
         if when_over := self.when_over:
             self.when_over = None
-            await asyncio.shield(spawn(when_over(self)))
+            if rest := when_over(self):
+                await asyncio.shield(spawn(rest))

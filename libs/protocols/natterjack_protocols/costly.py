@@ -23,6 +23,7 @@ _CONTENT = frozenset(
     | {"parameters", "input_schema", "output_schema", "input_examples", "function", "schema", "headers"}
     | {"guided_json", "json_schema", "structured_outputs"}
 )
+_WITHOUT_COST = (_CONTENT - {"prediction"}) | {"stream", "temperature", "top_p", "max_tokens", "max_completion_tokens"}
 _NAMING = ("model", "models", "fallbacks", "preset")
 _split = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 
@@ -46,6 +47,9 @@ class Costly:
 
 def costly_in(request: ChatRequest) -> Costly:
     options = _options(request)
+    cached = request.original.read_part() if request.original else msgspec.json.encode(_extras(request))
+    if not options:
+        return Costly(cache_marks=cached)
     tools = [tool for tool in _as_list(options.get("tools")) if isinstance(tool, dict)]
     # Gemini's tools have no type: each is an object with its name as the only key.
     given = (tool for own in _for_gemini(options) for tool in _as_list(own.get("tools")) if isinstance(tool, dict))
@@ -57,7 +61,6 @@ def costly_in(request: ChatRequest) -> Costly:
     calls += USUAL_TOOL_CALLS * bool(options.get("mcp_servers") and not any("mcp" in kind for kind in kinds))
     calls += b'"systemTool"' in msgspec.json.encode(options.get("bedrock"))  # billed once for a request
     compacts = b'"compact' in msgspec.json.encode(options.get("context_management"))
-    cached = request.original.read_part() if request.original else msgspec.json.encode(_extras(request))
     return Costly(
         _service(options),
         options.get("inference_geo") == "us",
@@ -102,11 +105,11 @@ def _names(start: Any) -> Iterator[str]:
 
 
 def _options(request: ChatRequest) -> dict[str, Any]:
-    """The request's top-level fields, apart from the conversation."""
+    """The request's top-level fields, apart from the conversation and the commonest switches."""
     if request.original is None:
         return request.extra or {}
     fields = _split(request.original.read_part())
-    wanted = {name: raw for name, raw in fields.items() if name == "prediction" or name not in _CONTENT}
+    wanted = {name: raw for name, raw in fields.items() if name not in _WITHOUT_COST}
     return (request.extra or {}) | {name: msgspec.json.decode(raw) for name, raw in wanted.items()}
 
 

@@ -1,14 +1,16 @@
 """The few things that SQLite and PostgreSQL do differently."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
+from itertools import chain
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlmodel import Session, SQLModel
 
+ROWS_AT_ONCE = 32
 _ESCAPE = "\uffff"  # a noncharacter, which no real text holds
 _NUMBERS = "unnest(CAST(:numbers AS bigint[])) AS number"
 
@@ -74,3 +76,17 @@ def locked_by_others(session: Session, names: Iterable[str]) -> set[str]:
 
 def _lock_number(name: str) -> int:
     return int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest(), signed=True)
+
+
+def insert_tuples(
+    session: Session, table: str, columns: Sequence[str], rows: Sequence[tuple[Any, ...]], end: str = ""
+) -> None:
+    """For the tables that get a row for every request."""
+    connection, start = session.connection(), f"INSERT INTO {table} ({', '.join(columns)}) VALUES"
+    values = f"({', '.join(['?' if is_sqlite(session) else '%s'] * len(columns))})"
+    # sqlite3 hands the interpreter to the event loop's thread after each statement, which costs more than a row.
+    grouped = len(rows) // ROWS_AT_ONCE * ROWS_AT_ONCE if is_sqlite(session) else 0
+    if groups := [tuple(chain(*rows[at : at + ROWS_AT_ONCE])) for at in range(0, grouped, ROWS_AT_ONCE)]:
+        connection.exec_driver_sql(f"{start} {', '.join([values] * ROWS_AT_ONCE)} {end}", groups)
+    if rest := list(rows[grouped:]):
+        connection.exec_driver_sql(f"{start} {values} {end}", rest)

@@ -10,6 +10,9 @@ from pathlib import Path
 
 from natterjack_runtime.settings import Settings, StartError
 
+# One thread is plenty for one gateway, and with more, Go wakes a second one for each message.
+NATS_ENVIRONMENT = {"GOMAXPROCS": "1"}
+
 
 def nats_binary() -> str:
     folders = [sysconfig.get_path("scripts"), sysconfig.get_path("scripts", f"{os.name}_user"), os.getenv("PATH", "")]

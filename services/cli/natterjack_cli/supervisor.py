@@ -3,12 +3,14 @@
 import contextlib
 import ctypes
 import os
+import select
 import signal
 import subprocess
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import IO
 
 import msgspec
@@ -16,6 +18,7 @@ import msgspec
 from natterjack_cli.commands import EXIT_CANNOT_START
 from natterjack_runtime.hangups import Hangups
 from natterjack_runtime.logs import log
+from natterjack_runtime.process import until_beat
 from natterjack_runtime.settings import StartError
 from natterjack_runtime.settings.source import Source
 
@@ -31,11 +34,18 @@ class Child:
     started_at: float = 0
     restart_at: float = 0
     pause: float = 0.1
+    environment: Mapping[str, str] = field(default_factory=dict)  # for the variables that are not set
 
     def start(self, stdin: IO[bytes] | int = subprocess.DEVNULL) -> None:
         # A group of its own: Ctrl-C reaches only us, and we stop the children in order.
         # Not a session: Linux shares the CPU equally between sessions, whatever the priorities of their processes.
-        self.process = subprocess.Popen(self.command, stdin=stdin, process_group=0, preexec_fn=_end_with_parent)
+        self.process = subprocess.Popen(
+            self.command,
+            stdin=stdin,
+            env={**self.environment, **os.environ},
+            process_group=0,
+            preexec_fn=_end_with_parent,
+        )
         self.started_at = time.monotonic()
 
     def is_running(self) -> bool:
@@ -64,11 +74,15 @@ class Supervisor:
         self._grace_seconds = grace_seconds
         self._source = source
         self._hangups = Hangups()
+        self._alarms, self._alarm = os.pipe()  # each signal writes to it
 
     def __enter__(self) -> "Supervisor":
         for signum in (signal.SIGINT, signal.SIGTERM):
             signal.signal(signum, lambda received, _: self.signals.append(received))
         signal.signal(signal.SIGHUP, self._pass_on_hangup)
+        signal.signal(signal.SIGCHLD, lambda *_: None)
+        os.set_blocking(self._alarm, False)
+        signal.set_wakeup_fd(self._alarm, warn_on_full_buffer=False)
         for child in self._children:
             child.start()
         return self
@@ -108,6 +122,12 @@ class Supervisor:
                 child.pause = 0.1 if now - child.started_at > 10 else min(child.pause * 2, 10)
                 child.restart_at = now + child.pause
                 log.warning("process.died", process=child.name, exit_code=code)
+
+    def rest(self) -> None:
+        """Until the next second, a restart that is due, or any signal, such as that of a child's death."""
+        due = [child.restart_at - time.monotonic() for child in self._children if child.process is None]
+        if select.select([self._alarms], [], [], max(min([until_beat(1), *due]), 0))[0]:
+            os.read(self._alarms, 1024)
 
     def _restart(self, child: Child) -> None:
         with tempfile.TemporaryFile() as last_good:

@@ -22,8 +22,6 @@ from natterjack_store.spending.bookkeeping import record_usage
 
 PRUNE_SECONDS = 60
 RECORDS = Counter("ledger_records", "Usage records written to SQL.")
-OVERRUNS = Counter("hold_overruns", "Bills that were larger than their hold.", "model")
-OVERRUN_EUR = Counter("hold_overrun_eur", "By how much bills were larger than their holds, in euros.", "model")
 decode_records = msgspec.msgpack.Decoder(list[UsageRecord]).decode
 
 
@@ -34,8 +32,7 @@ async def setup(worker: Worker, settings: Settings) -> AsyncIterator[None]:
         async def write(entries: list[bytes]) -> None:
             records = [record for entry in entries for record in _read(entry)]
             for overrun in await database.write(record_usage, records):
-                OVERRUNS.add(1, overrun.model)
-                OVERRUN_EUR.add(overrun.excess / 1e9, overrun.model)
+                overrun.count_in_metrics()
             RECORDS.add(len(records))
 
         async def sweep() -> None:

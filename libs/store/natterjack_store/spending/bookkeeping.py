@@ -13,17 +13,20 @@ import sqlalchemy as sa
 from sqlmodel import Session
 
 from natterjack_contracts.usage import UsageRecord
+from natterjack_runtime.metrics import Counter
 from natterjack_store.identity.access import SERVER_ACCOUNT, end_user_account, key_account, team_account, user_account
 from natterjack_store.spending import open_jobs
 from natterjack_store.spending.labels import OTHERS, Label, over_the_limit
 from natterjack_store.spending.usage import AMOUNTS
-from natterjack_store.sql import UtcTime, is_sqlite, lock, table_of, upsert
+from natterjack_store.sql import UtcTime, insert_tuples, lock, table_of, upsert
 from natterjack_store.tables.access import ApiKey, ServerLimits
 from natterjack_store.tables.usage import AbsorbedCost, Hold, UsageDay, UsageRow, UsageSplit, UsageTotal
 
 SLICE = 5000  # below either database's limit on parameters
 MOST = 10**15
 STRIPES = 16  # users are spread over this many locks
+OVERRUNS = Counter("hold_overruns", "Bills that were larger than their hold.", "model")
+OVERRUN_EUR = Counter("hold_overrun_eur", "By how much bills were larger than their holds, in euros.", "model")
 
 
 class Bill(NamedTuple):
@@ -55,6 +58,10 @@ class Overrun(NamedTuple):
     model: str
     excess: int
 
+    def count_in_metrics(self) -> None:
+        OVERRUNS.add(1, self.model)
+        OVERRUN_EUR.add(self.excess / 1e9, self.model)
+
 
 def _adding(table: sa.Table) -> sa.TextClause:
     """An upsert that adds to the amounts. It reads the same on both databases."""
@@ -70,7 +77,6 @@ _rows, _holds, _JOBS = table_of(UsageRow), table_of(Hold), sa.bindparam("jobs", 
 _RELEASE = sa.delete(_holds).where(_holds.c.job_id.in_(_JOBS)).returning(_holds.c.job_id, _holds.c.reserved)
 _FIND = sa.select(*(_rows.c[name] for name in Bill._fields)).where(_rows.c.job_id.in_(_JOBS))
 _REMOVE = sa.delete(_rows).where(_rows.c.job_id.in_(_JOBS))
-_INSERT = f"INSERT INTO {_rows.name} ({', '.join(Bill._fields)}) VALUES ({', '.join('?' * len(Bill._fields))})"
 _ADD_TO_DAYS = _adding(table_of(UsageDay))
 _ADD_TO_SPLITS = _adding(table_of(UsageSplit))
 _HAS_SERVER_LIMITS = sa.select(table_of(ServerLimits).c.id)
@@ -117,7 +123,7 @@ def _record_slice(session: Session, records: list[UsageRecord]) -> list[Overrun]
     if replaced:
         connection.execute(_REMOVE, {"jobs": [old.job_id for old in replaced]})
     if added := [_bill(record) for record in latest.values()]:
-        connection.exec_driver_sql(_INSERT if is_sqlite(session) else _INSERT.replace("?", "%s"), added)
+        insert_tuples(session, _rows.name, Bill._fields, added)
         _move_totals(session, added, replaced)
     _note_absorbed(session, records, replaced, booked)
     reserved = {job_id: held for job_id, held in connection.execute(_RELEASE, {"jobs": list(billed)}) if held}

@@ -6,10 +6,25 @@ from typing import NamedTuple
 import sqlalchemy as sa
 from sqlmodel import Session
 
-from natterjack_store.sql import table_of, upsert
+from natterjack_store.sql import table_of
 from natterjack_store.tables.usage import Counter
 
 counters = table_of(Counter)
+
+# Every gateway runs these each second, and building one costs more than running it.
+_count, _amount = counters.c["count"], sa.bindparam("amount", type_=counters.c["count"].type)
+_OPEN = sa.select(counters).where(counters.c.name.in_(sa.bindparam("names")), counters.c.expires > sa.bindparam("now"))
+_REFUND = (
+    sa.update(counters)
+    .where(counters.c.name == sa.bindparam("window"), counters.c.expires == sa.bindparam("end"))
+    .values(count=sa.case((_count > _amount, _count - _amount), else_=0))
+)
+_HIT = sa.text(
+    "INSERT INTO counters (name, count, expires) VALUES (:name, :amount, :expires) ON CONFLICT (name) DO UPDATE SET"
+    " count = CASE WHEN counters.expires <= :now THEN 0 ELSE counters.count END + excluded.count,"
+    " expires = CASE WHEN counters.expires <= :now THEN excluded.expires ELSE counters.expires END"
+    " RETURNING count, expires"
+)
 
 
 class Window(NamedTuple):
@@ -19,28 +34,17 @@ class Window(NamedTuple):
 
 def hit(session: Session, name: str, seconds: float, amount: int = 1) -> Window:
     now = time.time()
-    expired = counters.c.expires <= now
-    statement = upsert(session, Counter).values(name=name, count=amount, expires=now + seconds)
-    statement = statement.on_conflict_do_update(
-        index_elements=["name"],
-        set_={
-            "count": sa.case((expired, amount), else_=counters.c["count"] + amount),
-            "expires": sa.case((expired, now + seconds), else_=counters.c.expires),
-        },
-    )
-    return Window(*session.execute(statement.returning(counters.c["count"], counters.c.expires)).one())
+    values = {"name": name, "amount": amount, "now": now, "expires": now + seconds}
+    return Window(*session.connection().execute(_HIT, values).one())
 
 
 def refund(session: Session, name: str, amount: int, expires: float) -> None:
     """Takes hits back from the window that ends at `expires`, and never from a later one."""
-    rest = sa.case((counters.c["count"] > amount, counters.c["count"] - amount), else_=0)
-    session.execute(
-        sa.update(counters).where(counters.c.name == name, counters.c.expires == expires).values(count=rest)
-    )
+    session.connection().execute(_REFUND, {"window": name, "amount": amount, "end": expires})
 
 
 def open_windows(session: Session, names: list[str]) -> dict[str, Window]:
-    rows = session.execute(sa.select(counters).where(counters.c.name.in_(names), counters.c.expires > time.time()))
+    rows = session.connection().execute(_OPEN, {"names": names, "now": time.time()})
     return {name: Window(hits, expires) for name, hits, expires in rows}
 
 

@@ -5,6 +5,7 @@ other gateway, of any release, sees its money as held and never as spent. Giving
 holds.
 """
 
+import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ _rows = table_of(UsageRow)
 _BOOKED = sa.select(_rows.c.job_id, _rows.c.model, _rows.c.cost).where(
     _rows.c.job_id.in_(sa.bindparam("jobs")), _rows.c.attempt > 0
 )
+_COUNT_BOOKED = _BOOKED.with_only_columns(sa.func.count())
 _END = sa.delete(holds).where(holds.c.job_id == sa.bindparam("lease"))
 
 
@@ -137,6 +139,12 @@ def _take_back(session: Session, given: Return, expires: float) -> list[Overrun]
             counters.hit(session, name, WINDOW_SECONDS, min(-left, MOST))
     settle(session, given.settlements)
     unbooked = {job.reservation.job_id: job for job in given.jobs if job.held or (job.ending and job.ending.cost)}
+    # Nearly always, every job that has ended is booked, and counting them is cheaper than reading them.
+    ended = [one for one, job in unbooked.items() if job.ending and (job.ending.cost or math.inf) <= job.held]
+    for some in (ended[start : start + SLICE] for start in range(0, len(ended), SLICE)):
+        if connection.scalar(_COUNT_BOOKED, {"jobs": some}) == len(some):
+            for job_id in some:
+                del unbooked[job_id]
     ids, overruns = list(unbooked), []
     for start in range(0, len(ids), SLICE):
         for job_id, model, cost in connection.execute(_BOOKED, {"jobs": ids[start : start + SLICE]}).all():

@@ -9,13 +9,13 @@ from typing import Annotated, Any, NamedTuple
 import msgspec
 import sqlalchemy as sa
 from msgspec import Meta, Struct
-from sqlmodel import Session, col
+from sqlmodel import Session
 
 from natterjack_contracts.money import to_eur
 from natterjack_contracts.usage import Try
 from natterjack_store.spending import counters
 from natterjack_store.spending.retention import BATCH
-from natterjack_store.sql import is_sqlite, table_of, upsert
+from natterjack_store.sql import insert_tuples, is_sqlite, table_of, upsert
 from natterjack_store.tables.access import User
 from natterjack_store.tables.logs import RequestRow, UnauthenticatedCount
 from natterjack_store.tables.usage import UsageRow
@@ -125,9 +125,7 @@ class UnauthenticatedSum(Struct):
 
 
 _NAMES = ("id", *Entry._fields[1:])
-_INSERT = (
-    f"INSERT INTO {_rows.name} ({', '.join(_NAMES)}) VALUES ({', '.join('?' * len(_NAMES))}) ON CONFLICT DO NOTHING"
-)
+_USERS = sa.select(table_of(User).c.id).where(table_of(User).c.id.in_(sa.bindparam("ids")))
 _decode_details = msgspec.msgpack.Decoder(Details).decode
 
 
@@ -142,9 +140,9 @@ def new_writer(session: Session) -> int:
 def write_batch(session: Session, writer: int, entries: list[Entry], counts: Counter[Unauthenticated]) -> None:
     connection = session.connection()
     # A user may have been deleted while their rows waited.
-    users = set(connection.scalars(sa.select(col(User.id)).where(col(User.id).in_({e.user_id for e in entries}))))
+    users = set(connection.scalars(_USERS, {"ids": list({entry.user_id for entry in entries})}))
     if rows := [(entry[0] << WRITER_BITS | writer, *entry[1:]) for entry in entries if entry.user_id in users]:
-        connection.exec_driver_sql(_INSERT if is_sqlite(session) else _INSERT.replace("?", "%s"), rows)
+        insert_tuples(session, _rows.name, _NAMES, rows, "ON CONFLICT DO NOTHING")
     if counts:
         insert = upsert(session, UnauthenticatedCount)
         more = {"requests": _counts.c.requests + insert.excluded.requests}

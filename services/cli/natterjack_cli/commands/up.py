@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import click
 
-from natterjack_cli.embedded_nats import prepare_nats
+from natterjack_cli.embedded_nats import NATS_ENVIRONMENT, prepare_nats
 from natterjack_cli.gateway_client import fetch_json
 from natterjack_cli.options import gateway_url, settings_source, with_address, with_settings
 from natterjack_cli.supervisor import Child, Supervisor
@@ -52,8 +52,8 @@ def up(settings: Settings, workers: str | None) -> None:
         if not supervisor.signals:
             print_welcome(settings, kinds, is_quiet)
         while not supervisor.signals:
+            supervisor.rest()
             supervisor.look_after(starting=False)
-            time.sleep(0.2)
 
 
 def _choose_workers(wanted: str | None) -> list[str]:
@@ -86,7 +86,7 @@ def _children(settings: Settings, kinds: list[str]) -> list[Child]:
     shared = ["--data", str(settings.data_folder), *(["--config", config] if config else [])]
     natterjack = [sys.executable, "-P", "-m", "natterjack_cli"]
     address = ["--host", settings.host, "--port", str(settings.port)]
-    children = [] if settings.nats_url else [Child("nats", prepare_nats(settings), 3)]
+    children = [] if settings.nats_url else [Child("nats", prepare_nats(settings), 3, environment=NATS_ENVIRONMENT)]
     children.append(Child("gateway", [*natterjack, "gateway", *shared, *address, "--supervised", ",".join(kinds)], 0))
     for kind in kinds:
         command = [*natterjack, "worker", kind, *shared, "--supervised"]

@@ -8,7 +8,7 @@ import contextlib
 import math
 import random
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
@@ -111,6 +111,11 @@ class Admission:
         self._end(Settlement(reservation, 0, 0, 0))
 
     async def settle(self, reservation: Reservation, run: Run[Any, Any]) -> None:
+        if rest := self.begin_settling(reservation, run):
+            await rest
+
+    def begin_settling(self, reservation: Reservation, run: Run[Any, Any]) -> Coroutine[Any, Any, object] | None:
+        """Gives what is left to wait for. Under a lease that is seldom anything."""
         now = time.time()
         for allowance in reservation.allowances:
             if allowance.budget:
@@ -121,8 +126,7 @@ class Admission:
             wait = EXPECTED_BILL_SECONDS if run.started else POSSIBLE_BILL_SECONDS
             settlement = Settlement(reservation, None, None, now + wait)
         # The caller's next request should find the money free, but a slow database must not hold the answer back.
-        if written := self._end(settlement):
-            await asyncio.wait([written], timeout=2)
+        return asyncio.wait([written], timeout=2) if (written := self._end(settlement)) else None
 
     def _end(self, settlement: Settlement) -> asyncio.Future[None] | None:
         is_leased = self._leases.has(settlement.reservation.job_id)

@@ -200,4 +200,4 @@ class Pipeline:
         if run.operation.metered:
             self.receipt.runs.append(run)
         if reservation:
-            run.when_over = partial(self.gateway.admission.settle, reservation)
+            run.when_over = partial(self.gateway.admission.begin_settling, reservation)

@@ -13,7 +13,6 @@ from dataclasses import dataclass, field, replace
 
 from natterjack_contracts.errors import Failure
 from natterjack_runtime.logs import log
-from natterjack_runtime.metrics import Counter
 from natterjack_runtime.process import spawn
 from natterjack_store.database import Database
 from natterjack_store.identity.access import Allowance
@@ -23,8 +22,6 @@ from natterjack_store.spending.standings import Grant, Rate
 
 ROUND_SECONDS = 1
 USUAL_ANSWER_TOKENS = 1000  # to size a lease for requests whose quote leaves the answer out
-OVERRUNS = Counter("hold_overruns", "Bills that were larger than their hold.", "model")
-OVERRUN_EUR = Counter("hold_overrun_eur", "By how much bills were larger than their holds, in euros.", "model")
 
 
 @dataclass(slots=True, eq=False)
@@ -206,8 +203,7 @@ class Leases:
                 log.error("leases.failed", error=error)
             return None
         for overrun in outcome.overruns:
-            OVERRUNS.add(1, overrun.model)
-            OVERRUN_EUR.add(overrun.excess / 1e9, overrun.model)
+            overrun.count_in_metrics()
         return outcome
 
     def _note_return(self, lease: _Lease) -> None:

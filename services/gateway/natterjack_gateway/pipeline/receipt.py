@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 from natterjack_bus import Run
@@ -24,19 +24,32 @@ class Receipt:
 
     def headers(self) -> list[tuple[bytes, bytes]]:
         """The cost is among them only when every job has ended, which a stream's usually has not."""
-        headers = list(self._rate_headers()) if self.rates else []
+        headers = []
+        tightest: dict[str, Rate] = {}
+        for rate in self.rates:
+            if rate.remaining <= tightest.get(rate.unit, rate).remaining:
+                tightest[rate.unit] = rate
+        for rate in tightest.values():
+            headers += _rate_headers(rate)
         costs = [run.ending.cost for run in self.runs if run.ending and run.finished_by_worker]
         if costs and len(costs) == len(self.runs):
-            headers.append(("x-natterjack-cost", f"{to_eur(sum(costs)):f}"))
-        return [(name.encode(), value.encode()) for name, value in headers]
+            headers.append((b"x-natterjack-cost", f"{to_eur(sum(costs)):f}".encode()))
+        return headers
 
-    def _rate_headers(self) -> Iterator[tuple[str, str]]:
-        """OpenAI's and Anthropic's, for the level that has the least left."""
-        tightest = {rate.unit: rate for rate in sorted(self.rates, key=lambda rate: -rate.remaining)}
-        for unit, rate in tightest.items():
-            for name, number in (("limit", rate.limit), ("remaining", rate.remaining)):
-                yield f"x-ratelimit-{name}-{unit}", str(number)
-                yield f"anthropic-ratelimit-{unit}-{name}", str(number)
-            yield f"x-ratelimit-reset-{unit}", f"{max(math.ceil(rate.resets_at - time.time()), 0)}s"
-            moment = time.gmtime(math.ceil(rate.resets_at))
-            yield f"anthropic-ratelimit-{unit}-reset", time.strftime("%Y-%m-%dT%H:%M:%SZ", moment)
+
+def _rate_headers(rate: Rate) -> list[tuple[bytes, bytes]]:
+    """OpenAI's and Anthropic's."""
+    unit, limit, remaining = rate.unit.encode(), b"%d" % rate.limit, b"%d" % rate.remaining
+    return [
+        (b"x-ratelimit-limit-" + unit, limit),
+        (b"anthropic-ratelimit-%b-limit" % unit, limit),
+        (b"x-ratelimit-remaining-" + unit, remaining),
+        (b"anthropic-ratelimit-%b-remaining" % unit, remaining),
+        (b"x-ratelimit-reset-" + unit, b"%ds" % max(math.ceil(rate.resets_at - time.time()), 0)),
+        (b"anthropic-ratelimit-%b-reset" % unit, _moment(math.ceil(rate.resets_at))),
+    ]
+
+
+@lru_cache(maxsize=128)
+def _moment(seconds: int) -> bytes:
+    return time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(seconds)).encode()
