@@ -74,6 +74,7 @@ def test_a_client_that_leaves_has_the_ledgers_charge(stack, provider):
         next(reply.iter_bytes())
     wait_until(lambda: row_of(stack, reply)["cost_eur"] > 0)
     assert part(row_of(stack, reply), "code", "route") == ("cancelled", "plain/model-b")
+    assert row_of(stack, reply)["tries"] == [{"route": "plain/model-b", "status": None, "cause": "cancelled"}]
 
 
 def test_each_sees_only_their_own_or_their_teams(stack):

@@ -155,7 +155,7 @@ def list_requests(session: Session, wanted: RequestFilter) -> list[LoggedRequest
     query = sa.select(_rows).where(*_conditions(session, wanted)).order_by(_rows.c.id.desc()).limit(wanted.limit)
     found = [(row, _decode_details(row.details)) for row in session.connection().execute(query)]
     jobs = [job for _, details in found for job in details.jobs]
-    billed = sa.select(_bills.c.job_id, _bills.c.route, *(_bills.c[name] for name in _BILLED))
+    billed = sa.select(_bills.c.job_id, _bills.c.route, _bills.c.outcome, *(_bills.c[name] for name in _BILLED))
     bills = {
         bill.job_id: bill
         for start in range(0, len(jobs), BATCH)
@@ -165,7 +165,12 @@ def list_requests(session: Session, wanted: RequestFilter) -> list[LoggedRequest
         if details.jobs and all(job in bills for job in details.jobs):
             for name in _BILLED:
                 setattr(details, name, sum(getattr(bills[job], name) for job in details.jobs))
-            details.route = details.route or bills[details.jobs[-1]].route or None
+            last = bills[details.jobs[-1]]
+            if last.route and not details.tries:  # the gateway did not see the job end
+                details.tries.append(
+                    Try(last.route, 200) if last.outcome == "ok" else Try(last.route, None, last.outcome)
+                )
+            details.route = details.route or last.route or None
     return [_describe(row, details) for row, details in found]
 
 
