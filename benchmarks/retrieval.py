@@ -72,12 +72,13 @@ class Api:
         large = [self.upload(documents[:300]) for _ in range(8)]
         self.wait_for(self.call("POST", "/vector_stores", json={"file_ids": small[:1]})["id"])  # loads the model
         measure(target, Load(500, clients=1))
-        print(f"{'a chat, while indexing':24}{'median ms':>10}{'p99 ms':>8}{'MB indexed':>12}")
+        print(f"{'a chat, while indexing':24}{'median ms':>10}{'p99 ms':>8}{'gateway CPU ms':>16}{'MB indexed':>12}")
         for name, files in (("nothing", []), ("small files", small), ("large files", large), ("nothing again", [])):
             path = f"/vector_stores/{self.call('POST', '/vector_stores', json={'file_ids': files})['id']}"
             chats, state = measure(target, CHATS), self.call("GET", path)
             self.call("DELETE", path)
-            figures = f"{chats.latency_ms(50):10.2f}{chats.latency_ms(99):8.2f}{state['usage_bytes'] / 1e6:12.1f}"
+            figures = f"{chats.latency_ms(50):10.2f}{chats.latency_ms(99):8.2f}"
+            figures += f"{1000 * chats.cpu['gateway'] / CHATS.requests:16.2f}{state['usage_bytes'] / 1e6:12.1f}"
             is_early = files and state["status"] != "in_progress"
             print(f"{name:24}{figures}{'  (indexing ended before the chats)' if is_early else ''}", flush=True)
 

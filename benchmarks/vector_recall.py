@@ -72,16 +72,15 @@ async def recall(ranker: Ranker, store: int, vectors: Array, queries: Array, gro
 
 
 def leaning(vectors: Array, lean: float) -> Array:
-    (way,) = unit_vectors([np.random.default_rng(0).standard_normal(vectors.shape[1], np.float32).tobytes()])
-    leant: Array = vectors + lean * way
-    return unit_vectors([vector.tobytes() for vector in leant])
+    (way,) = unit_vectors([np.random.default_rng(0).standard_normal(len(vectors[0]), np.float32).tobytes()])
+    return unit_vectors([(vector + lean * way).tobytes() for vector in vectors])
 
 
 async def _report(database: Database, vectors: Array, queries: Array) -> None:
     if not await database.read(has_pgvector):
         raise SystemExit("This database has no pgvector.")
     # With no cache every store goes through pgvector. It picks as small a share of this one as it does of a large one.
-    ranker = Ranker(database, BlockCache(0), int(len(vectors) * SIGN_SHARE))
+    ranker = Ranker(database, BlockCache(0), int(SENTENCES * SIGN_SHARE))
     print(f"{f'recall@10 of {len(vectors):,} vectors':32}{'all files':>10}{'a quarter':>11}")
     for name, lean in LEANS.items():
         stored, asked = leaning(vectors, lean), leaning(queries[:QUERIES], lean)

@@ -67,11 +67,16 @@ def switch_rebuilt_stores(session: Session) -> None:
         revisit_entries(session, store)  # to delete the old vectors
 
 
-def renew(session: Session, lease: Lease) -> StoreEntry:
-    take_turn(session, lease.user_id)
-    entry = session.get(StoreEntry, lease.entry_id, with_for_update=True)
+def leased_entry(session: Session, lease: Lease, *, locked: bool = False) -> StoreEntry:
+    entry = session.get(StoreEntry, lease.entry_id, with_for_update=locked or None)
     if entry is None or entry.lease != lease.token:
         raise Failure(Code.CONFLICT, "The file was removed, or another attempt is indexing it.")
+    return entry
+
+
+def renew(session: Session, lease: Lease) -> StoreEntry:
+    take_turn(session, lease.user_id)
+    entry = leased_entry(session, lease, locked=True)
     entry.due_at = now() + timedelta(seconds=LEASE_SECONDS)
     return entry
 

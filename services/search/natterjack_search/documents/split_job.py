@@ -17,7 +17,7 @@ MAX_CHUNKS = 100_000
 async def split_file(database: Database, user_id: int, request: SplitRequest) -> int:
     """Stores the chunks, and gives their number."""
     lease = indexing.Lease(user_id, request.entry_id, request.lease)
-    entry = await database.write(indexing.renew, lease)
+    entry = await database.read(indexing.leased_entry, lease)
     pieces = await asyncio.to_thread(list, split(dict(request.pages), entry.chunk_tokens, entry.overlap_tokens))
     if len(pieces) > MAX_CHUNKS:
         raise Failure(Code.TOO_LARGE, f"The file makes more than {MAX_CHUNKS:,} chunks.")
