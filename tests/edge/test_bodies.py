@@ -7,6 +7,8 @@ import zlib
 
 import pytest
 
+from tests.harness.provider import error_reply
+
 CHAT = "/v1/chat/completions"
 GZIP = {"Content-Encoding": "gzip"}
 
@@ -102,3 +104,13 @@ def test_a_form_with_too_many_fields_is_told_how_many_it_may_have(stack):
 def test_a_batch_of_two_million_token_ids_passes_the_limit_on_values(stack):
     reply = stack.admin.post("/v1/embeddings", json={"model": "nonesuch", "input": [[7] * 1000] * 2048})
     assert reply.json()["error"]["param"] == "model"
+
+
+def test_large_requests_that_failed_do_not_pile_up_in_memory(stack, provider):
+    provider.script, processes, sizes = error_reply(400, "No."), [stack.child("gateway"), stack.child("chat")], []
+    body = json.dumps({"model": "fast", "messages": [{"role": "user", "content": "word " * 2_000_000}]})
+    for _ in range(24):
+        assert stack.admin.post("/v1/chat/completions", content=body).status_code == 400
+        provider.seen.clear()
+        sizes.append(sum(process.memory_info().rss for process in processes) >> 20)
+    assert min(sizes[-8:]) - sizes[0] < 250  # each would leave 40 MB

@@ -16,6 +16,7 @@ from natterjack_bus.wire import Ending, Frame, JobMessage, PayloadRequest, encod
 from natterjack_contracts import subjects
 from natterjack_contracts.jobs import EventT
 from natterjack_contracts.usage import Charge, UsageRecord
+from natterjack_runtime.garbage import note_request
 
 
 class Stop(Enum):
@@ -111,6 +112,7 @@ class Job(Generic[EventT]):
             if not piece:
                 return None
             payload += piece
+        note_request(len(payload))
         return payload
 
     async def end(self, ending: Ending) -> None:

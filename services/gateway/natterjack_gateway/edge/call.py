@@ -19,6 +19,7 @@ from natterjack_gateway.edge.routes import ErrorShape
 from natterjack_gateway.pipeline.jobs import Pipeline
 from natterjack_gateway.state import Gateway
 from natterjack_protocols.fields import convert
+from natterjack_runtime.garbage import note_request
 from natterjack_store.identity.access import Principal
 
 T = TypeVar("T")
@@ -88,6 +89,7 @@ class Call(Request[Principal, None, Any]):
             body += chunk
         if len(body) > limit:
             raise too_large(limit)
+        note_request(len(body))
         return bytes(body)
 
     async def read_from_stranger(self) -> bytes:
@@ -184,6 +186,7 @@ async def _within(limit: int, body: AsyncIterator[bytes]) -> AsyncIterator[bytes
         if (size := size + len(chunk)) > limit:
             raise too_large(limit)
         yield chunk
+    note_request(size)
 
 
 async def _joined(chunks: AsyncIterator[bytes]) -> bytes:

@@ -6,10 +6,12 @@ from typing import Any
 
 from litestar.types import Receive
 from uvicorn.protocols.websockets.websockets_sansio_impl import WebSocketsSansIOProtocol
+from websockets.frames import Frame
 
 from natterjack_contracts.errors import Failure
 from natterjack_gateway.edge.auth.strangers import SMALL_BODY, backlog
 from natterjack_gateway.edge.call import too_large
+from natterjack_runtime.garbage import note_request
 
 FRAMING_BYTES = 1 << 20  # for the handshake and the frames' heads
 
@@ -39,8 +41,19 @@ class DrainingWebSocket(WebSocketsSansIOProtocol):
         if not self._refused:
             super().data_received(data)
 
+    def handle_cont(self, event: Frame) -> None:
+        super().handle_cont(event)
+        event.data = b""  # the parser keeps its last frame, and only the garbage collector frees the parser
+
+    def handle_bytes(self, event: Frame) -> None:
+        self.frames = []
+        self.handle_cont(event)
+
+    handle_text = handle_bytes
+
     def send_receive_event_to_app(self) -> None:
         if not self._has_request:  # only pongs and a close frame need to follow it
+            note_request(self._received)
             self._has_request, self._received = True, 0
             backlog.release(self)
         if sum(map(len, self.frames)) > self.config.ws_max_size:
@@ -89,5 +102,8 @@ async def while_open(receive: Receive, work: Coroutine[Any, Any, None]) -> None:
         listening.cancel()
         working.cancel()
         await asyncio.wait([working])
-    if not working.cancelled():
-        working.result()
+    try:
+        if not working.cancelled():
+            working.result()
+    finally:
+        del working  # or its error's traceback would lead back to it, and keep the message until the next collection
