@@ -12,7 +12,7 @@ import signal
 import socket
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine
-from typing import Any
+from typing import Any, TypeVar
 
 import uvloop
 
@@ -21,6 +21,7 @@ from natterjack_runtime.proxies import exempt_loopback, unusable_variables
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.tracing import configure_tracing
 
+T = TypeVar("T")
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # from malloc.h
 _background: set[asyncio.Task[Any]] = set()
 
@@ -106,6 +107,11 @@ def spawn(work: Coroutine[Any, Any, object]) -> asyncio.Task[Any]:
     _background.add(task)
     task.add_done_callback(_forget)
     return task
+
+
+def on_short_stack(work: Coroutine[Any, Any, T]) -> Awaitable[T]:
+    """For a loop that wakes often. Each wake resumes every coroutine of its task, and a handler's task has a dozen."""
+    return asyncio.create_task(work)
 
 
 def _forget(task: asyncio.Task[Any]) -> None:

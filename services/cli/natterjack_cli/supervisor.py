@@ -22,7 +22,7 @@ from natterjack_runtime.process import until_beat
 from natterjack_runtime.settings import StartError
 from natterjack_runtime.settings.source import Source
 
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG, _PR_SET_TIMERSLACK = 1, 29
 
 
 @dataclass
@@ -35,6 +35,7 @@ class Child:
     restart_at: float = 0
     pause: float = 0.1
     environment: Mapping[str, str] = field(default_factory=dict)  # for the variables that are not set
+    timer_slack_microseconds: int = 0  # how late Linux may wake it from a sleep, in place of 50
 
     def start(self, stdin: IO[bytes] | int = subprocess.DEVNULL) -> None:
         # A group of its own: Ctrl-C reaches only us, and we stop the children in order.
@@ -44,9 +45,14 @@ class Child:
             stdin=stdin,
             env={**self.environment, **os.environ},
             process_group=0,
-            preexec_fn=_end_with_parent,
+            preexec_fn=self._prepare,
         )
         self.started_at = time.monotonic()
+
+    def _prepare(self) -> None:
+        _end_with_parent()
+        if self.timer_slack_microseconds and sys.platform == "linux":
+            ctypes.CDLL(None).prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(self.timer_slack_microseconds * 1000))
 
     def is_running(self) -> bool:
         return self.process is not None and self.process.poll() is None

@@ -21,6 +21,7 @@ from natterjack_protocols.draft import Report
 from natterjack_protocols.framing import EventTooLong, JsonLineSplitter
 from natterjack_protocols.reading import ErrorInReply, ReplyReader
 from natterjack_runtime.clouds.signer import Signer
+from natterjack_runtime.process import on_short_stack
 from natterjack_runtime.settings.chat import ChatSettings
 from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.upstream import (
@@ -106,7 +107,8 @@ class Http:
                     answer.asked = True
                     async with await self._send(url, headers, data) as response:
                         await self._check(response, headers, answer)
-                        await self._read(response, reader, watchdog, stream, frames)
+                        reading = self._read(response, reader, watchdog, stream, frames)
+                        await (reading if response.content.is_eof() else on_short_stack(reading))
             except NETWORK_ERRORS as error:
                 if not reader.whole:
                     raise self._lost(error, watchdog, bool(answer.output)) from None

@@ -86,7 +86,11 @@ def _children(settings: Settings, kinds: list[str]) -> list[Child]:
     shared = ["--data", str(settings.data_folder), *(["--config", config] if config else [])]
     natterjack = [sys.executable, "-P", "-m", "natterjack_cli"]
     address = ["--host", settings.host, "--port", str(settings.port)]
-    children = [] if settings.nats_url else [Child("nats", prepare_nats(settings), 3, environment=NATS_ENVIRONMENT)]
+    children = (
+        []
+        if settings.nats_url
+        else [Child("nats", prepare_nats(settings), 3, environment=NATS_ENVIRONMENT, timer_slack_microseconds=1000)]
+    )
     children.append(Child("gateway", [*natterjack, "gateway", *shared, *address, "--supervised", ",".join(kinds)], 0))
     for kind in kinds:
         command = [*natterjack, "worker", kind, *shared, "--supervised"]

@@ -8,6 +8,7 @@ from litestar.types import ASGIApp, Receive, Scope, Send
 from natterjack_contracts.errors import Failure
 from natterjack_gateway.edge.call import Call
 from natterjack_protocols.rendering import EVENT_STREAM as EVENT_STREAM
+from natterjack_runtime.process import on_short_stack
 
 _NO_BUFFERING = [(b"cache-control", b"no-cache"), (b"x-accel-buffering", b"no")]
 
@@ -31,17 +32,20 @@ def stream_reply(
         try:
             with call.while_connected(seconds):
                 await send({"type": "http.response.start", "status": 200, "headers": headers})
-                send = scope["state"].get("send_body", send)
-                async with aclosing(chunks):
-                    async for chunk in chunks:
-                        more = type(chunk) is not LastChunk
-                        await send({"type": "http.response.body", "body": chunk, "more_body": more})
-                        if not more:
-                            return
-                await send({"type": "http.response.body", "body": b"", "more_body": False})
+                await on_short_stack(_send_body(chunks, scope["state"].get("send_body", send)))
         except Failure as failure:
             scope["state"]["code"] = failure.problem.code
         finally:
             close()
 
     return reply
+
+
+async def _send_body(chunks: AsyncGenerator[bytes, None], send: Send) -> None:
+    async with aclosing(chunks):
+        async for chunk in chunks:
+            more = type(chunk) is not LastChunk
+            await send({"type": "http.response.body", "body": chunk, "more_body": more})
+            if not more:
+                return
+    await send({"type": "http.response.body", "body": b"", "more_body": False})
