@@ -62,6 +62,7 @@ class Envelope:
             try:
                 await self._app(scope, receive, send_with_headers)
             finally:
+                del state["send_body"]  # it refers to the scope, and a cycle would keep the prompt until a collection
                 # The template, as the path itself may hold a file's name.
                 route = scope.get("path_template", "unmatched")
                 seconds = time.monotonic() - began

@@ -29,7 +29,7 @@ class Body:
         return self._is_over and not self._error
 
     def on_eof(self, callback: Callable[[], None]) -> None:
-        self._on_eof = callback
+        self._on_eof = None if self._is_over else callback
 
     async def readany(self) -> bytes:
         """All that has arrived, or empty at the end."""
@@ -118,6 +118,7 @@ class Reply:
 
     def release(self) -> None:
         del self._parser  # it refers back to this reply
+        self.content.end(aiohttp.ClientConnectionError("The reply was left unread."))
         self._release(self._is_reusable)
 
     def feed(self, data: bytes) -> None:
