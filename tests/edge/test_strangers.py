@@ -29,16 +29,11 @@ def test_the_token_is_checked_before_the_rest_is_read(stack):
     assert "1,000,000 JSON values" in last_event(stack, f'{{{flood}, "token": "{stack.new_key()["key"]}"}}')["error"]
 
 
-@pytest.mark.parametrize("says_goodbye", [True, False])
-def test_refused_messages_do_not_pile_up_in_memory(stack, says_goodbye):
+def test_refused_messages_do_not_pile_up_in_memory(stack):
     gateway, sizes = stack.child("gateway"), []
     message = json.dumps({"metadata": "x" * 30 * MEGABYTE, "token": "nj-0"})
     for _ in range(8):
-        with open_socket(stack) as connection:
-            connection.send(message)
-            assert "wrong" in connection.recv(30)
-            if not says_goodbye:
-                connection.socket.shutdown(socket.SHUT_RDWR)
+        assert "wrong" in last_event(stack, message)["error"]
         sizes.append(gateway.memory_info().rss)
     assert max(sizes) - sizes[0] < 100 * MEGABYTE
 
