@@ -73,6 +73,7 @@ EVENT = (
 def test_a_calendars_event_has_its_time_and_place_alone_or_in_a_mail():
     mail = "From: a@example.org\nSubject: Off\nContent-Type: text/calendar; charset=utf-8\n\n"
     assert read(CALENDAR.encode()).markdown == read(CALENDAR.encode("utf-16")).markdown == EVENT
+    assert read(CALENDAR.replace("\n", "").encode()).markdown == EVENT
     assert read((mail + CALENDAR).encode()).markdown.endswith(EVENT)
     assert read(CALENDAR.partition("END:VEVENT")[0].encode()).warnings == ["The file is truncated: its end is missing."]
 

@@ -2,7 +2,9 @@ import io
 import random
 
 import docx
+import openpyxl
 import pytest
+from openpyxl.drawing.image import Image as SheetImage
 from PIL import Image, ImageDraw, ImageFont
 
 from natterjack_conversion.layout import Line, lay_out
@@ -49,6 +51,12 @@ def test_a_scan_pasted_into_word_is_read(own_text):
     document.add_paragraph(own_text)
     document.add_picture(io.BytesIO(saved(picture(*LINES), "PNG")))
     assert TEXT in read(saved(document)).markdown
+
+
+def test_a_scan_pasted_into_a_sheet_is_read():
+    book = openpyxl.Workbook()
+    book.active.add_image(SheetImage(io.BytesIO(saved(picture("Invoice total: 4,812.50 EUR"), "PNG"))))
+    assert "4,812.50 EUR" in read(saved(book)).markdown
 
 
 def test_a_picture_of_a_table_becomes_a_table():

@@ -142,6 +142,26 @@ CASES = {
         b"<style>.s{vertical-align:super}</style><p>10<i class=s>6</i></p>",
         "10*<sup>6</sup>*",
     ),
+    "other styles that raise or lower": (
+        b"<style>span.a,span.b{vertical-align:super}</style><p>10<span class=a>6</span> "
+        b'10<span style="position:relative;top:-4pt">7</span> H<span style="vertical-align:-30%">2</span> '
+        b'<span style="vertical-align:1px">5</span> <span style="font:12pt Symbol">m</span></p>',
+        "10<sup>6</sup> 10<sup>7</sup> H<sub>2</sub> 5 µ",
+    ),
+    "a power of a power": (b"<p>2<sup>3<sup>4</sup></sup></p>", "2<sup>3^4</sup>"),
+    "a formula that KaTeX also draws": (
+        b"<p><span><math><msup><mn>10</mn><mn>6</mn></msup></math></span><span class=katex-html>106</span></p>",
+        "10<sup>6</sup>",
+    ),
+    "controls made of other elements": (
+        b"<p><span role=checkbox aria-checked=true>Dry</span> <progress value=3 max=9></progress></p>",
+        "[x] Dry 3 of 9",
+    ),
+    "an item with its own number": (b"<ol><li>Fee<li value=12>Rent<li>Tax</ol>", "1. Fee\n\n12) Rent\n13) Tax"),
+    "a mail whose lines are cut inside words": (
+        b"From: a@b.c\nTo: d@e.f\nContent-Type: text/plain; format=flowed; delsp=yes\n\nPay 12 \n34",
+        "- **From:** a@b.c\n- **To:** d@e.f\n\nPay 1234",
+    ),
     "text after the page's end": (b"<html><body><p>one</p></body></html><p>two</p>", "one\n\ntwo"),
     "merged HTML cells": (
         b"<table><tr><th>A<th>B<th>C<tr><td>1<td rowspan=2>2<td>3<tr><td>4<td>5</table>",

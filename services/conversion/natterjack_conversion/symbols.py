@@ -43,3 +43,8 @@ def symbol_table(font: str) -> dict[int, str]:
     # A file stores the code itself, or the code in the private use area, or the letter that Windows has for it.
     table = symbols | {0xF000 + code: symbol for code, symbol in symbols.items()} | {0xA0: "\xa0"}
     return table | {ord(bytes([code]).decode("cp1252", "replace")): symbols[code] for code in range(0x80, 0xA0)}
+
+
+def private_symbols(text: str, font: str) -> str:
+    """For a font that applies only to a text's characters in the private use area."""
+    return re.sub("[\uf020-\uf0ff]+", lambda found: found[0].translate(symbol_table(font)), text)

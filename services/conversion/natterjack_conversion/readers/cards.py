@@ -61,7 +61,7 @@ def _unfolded(data: bytes) -> Iterator[str]:
     """A fold may fall inside a character, so lines are joined before they are decoded."""
     data = decode(data).encode() if b"\0" in data[:8] else data
     pieces: list[str] = []
-    for line in re.split(r"\r\n|[\r\n]", decode(re.sub(rb"\r?\n[ \t]", b"", data))):
+    for line in re.split(r"\r\n|[\r\n]", decode(re.sub(rb"(?:\r\n|[\r\n])[ \t]", b"", data))):
         pieces.append(line)
         if not (line.endswith("=") and "QUOTED-PRINTABLE" in pieces[0].partition(":")[0].upper()):
             if (whole := "\n".join(pieces)).strip():

@@ -64,6 +64,8 @@ def _read_message(message: EmailMessage, reading: Reading) -> Document:
     for part in _leaves(message):
         if _is_body(part):
             text = decode(_payload(part), part.get_content_charset())
+            if str(part.get_param("delsp")).lower() == "yes":  # lines were cut anywhere, and end with an added space
+                text = re.sub(r"(?<!\n--) \r?\n", "", text)
             piece = read_body(text, is_html=part.get_content_subtype() == "html")
             body.sections += piece.sections
             body.images += piece.images

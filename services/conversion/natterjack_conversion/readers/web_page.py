@@ -2,14 +2,13 @@
 
 import copy
 import posixpath
-import re
 from urllib.parse import unquote
 from zipfile import ZipFile
 
 from natterjack_conversion.draft import Draft
 from natterjack_conversion.marks import Look, mark, tick_box
 from natterjack_conversion.readers.mathml import math_text
-from natterjack_conversion.readers.package import names, part
+from natterjack_conversion.readers.package import bare_text, names, part
 from natterjack_conversion.readers.trees import (
     Element,
     ancestors,
@@ -22,18 +21,13 @@ from natterjack_conversion.readers.trees import (
     text_of,
     tree,
 )  # fmt: skip
+from natterjack_conversion.readers.web_styles import HIDING, class_rules, font_of, rise_of
 
 MOST_REPEATS = 200_000  # cells; a span is a number, and so costs the file nothing
 _SILENT = {"head", "script", "style", "template", "noscript", "iframe", "object", "datalist", "rp", "noframes"}
 _SILENT |= {"audio", "video", "canvas", "noembed", "title", "xml"}
 _INLINE = {"a", "abbr", "b", "big", "cite", "code", "del", "em", "font", "i", "ins", "kbd", "mark", "s", "small"}
 _INLINE |= {"span", "strike", "strong", "sub", "sup", "tt", "u", "var", "wbr", "nobr", "time", "bdi", "bdo", "dfn"}
-_HIDING = re.compile(
-    r"(?<![\w-])(?:display\s*:\s*none|visibility\s*:\s*hidden|font-size\s*:\s*0[a-z%]*\s*(?:;|$))", re.I
-)
-_RISE = re.compile(r"vertical-align\s*:\s*(super|sub)|(?<![\w-])top\s*:\s*(-?)0?\.[2-9]\d*em", re.IGNORECASE)
-_FONT = re.compile(r"(?<![\w-])font-family\s*:\s*([^;,]+)", re.IGNORECASE)
-_CLASS_RULE = re.compile(r"\.([\w-]+)\s*\{([^{}]*)\}")
 
 
 def prepare_epub(archive: ZipFile) -> Draft:
@@ -52,16 +46,16 @@ def prepare_epub(archive: ZipFile) -> Draft:
 
 def prepare_page(root: Element, draft: Draft, place: str, css: str = "", *, is_book: bool = False) -> None:
     css += "".join(text_of(style) for style in descendants(root, "style"))
-    rules = {name: rule for name, rule in _CLASS_RULE.findall(css) if _RISE.search(rule) or _FONT.search(rule)}
+    rules = class_rules(css)
     # On the web, what a class hides depends on the screen and on scripts. In a book it is just hidden.
-    hiding = {name for name, rule in _CLASS_RULE.findall(css) if _HIDING.search(rule)} if is_book else set()
+    hiding = {name for name, rule in rules.items() if HIDING.search(rule)} if is_book else set()
     for element in root.iter("*") if hiding else ():
         if hiding.intersection(element.get("class", "").split()):
             element.attrib.update({"class": "", "hidden": ""})
+    rules = {name: rule for name, rule in rules.items() if rise_of(rule, 0) or font_of(rule)}
     for element in list(root.iter("*")):
-        if name_of(element).rpartition(":")[2] == "math":
-            replace_with_text(element, math_text(element))
-    for element in descendants(root, "input", "select", "textarea", "svg"):
+        _spell_out(element, is_book=is_book)
+    for element in descendants(root, "input", "select", "textarea", "svg", "progress", "meter"):
         replace_with_text(element, f" {_shown_value(element)} ")
     passages = [""]
     _mark_text(root, rules, passages)
@@ -72,12 +66,45 @@ def prepare_page(root: Element, draft: Draft, place: str, css: str = "", *, is_b
         room = _repeat_merged_cells(table, room)
 
 
+def _spell_out(element: Element, *, is_book: bool) -> None:
+    kind = name_of(element).rpartition(":")[2]
+    if kind == "math":
+        replace_with_text(element, math_text(element))
+    elif kind == "rt" and is_book and not children(element.getparent(), "rp"):
+        replace_with_text(element, f"({text_of(element)})")
+    elif not element.attrib:
+        return
+    elif kind == "script" and element.get("type", "").startswith("math/tex"):
+        replace_with_text(element, f"${text_of(element).strip()}$")
+    elif element.get("class") == "katex-html" and element.getprevious() is not None:  # it draws the MathML before it
+        replace_with_text(element)
+    elif kind == "iframe" and element.get("srcdoc"):
+        replace_with_text(element, f" {' '.join(bare_text(element.get('srcdoc').replace('<', ' <')).split())} ")
+    elif kind != "input" and element.get("aria-checked") in ("true", "false"):
+        element.text = f"{tick_box(element.get('aria-checked') == 'true')} {element.text or ''}"
+    elif kind == "li" and not is_book and element.get("value", "").isdecimal():
+        _restart_list(element)
+
+
+def _restart_list(item: Element) -> None:
+    """The library counts on from a list's start, whatever number an item has."""
+    before, owner = item.getprevious(), item.getparent()
+    if name_of(owner) != "ol" or (before is not None and number(before.get("value", "")) + 1 == int(item.get("value"))):
+        return
+    if before is not None:
+        owner.addnext(rest := owner.makeelement(owner.tag))
+        rest.extend([item, *item.itersiblings()])
+    item.getparent().set("start", item.get("value"))
+
+
 def _shown_value(control: Element) -> str:
     match name_of(control), control.get("type", "").lower():
         case "svg", _:
             return " ".join(text_of(text) for text in descendants(control, "text"))
         case "textarea", _:
             return text_of(control)
+        case "progress" | "meter", _:
+            return text_of(control).strip() or f"{control.get('value', '?')} of {control.get('max', '1')}"
         case "select", _:
             options = descendants(control, "option")
             chosen = [option for option in options if "selected" in option.attrib]
@@ -113,16 +140,18 @@ def _mark_text(root: Element, rules: dict[str, str], passages: list[str]) -> Non
 def _look(element: Element, kind: str, look: Look, rules: dict[str, str]) -> Look:
     if kind in ("sup", "sub"):
         element.tag = element.tag.removesuffix(kind) + "span"
-        look = look._replace(rise=1 if kind == "sup" else -1)
+        if look.rise:  # marks don't nest
+            element.text = ("^" if kind == "sup" else "_") + (element.text or "")
+        look = look._replace(rise=look.rise or (1 if kind == "sup" else -1))
     if not element.attrib:
         return look
     own = element.get("style", "")
     style = ";".join([own, *(rules.get(name, "") for name in element.get("class", "").split())])
-    if kind in _INLINE and (rise := _RISE.search(style)):
-        look = look._replace(rise=1 if rise[2] or (rise[1] or "").lower() == "super" else -1)
-    if font := (found[1] if (found := _FONT.search(style)) else element.get("face", "").partition(",")[0]):
+    if kind in _INLINE and ":" in style and (rise := rise_of(style, len(text_of(element).strip()))):
+        look = look._replace(rise=rise)
+    if font := font_of(style) or element.get("face", "").partition(",")[0]:
         look = look._replace(font=font)
-    if element.attrib.pop("hidden", None) is not None or _HIDING.search(own):
+    if element.attrib.pop("hidden", None) is not None or HIDING.search(own):
         element.attrib.pop("style", None)  # or the library would drop it
         look = look._replace(is_hidden=True)
     return look

@@ -2,37 +2,34 @@
 
 import io
 import re
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
 
 from PIL import Image
 
 from natterjack_contracts.errors import Failure
 from natterjack_conversion.document import Document, Reading, Section
 
-if TYPE_CHECKING:
-    from anydoc import Asset
-
 NO_TEXT, FEW_LINES = 100, 800  # characters of the document's own
 LEAST_SCAN_WIDTH = 600  # pixels
 LEAST_PAPER = 0.6  # a photograph has less of one light shade
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF")
+_SIGNATURES = (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*", b"BM", b"GIF8")
 
 
-def read_pasted_scans(document: Document, assets: Sequence["Asset"], reading: Reading) -> None:
+def read_pasted_scans(document: Document, pictures: Iterable[bytes], reading: Reading) -> None:
     """A document with next to no text of its own is often a wrapper for pictures of text. Others may hold a scan."""
     length = len(re.sub(r"(?m)^> (Header|Footer): .*", "", document.markdown))
-    for asset in assets:
-        if asset.media_type.removeprefix("image/").upper() not in _FORMATS:
+    for data in pictures:
+        if not data.startswith(_SIGNATURES):
             continue
-        if length >= NO_TEXT and not _looks_scanned(asset.data, reading, must_be_page=length >= FEW_LINES):
+        if length >= NO_TEXT and not _looks_scanned(data, reading, must_be_page=length >= FEW_LINES):
             continue
         try:
-            picture = reading.read(asset.data)
+            picture = reading.read(data)
         except Failure as failure:
             warnings = [f"A picture was skipped. {failure}"]
         else:
-            document.sections.append(Section(document.sections[-1].page, picture.markdown))
+            document.sections.append(Section(document.sections[-1].page if document.sections else 1, picture.markdown))
             warnings = picture.warnings
         document.warnings += [warning for warning in warnings if warning not in document.warnings]
 

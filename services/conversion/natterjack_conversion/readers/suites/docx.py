@@ -24,6 +24,7 @@ from natterjack_conversion.readers.trees import (
     serialise,
     tree,
 )  # fmt: skip
+from natterjack_conversion.symbols import private_symbols, symbol_table
 
 LEAST_RISE = 4  # half points, for text that is raised by hand
 MOST_QUOTED = 80
@@ -128,6 +129,9 @@ def _mark_run(run: Element, look: Look, *, is_alone: bool) -> None:
     for child in children(run, "t", "sym", "noBreakHyphen", "ptab"):
         kind = name_of(child)
         if kind == "t":
+            if child.text and not child.text.isascii():  # such a character has the run's second font
+                font = get(find(run, "rPr", "rFonts"), "hAnsi")
+                child.text = child.text if symbol_table(look.font) else private_symbols(child.text, font)
             is_raised = abs(position) >= LEAST_RISE and len(child.text or "") <= 4 and not is_alone and not look.rise
             if is_raised or look.matters:
                 child.text = mark(child.text or "", look._replace(rise=int(position)) if is_raised else look)

@@ -1,12 +1,8 @@
 """Text in DrawingML: the shapes of slides and sheets, and charts and diagrams in any Office file."""
 
-import re
-
 from natterjack_conversion.marks import Look, mark
 from natterjack_conversion.readers.trees import Element, descendants, find, get, name_of, number, text_of
-from natterjack_conversion.symbols import symbol_table
-
-_PRIVATE = re.compile("[\uf020-\uf0ff]+")
+from natterjack_conversion.symbols import private_symbols
 
 
 def mark_runs(root: Element, *, is_hidden: bool = False) -> None:
@@ -16,9 +12,7 @@ def mark_runs(root: Element, *, is_hidden: bool = False) -> None:
 
 
 def _marked(text: str, properties: Element | None, is_hidden: bool) -> str:
-    # The symbol font of a run applies only to its characters in the private use area.
-    table = symbol_table(get(find(properties, "sym"), "typeface"))
-    text = _PRIVATE.sub(lambda found: found[0].translate(table), text)
+    text = private_symbols(text, get(find(properties, "sym"), "typeface"))
     baseline = get(properties, "baseline")
     percent = number(baseline) / (1 if baseline.endswith("%") else 1000)
     return mark(text, Look(int(percent / 5), get(find(properties, "latin"), "typeface"), is_hidden))

@@ -48,12 +48,13 @@ def read_package(data: bytes, archive: ZipFile, reading: Reading) -> Document | 
         raise locked()
     if kind in ("xlsx", "ods"):
         document = read_zipped_sheets(data, archive, kind)
+        read_pasted_scans(document, map(archive.read, names(archive, r"(xl/media|Pictures)/.*")), reading)
     else:
         draft = drafted(lambda: _prepare(archive, kind, reading))
         markdown = to_markdown(repack(archive, draft.parts), kind, draft.has_merged_cells)
         document = draft.finish(_by_slide(promote_headers(markdown)))
         if names(archive, r"(?i).*\.(png|jpe?g|tiff?|bmp|gif)"):
-            read_pasted_scans(document, anydoc.to_document(data, kind).assets, reading)
+            read_pasted_scans(document, _pictures(data, kind), reading)
         texts = page_texts(archive, kind)
         document.page_texts = texts if kind in ("docx", "odt") else []
         document.pages = max(len(texts), saved_page_count(archive) if kind in ("docx", "odt") else 1)
@@ -62,6 +63,10 @@ def read_package(data: bytes, archive: ZipFile, reading: Reading) -> Document | 
     # Reading each part also checks it: anydoc passes over a corrupt slide or chapter in silence.
     document.images = sum(len(_PICTURE.findall(archive.read(name))) for name in names(archive, _BODY_PARTS))
     return document
+
+
+def _pictures(data: bytes, kind: anydoc.Format) -> list[bytes]:
+    return [asset.data for asset in anydoc.to_document(data, kind).assets if asset.media_type.startswith("image/")]
 
 
 def _prepare(archive: ZipFile, kind: anydoc.Format, reading: Reading) -> Draft:
@@ -97,8 +102,8 @@ def read_rtf(data: bytes, reading: Reading) -> Document:
     prepared, draft = prepare_rtf(data)
     document = draft.finish(Document.of(promote_headers(to_markdown(prepared, "rtf", draft.has_merged_cells))))
     if b"{\\pict" in data:
-        read_pasted_scans(document, assets := anydoc.to_document(data, "rtf").assets, reading)
-        warn_of_drawn_text(document, (asset.data for asset in assets))
+        read_pasted_scans(document, pictures := _pictures(data, "rtf"), reading)
+        warn_of_drawn_text(document, pictures)
     document.page_texts = rtf_page_texts(data)
     saved = re.search(rb"\\nofpages(\d{1,6})", data)
     document.pages = max(len(document.page_texts), int(saved[1]) if saved else 1)
@@ -120,9 +125,8 @@ def read_binary_office(data: bytes, kind: anydoc.Format, container: "OleFileIO",
         document.warnings.append(UNMARKED)
     else:
         document = _read_binary(data, kind, streams, container)
-        assets = anydoc.to_document(data, kind).assets
-        document.images = sum(asset.media_type.startswith("image/") for asset in assets)
-        read_pasted_scans(document, assets, reading)
+        read_pasted_scans(document, pictures := _pictures(data, kind), reading)
+        document.images = len(pictures)
         holders = (container.openstream(name).read() for name in _PICTURE_STREAMS if container.exists(name))
         warn_of_drawn_text(document, (drawing for stream in holders for drawing in packed_drawings(stream)))
     # The text is read by now, and is worth having without these.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from natterjack_conversion.markdown import escape
 from natterjack_conversion.marks import LINK_START, Look, mark
 from natterjack_conversion.readers.suites.ppt_records import Record
-from natterjack_conversion.symbols import symbol_table
+from natterjack_conversion.symbols import private_symbols
 
 HEADER, WIDE_TEXT, STYLES, NARROW_TEXT = 3999, 4000, 4001, 4008
 ACTION, LINKED_SPAN = 4083, 4063
@@ -120,7 +120,7 @@ def _marked(units: str, run: _Run, fonts: list[str]) -> str:
     font, symbols = (
         fonts[n] if 0 <= (n := run.values.get(key, -1)) < len(fonts) else "" for key in (FONT, SYMBOL_FONT)
     )
-    text = re.sub("[\uf020-\uf0ff]", lambda found: found[0].translate(symbol_table(symbols)), text)
+    text = private_symbols(text, symbols)
     return mark(text, Look(int(run.values.get(RISE, 0) / 5), font))
 
 
