@@ -1,10 +1,12 @@
 import argparse
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.gateway import chart, contenders, details
-from benchmarks.gateway.comparison import Figures, compare, ratios, table
+from benchmarks.gateway.comparison import Entrant, Figures, compare, ratios, table
 from benchmarks.gateway.load import Target
+from benchmarks.processes import Server
 from natterjack_runtime.process import raise_file_limit
 
 CONTENDERS = {
@@ -35,23 +37,30 @@ def print_shares(figures: Figures) -> None:
             print(f"Natterjack's µs a {unit}, by process: {shares}")
 
 
+def measure_all(folder: Path, provider: Server, titles: list[str], rounds: int) -> dict[str, Figures]:
+    entrants: dict[str, Entrant] = {}
+    with ExitStack() as servers:
+        for title in titles:
+            start, share = CONTENDERS[title]
+            try:
+                entrants[title] = Entrant(servers.enter_context(start(folder, provider)), share)
+            except contenders.NotInstalled as reason:
+                print(f"{title} is left out: {reason}")
+        print(f"Measuring {'; '.join(entrants)} ...", flush=True)
+        return compare(entrants, rounds)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser("just bench", description="Measures Natterjack beside other gateways.")
     parser.add_argument("--alone", action="store_true", help="leave the other gateways out")
     parser.add_argument("--brief", action="store_true", help="leave out Natterjack's further figures")
     parser.add_argument("--chart", type=Path, metavar="FILE", help="also write the comparison as an SVG file")
+    parser.add_argument("--rounds", type=int, choices=(1, 3, 5), default=3, help="how often each workload is run")
     options = parser.parse_args()
     raise_file_limit()
     with tempfile.TemporaryDirectory() as name, contenders.scripted_provider(folder := Path(name)) as provider:
-        floor = compare(Target(provider, {}), 0.4)
-        results: dict[str, Figures] = {}
-        for title, (start, share) in list(CONTENDERS.items())[: 2 if options.alone else None]:
-            print(f"Measuring {title} ...", flush=True)
-            try:
-                with start(folder, provider) as target:
-                    results[title] = compare(target, share)
-            except contenders.NotInstalled as reason:
-                print(f"  left out: {reason}")
+        results = measure_all(folder, provider, list(CONTENDERS)[: 2 if options.alone else None], options.rounds)
+        floor = compare({"provider": Entrant(Target(provider, {}), 0.4)}, 1)["provider"]
         print_table(table(results, floor))
         ours, *_ = results.values()
         print_shares(ours)

@@ -1,17 +1,25 @@
 """The figures that every gateway is measured by."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import aiohttp
 
 from benchmarks.gateway.load import Load, Measured, Target, WrongAnswer, measure
+from benchmarks.gateway.workloads import APIS
 
-WHOLE = Load(requests=10_000, clients=32)
-STREAMS = Load(requests=500, clients=100, tokens=100, pause_ms=20, stream=True)
-STAGGERED = replace(STREAMS, ramp_seconds=2)  # requests no longer arrive together, so each wakes every process
-ALONE = Load(requests=1000, clients=1)
-FIRST_TOKEN = Load(requests=500, clients=1, tokens=2, pause_ms=2, stream=True)
-AGENT_TURN = Load(requests=1000, clients=16, tokens=100, stream=True, prompt_bytes=None)  # tokens come with no pause
+WHOLE = Load(requests=6000, clients=32)
+STREAMS = Load(requests=300, clients=100, tokens=100, pause_ms=20, stream=True)
+# Requests no longer arrive together, so each wakes every process.
+STAGGERED = replace(STREAMS, requests=500, ramp_seconds=2)
+ALONE = Load(requests=600, clients=1)
+FIRST_TOKEN = Load(requests=300, clients=1, tokens=2, pause_ms=2, stream=True)
+AGENT_TURN = Load(requests=400, clients=16, tokens=100, stream=True, prompt_bytes=None)  # tokens come with no pause
+
+
+class Entrant(NamedTuple):
+    target: Target
+    share: float  # of each workload's requests, which shortens the run of a slow gateway
 
 
 @dataclass
@@ -29,26 +37,45 @@ def scaled(load: Load, share: float) -> Load:
     return replace(load, requests=max(int(load.requests * share), load.clients, 20))
 
 
-def compare(target: Target, share: float) -> Figures:
-    """`share` shortens the run of a slow gateway."""
-    measure(target, scaled(WHOLE, share / 5))  # warms caches, pools and any JIT
-    whole = measure(target, scaled(WHOLE, share))
-    alone = measure(target, scaled(ALONE, share))
-    try:
-        first_token = measure(target, scaled(FIRST_TOKEN, share))
-        streams = measure(target, scaled(STREAMS, share))
-        staggered = measure(target, scaled(STAGGERED, share))
-    except (WrongAnswer, aiohttp.ClientError) as error:
-        print(f"  streaming failed: {error}")
-        return Figures(whole, alone, None, None, None, target.server.megabytes())
-    figures = Figures(whole, alone, streams, staggered, first_token, target.server.megabytes())
-    for api in target.models:
-        try:
-            measure(target, scaled(replace(AGENT_TURN, api=api), share / 10))
-            figures.agent_turns[api] = measure(target, scaled(replace(AGENT_TURN, api=api), share))
-        except (WrongAnswer, aiohttp.ClientError) as error:
-            print(f"  the agent turn on {api} failed: {error}")
-    return figures
+def compare(entrants: dict[str, Entrant], rounds: int) -> dict[str, Figures]:
+    _in_turns(entrants, scaled(WHOLE, 0.3), 1)  # warms caches, pools and any JIT
+    whole, alone, first_token, streams, staggered = (
+        _in_turns(entrants, load, rounds) for load in (WHOLE, ALONE, FIRST_TOKEN, STREAMS, STAGGERED)
+    )
+    results = {
+        name: Figures(
+            whole[name],
+            alone[name],
+            *(runs.get(name) for runs in (streams, staggered, first_token)),
+            entrant.target.server.megabytes(),
+        )
+        for name, entrant in entrants.items()
+    }
+    for api in APIS:
+        serving = {name: each for name, each in entrants.items() if api in each.target.models and name in streams}
+        _in_turns(serving, scaled(replace(AGENT_TURN, api=api), 0.1), 1)
+        for name, run in _in_turns(serving, replace(AGENT_TURN, api=api), rounds).items():
+            results[name].agent_turns[api] = run
+    return results
+
+
+def _in_turns(entrants: dict[str, Entrant], load: Load, rounds: int) -> dict[str, Measured]:
+    """Each one's median round. They take turns, so that a spell in which the machine is slow falls on all alike."""
+    runs: dict[str, list[Measured]] = {name: [] for name in entrants}
+    for _ in range(rounds):
+        for name in list(runs):
+            try:
+                runs[name].append(measure(entrants[name].target, scaled(load, entrants[name].share)))
+            except (WrongAnswer, aiohttp.ClientError) as error:
+                if not load.stream:
+                    raise
+                print(f"  {name} failed to stream on {load.api}: {error}")
+                del runs[name]
+
+    def figure(run: Measured) -> float:
+        return run.latency_ms(50) if load.clients == 1 else run.cpu_ms_a_request
+
+    return {name: sorted(each, key=figure)[rounds // 2] for name, each in runs.items()}
 
 
 def table(results: dict[str, Figures], floor: Figures) -> list[list[str]]:

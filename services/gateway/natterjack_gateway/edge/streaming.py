@@ -25,27 +25,26 @@ def stream_reply(
     When `chunks` raises, the connection is cut short of the body's end, so that the client can't take it for whole.
     """
 
-    async def reply(scope: Scope, _: Receive, send: Send) -> None:
+    async def send_all(send: Send, send_body: Send) -> None:
         headers = [(b"content-type", f"{media_type}; charset=utf-8".encode()), *_NO_BUFFERING]
         if not media_type.startswith(("text/", "application/")):
             headers[0] = (b"content-type", media_type.encode())
+        await send({"type": "http.response.start", "status": 200, "headers": headers})
+        async with aclosing(chunks):
+            async for chunk in chunks:
+                more = type(chunk) is not LastChunk
+                await send_body({"type": "http.response.body", "body": chunk, "more_body": more})
+                if not more:
+                    return
+        await send_body({"type": "http.response.body", "body": b"", "more_body": False})
+
+    async def reply(scope: Scope, _: Receive, send: Send) -> None:
         try:
             with call.while_connected(seconds):
-                await send({"type": "http.response.start", "status": 200, "headers": headers})
-                await on_short_stack(_send_body(chunks, scope["state"].get("send_body", send)))
+                await on_short_stack(send_all(send, scope["state"].get("send_body", send)))
         except Failure as failure:
             scope["state"]["code"] = failure.problem.code
         finally:
             close()
 
     return reply
-
-
-async def _send_body(chunks: AsyncGenerator[bytes, None], send: Send) -> None:
-    async with aclosing(chunks):
-        async for chunk in chunks:
-            more = type(chunk) is not LastChunk
-            await send({"type": "http.response.body", "body": chunk, "more_body": more})
-            if not more:
-                return
-    await send({"type": "http.response.body", "body": b"", "more_body": False})
