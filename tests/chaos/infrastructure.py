@@ -177,7 +177,9 @@ def full_disk(rig, seed, concurrency=30):
                 wait_until(lambda: serves(rig), 60, "service from the other two nodes")
             for disk in disks:
                 disk.free()
-            figures[f"seconds from freeing {name} until service"] = seconds_until(lambda: serves(rig), "the repair")
+            figures[f"seconds from freeing {name} until service"] = seconds_until(
+                lambda: serves(rig), "the repair", 200
+            )
             rig.wait_healthy("nats")
         return figures | {"restarts by the liveness probe": rig.pods.restarts}
 

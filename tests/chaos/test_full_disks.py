@@ -52,10 +52,10 @@ def test_service_returns_with_every_bill_and_health_is_true_meanwhile(tmp_path, 
         def chats():
             return gateway.client(key["key"]).post("/v1/chat/completions", json=CHAT).is_success
 
-        def doctor():
+        def doctor(check="usage log"):
             process = cluster.run(f"doctor-{len(cluster.processes)}", ["doctor", "--json", "--port", gateway.port])
             process.popen.wait(90)
-            return {finding["check"]: finding for finding in json.loads(process.output)}["usage log"]
+            return {finding["check"]: finding for finding in json.loads(process.output)}[check]
 
         def passes_the_usual_probe(index):
             return nats.state(index, "healthz?js-enabled-only=true")
@@ -71,7 +71,7 @@ def test_service_returns_with_every_bill_and_health_is_true_meanwhile(tmp_path, 
         finding = wait_until(lambda: (found := doctor())["state"] == "warn" and found, 90)
         assert ("n0" in finding["detail"], pods.is_live(0)) == (True, False)
         wait_until(gateway.is_ready, 60)
-        with pods.kubelet(1):
+        with pods.kubelet(1.5):
             wait_until(lambda: pods.restarts and all(nats.state(index, "healthz") for index in range(3)), 90)
 
         # All keep JetStream on, but their copies of the usage log take nothing more.
@@ -84,7 +84,7 @@ def test_service_returns_with_every_bill_and_health_is_true_meanwhile(tmp_path, 
         wait_until(lambda: not gateway.is_ready(), 60)
         assert all(map(passes_the_usual_probe, range(3)))
         assert doctor()["state"] == "fail"
-        with pods.kubelet(1):
+        with pods.kubelet(1.5):
             wait_until(gateway.is_ready, 90)
         wait_until(chats, 60)
         cluster.worker("ledger")
@@ -96,3 +96,13 @@ def test_service_returns_with_every_bill_and_health_is_true_meanwhile(tmp_path, 
             node.kill()
         wait_until(lambda: not nats.state(0, "healthz") and pods.is_live(0))
         assert not pods.is_live(1)
+
+        # Two servers that have lost their memory store bills, but their queues wait for the third.
+        nats.nodes[0].kill()
+        for node in nats.nodes[:2]:
+            node.start()
+        half_back = {"nats": True, "database": True, "usage_log": True, "chat_queue": False}
+        wait_until(lambda: gateway.stranger.get("/health/ready").json()["checks"] == half_back, 90)
+        assert doctor("chat queue")["state"] == "fail"
+        nats.nodes[2].start()
+        wait_until(lambda: gateway.is_ready() and chats(), 90)

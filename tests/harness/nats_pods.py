@@ -12,8 +12,6 @@ from tests.harness.small_disk import SmallDisk
 
 needs_busybox = pytest.mark.skipif(not shutil.which("busybox"), reason="needs busybox, the shell of NATS's image")
 
-STARTUP_FAILURES = 90  # of /healthz, in NATS's chart. The liveness probe begins once that has passed.
-
 
 class NatsPods(contextlib.ExitStack):
     """Moves the nodes of `nats` onto small disks."""
@@ -21,7 +19,9 @@ class NatsPods(contextlib.ExitStack):
     def __init__(self, nats, folder):
         super().__init__()
         self.nats, self.disks, self.restarts = nats, [], 0
-        (self.probe,) = (p["value"] for p in example("nats")["container"]["patch"] if p["path"] == "/livenessProbe")
+        patches = {patch["path"]: patch["value"] for patch in example("nats")["container"]["patch"]}
+        self.probe = patches["/livenessProbe"]  # it begins once the chart's startup probe, /healthz, has passed
+        self._startup_failures = patches["/startupProbe/failureThreshold"]
         self._tools = folder / "busybox"
         self._tools.mkdir()
         for tool in ("sh", "nc", "grep", "printf"):
@@ -48,7 +48,7 @@ class NatsPods(contextlib.ExitStack):
             failures[index] = 0 if passes else failures[index] + 1
             if passes:
                 starting.discard(index)
-            return failures[index] >= (STARTUP_FAILURES if index in starting else self.probe["failureThreshold"])
+            return failures[index] >= (self._startup_failures if index in starting else self.probe["failureThreshold"])
 
         def watch():
             while not ended.wait(period_seconds or self.probe["periodSeconds"]):

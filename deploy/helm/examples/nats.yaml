@@ -59,3 +59,5 @@ container:
         periodSeconds: 10
         timeoutSeconds: 5
         failureThreshold: 6
+    # That probe waits for this one, which would give a server whose disk fills as it starts a quarter of an hour.
+    - {op: replace, path: /startupProbe/failureThreshold, value: 12}

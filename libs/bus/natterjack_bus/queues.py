@@ -48,6 +48,14 @@ class Queues:
         oldest = max(age.total_seconds(), 0) if state["messages"] else 0
         return QueueState(state["messages"], oldest, state["first_seq"], state["last_seq"])
 
+    async def lacks_leader(self, kind: str) -> bool:
+        """After most servers of a cluster have lost their memory, a queue takes no job until all of them are back."""
+        try:
+            info = await self._jetstream.call(f"STREAM.INFO.{subjects.queue_stream(kind)}")
+        except NoReply as error:
+            return not (isinstance(error, Refused) and error.code == NO_SUCH_STREAM)
+        return "cluster" in info and not info["cluster"].get("leader")
+
     async def withdraw(self, kind: str, seq: int) -> None:
         with contextlib.suppress(NoReply):
             await self._jetstream.call(f"STREAM.MSG.DELETE.{subjects.queue_stream(kind)}", {"seq": seq})

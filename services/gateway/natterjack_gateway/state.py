@@ -27,6 +27,7 @@ class Gateway:
     draining: bool = False
     source: Source | None = None
     stored: StoredKeeper = field(init=False)
+    queue_works: bool = field(init=False, default=True)
 
     def __post_init__(self) -> None:
         self.stored = StoredKeeper(LiveSettings(self.settings, self.source), self.database, self.secret_key, self.jobs)
@@ -40,6 +41,7 @@ class Gateway:
             "nats": bus.link.connected,
             "database": await self.database.answers(),
             **{f"{name}_log": bus.link.connected and not trouble for name, trouble in bus.logs.troubles().items()},
+            **({"chat_queue": self.queue_works} if bus.jetstream.is_replicated else {}),
             **{kind: kind in self.jobs.fleet.serving and self.stored.has_reached(kind) for kind in self.supervised},
         }
 

@@ -43,6 +43,9 @@ async def check_bus(settings: Settings) -> AsyncIterator[Finding]:
         else:
             for finding in await asyncio.gather(*(_check_log(bus, name) for name in _KEPT_IN_LOG)):
                 yield finding
+            if bus.jetstream.is_replicated and await client.queues.lacks_leader("chat"):
+                fix = "If this lasts, bring back every NATS server: a queue that most of them have lost needs them all."
+                yield Finding("chat queue", "fail", "It has no leader, so it takes no jobs.", fix)
         await asyncio.sleep(LISTEN_SECONDS)
         beats = client.fleet.available()
     needed = _needed_kinds(settings)

@@ -3,12 +3,14 @@ import asyncio
 from litestar.types import ASGIApp
 from msgspec import Struct
 
+from natterjack_bus.log_watch import CHECK_SECONDS, ELECTION_SECONDS
 from natterjack_contracts import subjects
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.replies import bytes_reply, json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.state import Gateway
 from natterjack_gateway.telemetry import scrape
+from natterjack_runtime.process import until_beat
 
 
 class Health(Struct):
@@ -37,8 +39,17 @@ async def get_metrics(request: Call) -> ASGIApp:
 
 
 async def background(gateway: Gateway) -> None:
-    """Keeps checking the logs that readiness depends on."""
+    """Keeps checking the streams that readiness depends on."""
     alerts = gateway.settings.alerts
     takes_alerts = alerts.token or alerts.routes or "alerting" in gateway.supervised
     names = [subjects.USAGE, subjects.ALERTS] if takes_alerts else [subjects.USAGE]
-    await asyncio.gather(*(gateway.jobs.bus.logs.watch(name).run() for name in names))
+    await asyncio.gather(*(gateway.jobs.bus.logs.watch(name).run() for name in names), _watch_queue(gateway))
+
+
+async def _watch_queue(gateway: Gateway) -> None:
+    """Every install has the chat queue, and what leaves it without a leader does the same to the others."""
+    misses = 0
+    while gateway.jobs.bus.jetstream.is_replicated:
+        misses = misses + 1 if await gateway.jobs.queues.lacks_leader("chat") else 0
+        gateway.queue_works = misses * CHECK_SECONDS <= ELECTION_SECONDS
+        await asyncio.sleep(until_beat(CHECK_SECONDS, CHECK_SECONDS) if gateway.queue_works else 1)
