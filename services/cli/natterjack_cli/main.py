@@ -36,8 +36,6 @@ def natterjack() -> None:
 def main() -> None:
     gc.set_threshold(200_000)  # imports make much and free nothing; a service sets its own once it runs
     import_without("structlog", "rich")
-    if sys.argv[1:2] in (["gateway"], ["worker"]):
-        import_without("nats", "aiohttp")
     try:
         natterjack(prog_name="natterjack")
     except (StartError, Failure) as error:
