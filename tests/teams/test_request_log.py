@@ -68,6 +68,12 @@ def test_refusals_broken_streams_and_warnings_have_rows(stack, provider):
     assert (*part(row, "status", "code"), row["tries"][0]["cause"]) == (200, "provider_error", "broken_stream")
 
 
+def test_a_slow_stream_that_was_read_to_its_end_is_no_failure(stack, provider):
+    provider.script = openai_answer(pause=0.1)
+    row = row_of(stack, ask(stack, stack.new_key()["key"], stream=True))
+    assert part(row, "status", "code") == (200, None)
+
+
 def test_a_client_that_leaves_has_the_ledgers_charge(stack, provider):
     provider.script = openai_answer(gate=threading.Event())
     with stack.new_client().stream("POST", "/v1/chat/completions", json=THREE_CENTS | {"stream": True}) as reply:

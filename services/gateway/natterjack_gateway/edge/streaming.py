@@ -29,19 +29,20 @@ def stream_reply(
         headers = [(b"content-type", f"{media_type}; charset=utf-8".encode()), *_NO_BUFFERING]
         if not media_type.startswith(("text/", "application/")):
             headers[0] = (b"content-type", media_type.encode())
-        await send({"type": "http.response.start", "status": 200, "headers": headers})
-        async with aclosing(chunks):
-            async for chunk in chunks:
-                more = type(chunk) is not LastChunk
-                await send_body({"type": "http.response.body", "body": chunk, "more_body": more})
-                if not more:
-                    return
-        await send_body({"type": "http.response.body", "body": b"", "more_body": False})
+        # In the task that writes: once a reply has ended, the server says that its client is gone.
+        with call.while_connected(seconds):
+            await send({"type": "http.response.start", "status": 200, "headers": headers})
+            async with aclosing(chunks):
+                async for chunk in chunks:
+                    more = type(chunk) is not LastChunk
+                    await send_body({"type": "http.response.body", "body": chunk, "more_body": more})
+                    if not more:
+                        return
+            await send_body({"type": "http.response.body", "body": b"", "more_body": False})
 
     async def reply(scope: Scope, _: Receive, send: Send) -> None:
         try:
-            with call.while_connected(seconds):
-                await on_short_stack(send_all(send, scope["state"].get("send_body", send)))
+            await on_short_stack(send_all(send, scope["state"].get("send_body", send)))
         except Failure as failure:
             scope["state"]["code"] = failure.problem.code
         finally:
