@@ -44,10 +44,24 @@ async def test_neither_a_message_that_is_too_large_nor_a_failing_listener_ends_t
     await link.subscribe("well", arrived.append)
     link.send("well", bytes(2**20 - 5), headers={"Counts": "too"})
     link.send("failing")
+    link.send("", b"an answer that nobody asked for")
     link.send("well", b"after")
     assert await link.flush()
     assert [message.data for message in arrived] == [b"after"]
     assert "max_payload" in link.last_error
+
+
+async def test_a_server_that_also_lets_guests_in_is_told_who_we_are_and_its_limit_for_us_holds(tmp_path):
+    ours = {"users": [{"user": "natterjack", "password": "nats-password"}], "limits": {"max_payload": 1000}}
+    accounts = {"ours": ours, "guests": {"users": [{"user": "guest", "password": "guest"}]}}
+    with NatsServers(tmp_path, extra={"authorization": {}, "accounts": accounts, "no_auth_user": "guest"}) as nats:
+        link = Link(Settings(nats_url=nats.url), "test")
+        async with link.open():
+            await link.wait_connected()
+            assert await link.flush()
+            assert [each["account"] for each in nats.state(0, "connz?auth=1")["connections"]] == ["ours"]
+            link.send("large", bytes(1001))
+            assert (await link.flush(), "1000 bytes" in link.last_error) == (True, True)
 
 
 async def test_a_password_is_not_sent_in_the_clear_when_tls_was_asked_for(rig):

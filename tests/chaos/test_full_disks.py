@@ -7,12 +7,14 @@ import secrets
 import time
 
 import msgspec
-import nats as nats_client
 import pytest
 
+from natterjack_bus.jetstream import JetStream
+from natterjack_bus.link import Link, NoReply
 from natterjack_bus.wire import encode
 from natterjack_contracts import subjects
 from natterjack_contracts.usage import Caller, Charge, UsageRecord
+from natterjack_runtime.settings import Settings
 from tests.harness.cluster import Cluster
 from tests.harness.nats_pods import NatsPods, needs_busybox
 from tests.harness.processes import wait_until
@@ -28,10 +30,11 @@ async def store_large_bill(nats, key):
     caller, charge = Caller(key["user_id"], key["id"]), Charge("dear", cost=30_000_000)
     bill = UsageRecord(secrets.token_hex(8), 0, time.time(), caller, "chat.complete", "ok", charge)
     padded = msgspec.to_builtins(bill) | {"unknown_field": secrets.token_bytes(400_000)}
-    async with await nats_client.connect(nats.urls) as connection:
+    link = Link(settings := Settings(nats_url=nats.url), "test")
+    async with link.open():
         for _ in range(15):  # the stream may be choosing a leader, and the ledger counts a job once
-            with contextlib.suppress(nats_client.errors.Error):
-                return await connection.jetstream().publish(subjects.log(subjects.USAGE), encode([padded]), timeout=2)
+            with contextlib.suppress(NoReply):
+                return await JetStream(link, settings.bus).store(subjects.log(subjects.USAGE), encode([padded]))
             await asyncio.sleep(1)
     raise AssertionError("NATS did not store the bill")
 

@@ -63,8 +63,8 @@ class Connection(asyncio.Protocol):
             assert self._transport
             context = tls or ssl.create_default_context()
             self._transport = await self._loop.start_tls(self._transport, self, context, server_hostname=url.hostname)
-        options = {"name": name, "lang": "python", "verbose": False, "headers": True, "no_responders": True}
-        options |= _credentials(url) if info.get("auth_required") else {}
+        options = {"name": name, "protocol": 1, "verbose": False, "headers": True, "no_responders": True}
+        options |= _credentials(url)  # even unasked: with `no_auth_user`, a server would choose another account
         self._write(b"CONNECT %b\r\n" % msgspec.json.encode(options))
         return await self.ping()
 
@@ -80,7 +80,9 @@ class Connection(asyncio.Protocol):
             line = f"HPUB {subject} {reply} {len(block.encode())} {size}\r\n".encode()
         else:
             line = f"PUB {subject} {reply} {(size := len(data))}\r\n".encode()
-        if size > self._max_payload:  # the server would end the connection
+        if not subject:  # an answer to a message that asked for none, for which the server would end the connection
+            return
+        if size > self._max_payload:  # likewise
             self._on_error(Rejected(f"a message is larger than the server's max_payload, {self._max_payload} bytes"))
         elif size > JOINED_BYTES:
             self._write(line)
