@@ -20,6 +20,7 @@ from natterjack_protocols.draft import Draft
 from natterjack_protocols.framing import encode_json
 from natterjack_protocols.openai.chat import forward as chat_forward
 from natterjack_protocols.openai.chat import read_request as chat_request
+from natterjack_protocols.openai.chat.fitting import fit_body
 from natterjack_protocols.openai.chat.profiles import PROFILES, profile_of
 from natterjack_protocols.openai.responses import forward as responses_forward
 from natterjack_protocols.openai.responses import read_request as responses_request
@@ -57,6 +58,8 @@ ODD_FIELDS = {
     "finish_reason": "length",
     "obfuscation": "xyz",
     "logprobs": None,
+    "namespace": "ponds",
+    "caller": {"type": "code_execution_20260120", "tool_id": "srvtoolu_1"},
 }
 ODD_VALUES = [
     *(None, "", [], {}, 1, True, "a b", "x" * 41, "x\n", "developer", "system", "assistant", "tool", "text", "<think>"),
@@ -69,7 +72,7 @@ ODD_VALUES = [
 ]
 
 
-def conversation(protocol):
+def conversation(protocol, as_agents_do=False):
     turns = [{"role": "user", "content": "Count the toads."}]
     for n in range(ROUNDS):
         call_id, result = f"call_{n}", f'Pond {n} has "é" toads.\n' * 200
@@ -81,15 +84,21 @@ def conversation(protocol):
         elif protocol == "messages":
             thought = {"type": "thinking", "thinking": "Hm.", "signature": SIGNATURE}
             use = {"type": "tool_use", "id": call_id, "name": "weather", "input": {}}
+            use |= {"caller": {"type": "direct"}} if n % 2 and as_agents_do else {}
             turns.append({"role": "assistant", "content": [thought, {"type": "text", "text": "Looking."}, use]})
             turns.append(
                 {"role": "user", "content": [{"type": "tool_result", "tool_use_id": call_id, "content": result}]}
             )
+            turns += [{"role": "system", "content": [{"type": "text", "text": "Be brief."}]}] * as_agents_do
         else:
             turns += [{"type": "reasoning", "id": "rs_1", "summary": [], "encrypted_content": SIGNATURE}] * (n == 2)
             turns.append({"type": "message", "role": "assistant", "content": [{"type": "output_text", "text": "So."}]})
             turns.append({"type": "function_call", "call_id": call_id, "name": "weather", "arguments": "{}"})
             turns.append({"type": "function_call_output", "call_id": call_id, "output": result})
+            if as_agents_do:  # Codex's ids and groups of tools, and messages as opencode and pydantic-ai write them
+                turns[-1]["id"] = "fco_01a291cd-b03f-72d0-9a80-f6722132c195"
+                turns[-2] |= {"namespace": "ponds", "status": None}
+                turns.append({"role": "user", "content": [{"type": "input_text", "text": "Go on."}]})
     if protocol == "responses":
         return {"model": "m", "input": turns, "tools": [{"type": "function", **WEATHER}], "store": False}
     return {"model": "m", "messages": turns, "max_tokens": 50}
@@ -116,6 +125,7 @@ def disturb(value, chance):
 def forwarded(protocol, request, profile):
     if protocol == "chat":
         body = chat_forward.forward_body(request, "m", profile, stream=True)
+        fit_body(body, profile, lambda _: None)
     elif protocol == "messages":
         body = messages_forward.forward_body(request, "m", stream=True)
     else:
@@ -129,11 +139,11 @@ def test_a_skimmed_conversation_is_forwarded_translated_and_priced_like_one_read
     profiles = [profile_of(preset, model, None) for preset in PROFILES for model in ("m", "devstral", "deepseek")]
     profiles.append(dataclasses.replace(profiles[0], refused_user_after_tool=True))
     for trial in range(1500):
-        given = conversation(protocol)
-        if trial:
+        given, is_disturbed = conversation(protocol, as_agents_do=trial % 2 == 1), trial > 1
+        if is_disturbed:
             disturb(given.get("messages") or given["input"], chance)
         if not (found := skim(copy.deepcopy(given), protocol, read)):
-            assert trial, "an ordinary conversation is skimmed"
+            assert is_disturbed, "an ordinary conversation is skimmed"
             continue
         skimmed += 1
         short, whole = found[1], read(given)[1]
@@ -148,9 +158,21 @@ def test_a_skimmed_conversation_is_forwarded_translated_and_priced_like_one_read
             most_input_tokens(whole),
         )
         assert replace(filled, original=None) == replace(whole, original=None)
-        for profile in [chance.choice(profiles)] if trial else profiles:
+        for profile in [chance.choice(profiles)] if is_disturbed else profiles:
             assert forwarded(protocol, sent, profile) == forwarded(protocol, whole, profile)
     assert 100 < skimmed < 1000
+
+
+@pytest.mark.parametrize("protocol", ["messages", "responses"])
+def test_a_deferred_tool_that_only_an_early_turn_names_is_held_for(protocol):
+    schema = {"input_schema": {"type": "object"}} if protocol == "messages" else {"type": "function"}
+    tools = [{"name": f"tool{n}", "defer_loading": True} | schema for n in range(200)]
+    given, read = conversation(protocol) | {"tools": tools}, READERS[protocol]
+    tools[0] |= {"name": "early", "description": "Long. " * 20_000}
+    turns = given.get("messages") or given["input"]
+    turns[1] = json.loads(json.dumps(turns[1]).replace("Looking.", "early").replace("So.", "early"))
+    request = (skim(copy.deepcopy(given), protocol, read) or read(given))[1]
+    assert most_input_tokens(request) >= most_input_tokens(read(given)[1]) > 120_000
 
 
 @pytest.mark.parametrize("path", ["chat/completions", "messages", "responses"])

@@ -7,7 +7,7 @@ other turn is simply read in full.
 
 from typing import Annotated, Any, Literal, NamedTuple
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, ValidationError, convert
 
 from natterjack_contracts.original import CHAT, MESSAGES, RESPONSES
 
@@ -16,7 +16,7 @@ ODDEST_CALL_ID = "aZ0_-" * 8
 
 _Some = Annotated[str, Meta(min_length=1)]
 _CallId = Annotated[str, Meta(pattern=r"\A(?!srvtoolu_)[a-zA-Z0-9_-]{1,40}\Z")]
-_ProvidersItemId = Annotated[str, Meta(pattern=r"\A[a-z]+_[0-9a-zA-Z]+\Z")]
+_ProvidersItemId = Annotated[str, Meta(pattern=r"\A[a-z]+_[0-9a-zA-Z-]+\Z")]  # or a client's; ours has two _
 _AT_LEAST_ONE = Meta(min_length=1)
 
 
@@ -72,10 +72,15 @@ class _Thinking(_Strict, tag="thinking"):
     signature: Annotated[str, Meta(pattern=r"\A[a-zA-Z0-9+/]{16}")]  # another provider's begins with its name and ":"
 
 
+class _Caller(_Strict):
+    type: Literal["direct"]
+
+
 class _ToolUse(_Strict, tag="tool_use"):
     id: _CallId
     name: str
     input: dict[Any, Any]
+    caller: _Caller | None = None
 
 
 class _ToolResult(_Strict, tag="tool_result"):
@@ -92,6 +97,10 @@ class _MessagesAnswer(_Strict, tag_field="role", tag="assistant"):
     content: _Some | Annotated[list[_Text | _Thinking | _ToolUse], _AT_LEAST_ONE]
 
 
+class _MessagesReminder(_Strict, tag_field="role", tag="system"):
+    content: _Some | _Texts
+
+
 class _ItemText(_Strict):
     type: Literal["input_text", "output_text"]
     text: str
@@ -106,25 +115,27 @@ class _ThoughtText(_Strict):
 
 class _Item(_Strict, kw_only=True):
     id: _ProvidersItemId = ""
-    status: Literal["completed"] = "completed"
+    status: Literal["completed"] | None = None
 
 
 class _MessageItem(_Item, tag="message"):
     role: Literal["system", "developer", "user", "assistant"]
     content: _Some | Annotated[list[_ItemText], _AT_LEAST_ONE]
-    phase: str = ""
+    phase: str | None = None
 
 
 class _FunctionCallItem(_Item, tag="function_call"):
     call_id: _Some
     name: _Some
     arguments: str
+    namespace: str | None = None
 
 
 class _CustomCallItem(_Item, tag="custom_tool_call"):
     call_id: _Some
     name: _Some
     input: str
+    namespace: str | None = None
 
 
 class _OutputItem(_Item, tag="function_call_output"):
@@ -150,6 +161,21 @@ class Turns(NamedTuple):
 _Items = _MessageItem | _FunctionCallItem | _CustomCallItem | _OutputItem | _CustomOutputItem | _ReasoningItem
 TURNS = {
     CHAT: Turns("messages", list[_ChatQuestion | _ChatAnswer | _ChatResult]),
-    MESSAGES: Turns("messages", list[_MessagesQuestion | _MessagesAnswer]),
+    MESSAGES: Turns("messages", list[_MessagesQuestion | _MessagesAnswer | _MessagesReminder]),
     RESPONSES: Turns("input", list[_Items]),
 }
+
+
+def are_plain(turns: list[Any], protocol: str) -> bool:
+    if _fit(turns, protocol):
+        return True
+    # Many clients leave a message's type out, and msgspec has no default for a tag.
+    return protocol == RESPONSES and _fit([{"type": "message"} | t if type(t) is dict else t for t in turns], protocol)
+
+
+def _fit(turns: list[Any], protocol: str) -> bool:
+    try:
+        convert(turns, TURNS[protocol].plain)
+    except ValidationError:
+        return False
+    return True
