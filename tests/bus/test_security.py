@@ -1,9 +1,8 @@
 """NATS with a password and TLS."""
 
-import subprocess
-
 import pytest
 
+from tests.harness.certificates import self_signed
 from tests.harness.cluster import Cluster
 from tests.harness.processes import wait_until
 from tests.harness.provider import acme_config
@@ -13,9 +12,7 @@ from tests.harness.servers import NatsServers
 @pytest.mark.parametrize("replicas", [1, 3])
 def test_every_service_works_over_mutual_tls_and_a_wrong_password_is_named(tmp_path, provider, replicas):
     cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
-    subject = ["-subj", "/CN=127.0.0.1", "-addext", "subjectAltName=IP:127.0.0.1"]
-    files = ["-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", cert]
-    subprocess.run(["openssl", "req", "-x509", *subject, *files], check=True, capture_output=True)
+    self_signed(cert, key)
     tls = {"tls": {"cert_file": str(cert), "key_file": str(key), "ca_file": str(cert), "verify": True}}
     config = acme_config(provider) + f'[bus]\ntls_ca_file = "{cert}"\ntls_cert_file = "{cert}"\ntls_key_file = "{key}"'
     with (

@@ -17,6 +17,7 @@ from websockets.sync.client import connect
 
 from tests.docs.generate import DOCS
 from tests.docs.pages import blocks
+from tests.harness.certificates import self_signed
 from tests.harness.processes import Process, clean_environment, free_port, is_listening, wait_until
 from tests.harness.provider import ScriptedServer, acme_config, openai_answer
 from tests.harness.small_disk import needs_namespaces
@@ -85,9 +86,7 @@ def proxy(request, stack, tmp_path_factory):
     """Its address, and a TLS context that trusts it."""
     folder, port = tmp_path_factory.mktemp("proxy"), free_port()
     command = request.param(folder, port, f"127.0.0.1:{stack.port}")
-    certify = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost"
-    certify += " -addext subjectAltName=DNS:localhost -keyout privkey.pem -out fullchain.pem"
-    subprocess.run(certify.split(), cwd=folder, check=True, capture_output=True)
+    self_signed(folder / "fullchain.pem", folder / "privkey.pem", "DNS:localhost")
     env = clean_environment(HOME=folder, XDG_CONFIG_HOME=folder, XDG_DATA_HOME=folder)
     with Process(command, folder / "proxy.log", env, cwd=folder) as process:
         process.wait_for(lambda: is_listening(port))

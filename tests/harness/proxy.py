@@ -6,11 +6,11 @@ import select
 import socket
 import socketserver
 import ssl
-import subprocess
 import threading
 from http.client import parse_headers
 from urllib.parse import urlsplit
 
+from tests.harness.certificates import self_signed
 from tests.harness.processes import free_port
 
 LOGIN = "toad:p@ss word"
@@ -29,9 +29,7 @@ class ForwardProxy(socketserver.ThreadingTCPServer):
         self.certificate = folder / "behind-proxy.pem"
         if not self.certificate.exists():  # proxies that share a folder share it
             names = ",".join(f"DNS:{name}" for name in ports if name.endswith(".test"))
-            files = ["-newkey", "ed25519", "-nodes", "-keyout", self.certificate, "-out", self.certificate]
-            command = ["openssl", "req", "-x509", "-subj", "/CN=test", "-addext", f"subjectAltName={names}", *files]
-            subprocess.run(command, check=True, capture_output=True)
+            self_signed(self.certificate, self.certificate, names)
         self.tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
         self.tls.load_cert_chain(self.certificate)
 

@@ -3,7 +3,6 @@
 import asyncio
 import socket
 import ssl
-import subprocess
 import time
 from types import SimpleNamespace
 
@@ -12,6 +11,7 @@ import pytest
 
 from natterjack_runtime.provider_health import ProviderStates
 from natterjack_runtime.upstream import Cause, ProviderFailure, broken, unreachable
+from tests.harness.certificates import self_signed
 from tests.harness.processes import free_port, wait_until
 from tests.harness.provider import ScriptedServer, chunk, error_reply, raw_stream, sse
 from tests.harness.stack import Stack
@@ -98,8 +98,7 @@ async def failure_of(url) -> ProviderFailure:
 
 def test_each_way_of_not_connecting_has_its_own_cause(tmp_path, provider):
     pem = tmp_path / "self-signed.pem"
-    files = ["-newkey", "ed25519", "-nodes", "-keyout", pem, "-out", pem]
-    subprocess.run(["openssl", "req", "-x509", "-subj", "/CN=127.0.0.1", *files], check=True, capture_output=True)
+    self_signed(pem, pem)
     tls, port = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH), free_port()
     tls.load_cert_chain(pem)
 

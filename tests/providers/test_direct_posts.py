@@ -6,7 +6,6 @@ import gzip
 import random
 import re
 import ssl
-import subprocess
 import zlib
 
 import aiohttp
@@ -16,6 +15,7 @@ from natterjack_chat.providers import direct
 from natterjack_chat.providers.direct import DirectPosts
 from natterjack_chat.providers.direct.reply import BUFFERED_BYTES
 from natterjack_runtime.upstream import NETWORK_ERRORS, open_session, read_body
+from tests.harness.certificates import self_signed
 
 OK = b"HTTP/1.1 200 OK\r\n"
 CHUNKED = OK + b"Transfer-Encoding: chunked\r\n\r\n"
@@ -156,9 +156,7 @@ async def test_a_reply_that_nobody_reads_stays_with_the_provider():
 
 async def test_tls_is_verified_and_its_connection_is_used_again(tmp_path):
     cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
-    subject = ["-subj", "/CN=127.0.0.1", "-addext", "subjectAltName=IP:127.0.0.1"]
-    files = ["-newkey", "rsa:2048", "-nodes", "-keyout", key, "-out", cert]
-    await asyncio.to_thread(subprocess.run, ["openssl", "req", "-x509", *subject, *files], capture_output=True)
+    self_signed(cert, key)
     tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     tls.load_cert_chain(cert, key)
 

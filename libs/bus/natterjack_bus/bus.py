@@ -1,7 +1,6 @@
 """A process's place on the bus."""
 
 import asyncio
-import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
@@ -11,7 +10,7 @@ from natterjack_bus.link import Link
 from natterjack_bus.majority import stay_with_majority
 from natterjack_bus.wire import TICK_SECONDS
 from natterjack_runtime.logs import log
-from natterjack_runtime.process import running
+from natterjack_runtime.process import running, until_beat
 from natterjack_runtime.settings import Settings
 
 
@@ -44,7 +43,7 @@ class Bus:
     async def _tick(self) -> None:
         while True:
             # On the clock's whole seconds, so that NATS and the gateways wake once for all the beats.
-            await asyncio.sleep(1.5 * TICK_SECONDS - (time.time() + TICK_SECONDS / 2) % TICK_SECONDS)
+            await asyncio.sleep(until_beat(TICK_SECONDS, TICK_SECONDS, early=TICK_SECONDS / 2))
             for callback in self.on_tick:
                 try:
                     callback()

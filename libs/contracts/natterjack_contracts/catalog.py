@@ -56,12 +56,6 @@ class ModelInfo(Struct, frozen=True, omit_defaults=True):
     is_sketch: bool = False  # made from a pattern; DESCRIBE_MODEL gives the rest, such as its prices
     made_at: float = 0  # makes each new sketch differ from the last, so that gateways ask again
 
-    @property
-    def largest_context(self) -> int | None:
-        """No route takes a longer prompt."""
-        sizes = [offer.context_tokens or 0 for offer in self.offers] or [self.context_tokens or 0]
-        return max(sizes) if all(sizes) else None
-
     def offer_of(self, provider: str) -> Offer:
         """That of the provider's first route."""
         found = next((offer for offer in self.offers if offer.provider == provider), None)

@@ -17,6 +17,8 @@ GEMINI_MARK, MISTRAL_MARK, OPENROUTER_MARK, OPENAI_MARK = "gemini:", "mistral:",
 BEDROCK_MARK = "bedrock:"
 MARKS = (GEMINI_MARK, MISTRAL_MARK, OPENROUTER_MARK, OPENAI_MARK, BEDROCK_MARK)
 
+_Entries = list[dict[str, Any]]
+
 
 class Inline(NamedTuple):
     media_type: str
@@ -70,6 +72,17 @@ def arguments_of(call: ToolCallPart) -> dict[str, Any]:
             return arguments
     reason = f"the arguments of tool call '{call.id[:100]}' are not a JSON object within the limits for JSON."
     raise invalid("messages", reason)
+
+
+def add_blocks(message: Message, blocks: _Entries, system: _Entries, turns: _Entries) -> None:
+    """For protocols that keep the system prompt apart, and whose turns must alternate between user and assistant."""
+    role = "assistant" if message.role == "assistant" else "user"
+    if message.role in ("system", "developer"):
+        system += blocks
+    elif turns and turns[-1]["role"] == role:
+        turns[-1]["content"] += blocks
+    else:
+        turns.append({"role": role, "content": blocks})
 
 
 Results = list[tuple[ToolCallPart, ToolResultPart]]

@@ -133,9 +133,11 @@ async def running(work: Coroutine[Any, Any, object]) -> AsyncIterator[asyncio.Ta
             await asyncio.wait([task], timeout=0.5)
 
 
-def until_beat(seconds: float, beat: float = 1) -> float:
-    """`seconds`, shortened to end on a beat of the clock. Waking is most of the idle CPU, so timers share it."""
-    early = 0.02  # a timer may fire just before its beat
+def until_beat(seconds: float, beat: float = 1, early: float = 0.02) -> float:
+    """`seconds`, shortened to end on a beat of the clock. Waking is most of the idle CPU, so timers share it.
+
+    A timer may fire just before its beat, so a beat that is at most `early` seconds away is skipped.
+    """
     return seconds if seconds % beat else seconds + early - (time.time() + early) % beat
 
 

@@ -15,7 +15,7 @@ from natterjack_contracts.messages import (
     ToolCallPart,
     ToolResultPart,
 )
-from natterjack_protocols.history import MARKS, PDF, arguments_of, fit_call_id, inline, limit_arguments
+from natterjack_protocols.history import MARKS, PDF, add_blocks, arguments_of, fit_call_id, inline, limit_arguments
 from natterjack_protocols.options import Unsupported, present
 
 Block = dict[str, Any]
@@ -36,13 +36,7 @@ class BlockWriter:
             if not (blocks := self._blocks(message.parts, keep_space=is_prefill)):
                 continue
             blocks[-1] |= present(cache_control=(message.extra or {}).get("cache_control"))
-            role = "assistant" if message.role == "assistant" else "user"
-            if message.role in ("system", "developer"):
-                system += blocks
-            elif turns and turns[-1]["role"] == role:
-                turns[-1]["content"] += blocks
-            else:
-                turns.append({"role": role, "content": blocks})
+            add_blocks(message, blocks, system, turns)
         return system, turns
 
     def tool(self, tool: Tool) -> Block:

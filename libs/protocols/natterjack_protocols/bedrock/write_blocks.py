@@ -18,7 +18,7 @@ from natterjack_contracts.messages import (
 )
 from natterjack_protocols.bedrock.families import CLAUDE, DOCUMENTS, FILES, VIDEOS, Entry, Family, own_fields
 from natterjack_protocols.fields import convert
-from natterjack_protocols.history import MARKS, arguments_of, fit_call_id, inline, limit_arguments, text_of
+from natterjack_protocols.history import MARKS, add_blocks, arguments_of, fit_call_id, inline, limit_arguments, text_of
 from natterjack_protocols.options import Unsupported, present
 
 CALL_IDS = re.compile(r"[a-zA-Z0-9_.:-]{1,64}")
@@ -50,13 +50,7 @@ class BlockWriter:
                 continue
             if "cachePoint" not in blocks[-1]:
                 blocks += self.cache_point(message.extra)
-            role = "assistant" if message.role == "assistant" else "user"
-            if message.role in ("system", "developer"):
-                system += blocks
-            elif turns and turns[-1]["role"] == role:
-                turns[-1]["content"] += blocks
-            else:
-                turns.append({"role": role, "content": blocks})
+            add_blocks(message, blocks, system, turns)
         if not turns or turns[0]["role"] != "user":
             turns.insert(0, {"role": "user", "content": [FILLER]})
         return system, [fitted for turn in turns for fitted in self._fitted(turn)]

@@ -31,6 +31,7 @@ _OURS = ("id", "object", "created", "model")
 Count = Annotated[int, Meta(ge=1, le=MAX_CHOICES)]
 
 
+# It shares no base with ChatCompletionRequest, because a base would reorder that released class's arguments.
 class TextCompletionRequest(Struct):
     model: Annotated[str, Meta(min_length=1)]
     prompt: str | Annotated[list[str | int | list[int]], Meta(min_length=1)]

@@ -10,13 +10,22 @@ import msgspec
 from litestar.types import ASGIApp
 
 from natterjack_bus import JournalRun
-from natterjack_contracts.chat import COMPLETE, ChatEvent, ChatRequest, ChatResult, Notice, Routed
+from natterjack_contracts.chat import (
+    COMPLETE,
+    COUNT_TOKENS,
+    ChatEvent,
+    ChatRequest,
+    ChatResult,
+    Notice,
+    Routed,
+    TokenCount,
+)
 from natterjack_contracts.errors import Failure
 from natterjack_gateway.edge.call import Call
 from natterjack_gateway.edge.errors import problem_of
 from natterjack_gateway.edge.streaming import EVENT_STREAM, LastChunk, stream_reply
 from natterjack_gateway.pipeline.chat import ChatRun, PreparedChat, prepare_chat
-from natterjack_gateway.pipeline.provider_ids import note_given_ids
+from natterjack_gateway.pipeline.provider_ids import claim_own_ids, note_given_ids
 from natterjack_protocols.answer import Answer
 from natterjack_protocols.rendering import PING, Renderer
 from natterjack_runtime.process import spawn
@@ -42,6 +51,14 @@ async def answer_chat(call: Call, request: ChatRequest, *, search: bool = False)
     call.scope["state"]["receipt"].warnings += tuple(answer.notices)
     add_event_headers(call, [Routed(answer.route), *map(Notice, answer.notices)])
     return answer
+
+
+async def count_chat(call: Call, request: ChatRequest) -> TokenCount:
+    model = call.pipeline.model("chat", request.model)
+    request.model = model.name
+    with call.while_connected():
+        await claim_own_ids(call.pipeline, request, model)
+        return await call.pipeline.run(COUNT_TOKENS, request)
 
 
 async def stream_chat(

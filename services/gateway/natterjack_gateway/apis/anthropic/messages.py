@@ -3,15 +3,14 @@ from typing import Any
 from litestar.types import ASGIApp
 from msgspec import Struct
 
-from natterjack_contracts.chat import COUNT_TOKENS, ChatRequest
+from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.original import MESSAGES
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.chat import answer_chat, stream_chat
+from natterjack_gateway.edge.chat import answer_chat, count_chat, stream_chat
 from natterjack_gateway.edge.replies import json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
 from natterjack_gateway.pipeline.file_ids import read_with_files
-from natterjack_gateway.pipeline.provider_ids import claim_own_ids
 from natterjack_gateway.pipeline.retrieval.hosted import hosted_tools
 from natterjack_protocols.anthropic.read_request import MessagesPrompt, MessagesRequest, PromptT, read_request
 from natterjack_protocols.anthropic.searches import CALL_PREFIX, without_our_searches
@@ -38,11 +37,7 @@ async def create_message(request: Call) -> ASGIApp:
 async def count_message_tokens(request: Call) -> MessageTokenCount | dict[str, Any]:
     """Count a conversation's tokens, free of charge."""
     _, chat = await _read(request, MessagesPrompt)
-    model = request.pipeline.model("chat", chat.model)
-    chat.model = model.name
-    with request.while_connected():
-        await claim_own_ids(request.pipeline, chat, model)
-        count = await request.pipeline.run(COUNT_TOKENS, chat)
+    count = await count_chat(request, chat)
     return count.reply or MessageTokenCount(count.tokens, count.estimated)
 
 

@@ -7,18 +7,24 @@ from litestar.params import FromPath
 from litestar.types import ASGIApp
 from msgspec import Meta, Struct
 
-from natterjack_contracts.chat import COUNT_TOKENS, ChatRequest
+from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.errors import Failure, invalid
 from natterjack_contracts.original import RESPONSES
 from natterjack_gateway.apis.openai.stored_responses import Entry, Stored, StoredResponses, as_it_stands
 from natterjack_gateway.edge.call import Call
-from natterjack_gateway.edge.chat import add_event_headers, answer_chat, resume_reply, start_resumable, stream_chat
+from natterjack_gateway.edge.chat import (
+    add_event_headers,
+    answer_chat,
+    count_chat,
+    resume_reply,
+    start_resumable,
+    stream_chat,
+)
 from natterjack_gateway.edge.replies import bytes_reply, json_reply
 from natterjack_gateway.edge.routes import route
 from natterjack_gateway.edge.streaming import EVENT_STREAM
 from natterjack_gateway.pipeline.chat import prepare_chat
 from natterjack_gateway.pipeline.file_ids import read_with_files
-from natterjack_gateway.pipeline.provider_ids import claim_own_ids
 from natterjack_gateway.pipeline.retrieval.hosted import hosted_tools
 from natterjack_gateway.state import Gateway
 from natterjack_protocols.openai.responses.compaction import as_listed, ask_for_summary, compacted
@@ -99,11 +105,7 @@ async def create_response(request: Call) -> ASGIApp:
 async def count_input_tokens(request: Call) -> InputTokens | Entry:
     """Count a conversation's tokens, free of charge."""
     chat = (await _read(request, StoredResponses(request), await request.read_object())).chat
-    model = request.pipeline.model("chat", chat.model)
-    chat.model = model.name
-    with request.while_connected():
-        await claim_own_ids(request.pipeline, chat, model)
-        count = await request.pipeline.run(COUNT_TOKENS, chat)
+    count = await count_chat(request, chat)
     return count.reply or InputTokens(count.tokens, count.estimated)
 
 
