@@ -48,7 +48,7 @@ def test_what_libreoffice_saved_is_read(name):
 
 def in_rtf(streams):
     data = (b"header" + compound(streams)).hex().encode()
-    return read(rb"{\rtf1\ansi See {\object\objemb{\*\objdata " + data + rb"}{\result }} here}")
+    return read(rb"{\rtf1\ansi See{\object\objemb{\*\objdata " + data + rb"}{\result }}here}")
 
 
 def test_an_object_that_cant_be_read_is_marked_in_its_place():
@@ -105,10 +105,13 @@ def test_a_sheets_drop_down_and_radio_button_give_their_choice():
     control += "</x:ClientData></v:shape>"
     shapes = control.format("", "Drop", 0, "<x:FmlaRange>Sheet1!$A$1:$A$2</x:FmlaRange><x:Sel>2</x:Sel>")
     shapes += control.format("<v:textbox><div>Dry</div></v:textbox>", "Radio", 1, "<x:Checked>1</x:Checked>")
+    shapes += control.format("<v:textbox><div>Send<br> now</div></v:textbox>", "Button", 2, "")
     name = "xl/drawings/vmlDrawing1.vml"
     parts[name] = parts[name].replace(b"</xml>", f"{shapes}</xml>".encode())
     markdown = read(zipped(parts)).markdown
-    assert ("[x] Dry" in markdown, "> Drop-down at B1: Fife" in markdown) == (True, True)
+    assert [
+        text for text in ("[x] Dry", "> Drop-down at B1: Fife", "> Text box: Send now") if text not in markdown
+    ] == []
 
 
 def test_text_in_a_drawing_gives_a_warning_that_quotes_it():

@@ -90,8 +90,11 @@ class Draft:
     def _fill(self, line: str) -> str:
         def inserted(found: re.Match[str]) -> str:
             markdown = self._inserts.get(found[1], "")
-            if "\n" not in markdown:
+            if markdown.startswith("]("):
                 return markdown
+            if "\n" not in markdown:  # an equation may touch the words around it
+                before, after = line[max(found.start() - 1, 0) : found.start()], line[found.end() : found.end() + 1]
+                return " " * before.isalnum() + markdown + " " * after.isalnum()
             if line.startswith("|"):  # a cell can hold no blocks
                 return re.sub(r"\n+", "<br>", re.sub(r"(?<!\\)\|", r"\\|", markdown.strip()))
             return markdown.strip() if found[0] == line else f"\n\n{markdown.strip()}\n\n"

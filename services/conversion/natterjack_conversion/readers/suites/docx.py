@@ -222,7 +222,10 @@ def _insert_objects(root: Element, targets: dict[str, Link], archive: ZipFile, d
         key, frame = get(element, "id"), next(ancestors(element, "object", "pict"), None)
         if frame is not None and key in targets and frame.getparent() is not None:
             unplaced.pop(key, None)
-            frame.getparent().replace(frame, _text(frame, show_part(archive, targets[key].target, draft)))
+            texts = [show_part(archive, targets[key].target, draft), get(find(frame, "shape"), "alt")]
+            frame.addprevious(_text(frame, " ".join(filter(None, texts))))
+            gone = element if descendants(frame, "txbxContent") else frame  # it may be grouped with text boxes
+            gone.getparent().remove(gone)
     for name in unplaced.values():
         draft.note("Object", show_part(archive, name, draft))
 

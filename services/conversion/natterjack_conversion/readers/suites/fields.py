@@ -51,7 +51,7 @@ def _switch(found: re.Match[str]) -> str:
             sign = "∑" if "\\su" in switches else "∏" if "\\pr" in switches else "∫"
             text = f"{sign}{script(first, SUB)}{script(second, SUP)} {third}"
         case "\\o":  # one text printed over another, such as a reading above its word
-            text = "".join(sorted(parts, key=lambda part: part.startswith(SUP[0])))
+            text = "".join(sorted(parts, key=lambda part: part.startswith((SUP[0], SUB[0]))))
         case "\\x" | "\\d" | "\\l":
             text = found[2]
         case _:

@@ -10,7 +10,7 @@ from natterjack_conversion.readers.package import attribute, linked, links, part
 from natterjack_conversion.readers.trees import descendants, find, get, new, number, parse, serialise, text_of
 
 MOST_LOOK_UPS = 200  # each reads a sheet
-_CONTROL = re.compile(r"ObjectType=.(?:Checkbox|Radio|Drop|List)")
+_CONTROL = re.compile(r"ObjectType=.(?:Checkbox|Radio|Drop|List|Button|Label|GBox)")
 _RANGE = re.compile(r"(?:'?(.*?)'?!)?\$?([A-Z]{1,3})\$?(\d{1,7})(?::\$?\2\$?\d+)?")
 
 
@@ -29,6 +29,8 @@ def prepare_controls(archive: ZipFile, sheet: str, cell: Callable[[str, str], st
                 key = (get(shape, "spid") or get(shape, "id")).rpartition("_s")[2]
                 if {key, text_of(find(shape, "textbox")).strip()} & ticked and find(control, "Checked") is None:
                     control.append(new(control, "Checked", "1"))
+            elif kind in ("Button", "Label", "GBox"):
+                draft.note("Text box", text_of(find(shape, "textbox")), page)
             elif kind in ("Drop", "List") and (chosen := int(number(text_of(find(control, "Sel"))))) > 0:
                 source = _RANGE.fullmatch(text_of(find(control, "FmlaRange")).strip())
                 entries = [text_of(entry) for entry in descendants(control, "ListItem")]
