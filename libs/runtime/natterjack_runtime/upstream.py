@@ -6,9 +6,9 @@ import math
 import re
 import ssl
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from enum import StrEnum
-from typing import Any
+from typing import Any, Protocol
 
 import aiohttp
 import msgspec
@@ -117,6 +117,27 @@ class ProviderFailure(Failure):
         return _REASONS[self.cause] + (particulars and f" ({particulars})")
 
 
+class ReplyBody(Protocol):
+    def is_eof(self) -> bool: ...
+    def on_eof(self, callback: Callable[[], None]) -> None: ...
+    async def readany(self) -> bytes: ...
+
+
+class HttpReply(Protocol):
+    """What we use of aiohttp's ClientResponse. Leaving it as a context manager frees its connection."""
+
+    @property
+    def status(self) -> int: ...
+    @property
+    def reason(self) -> str | None: ...
+    @property
+    def headers(self) -> Mapping[str, str]: ...
+    @property
+    def content(self) -> ReplyBody: ...
+    async def __aenter__(self) -> "HttpReply": ...
+    async def __aexit__(self, kind: Any, error: Any, traceback: Any, /) -> None: ...
+
+
 class _ProxiedRequest(aiohttp.ClientRequest):
     """aiohttp's own `trust_env` would send loopback through the proxy, read .netrc, and cost a thread trip a call."""
 
@@ -182,7 +203,7 @@ def _cause_of(error: BaseException) -> Cause:
     return Cause.BROKEN_STREAM
 
 
-async def read_body(response: aiohttp.ClientResponse, provider: str, limit: int = MAX_REPLY_BYTES) -> bytes:
+async def read_body(response: HttpReply, provider: str, limit: int = MAX_REPLY_BYTES) -> bytes:
     pieces: list[bytes] = []
     size = 0
     while piece := await response.content.readany():
@@ -192,7 +213,7 @@ async def read_body(response: aiohttp.ClientResponse, provider: str, limit: int 
     return b"".join(pieces)
 
 
-async def refusal(response: aiohttp.ClientResponse, provider: str, secrets: Iterable[str | None]) -> ProviderFailure:
+async def refusal(response: HttpReply, provider: str, secrets: Iterable[str | None]) -> ProviderFailure:
     """A fault in the request stays the client's. Any other, such as a wrong key of ours, is a 502."""
     try:
         body = await read_body(response, provider, 1 << 20)

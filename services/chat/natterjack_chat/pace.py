@@ -2,15 +2,14 @@
 
 import asyncio
 
-import aiohttp
-
 from natterjack_chat.answer import NextBatch
+from natterjack_runtime.upstream import ReplyBody
 
 MOST_EVENTS = 32  # a read this large is a batch already, and waiting would only fill the buffer
 
 
 class Pace:
-    def __init__(self, next_batch: NextBatch | None, body: aiohttp.StreamReader) -> None:
+    def __init__(self, next_batch: NextBatch | None, body: ReplyBody) -> None:
         self._next_batch = next_batch
         self._body = body
         self._batch: asyncio.Future[None] | None = None

@@ -27,6 +27,7 @@ from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.upstream import (
     NETWORK_ERRORS,
     Cause,
+    HttpReply,
     ProviderFailure,
     broken,
     error_in_reply,
@@ -148,12 +149,12 @@ class Http:
         as_sent = str(URL(url))  # aiohttp quotes a path in its own way, and AWS signs the path
         return headers | await self._signer.sign("GET" if data is None else "POST", as_sent, headers, data or b"")
 
-    async def _send(self, url: str, headers: dict[str, str], data: bytes | None) -> aiohttp.ClientResponse:
+    async def _send(self, url: str, headers: dict[str, str], data: bytes | None) -> HttpReply:
         method = "GET" if data is None else "POST"
         options: dict[str, Any] = {"data": data, "headers": headers, "allow_redirects": False, "proxy": self._proxy}
         try:
             if data and (reply := await self._network.direct.post(url, headers, data, self._proxy)):
-                return cast(aiohttp.ClientResponse, reply)
+                return reply
             return await self._network.pooled.request(method, url, **options)
         except aiohttp.ClientConnectorError:
             raise
@@ -161,9 +162,7 @@ class Http:
             # The provider had closed this idle connection, and so perhaps every one in the pool.
             return await self._network.fresh.request(method, url, **options)
 
-    async def _check(
-        self, response: aiohttp.ClientResponse, headers: dict[str, str], answer: Answer | None = None
-    ) -> None:
+    async def _check(self, response: HttpReply, headers: dict[str, str], answer: Answer | None = None) -> None:
         if response.status != 200:
             failure = await refusal(response, self._provider, self._secrets_with(headers))
             if answer and failure.report:
@@ -172,7 +171,7 @@ class Http:
 
     async def _read(
         self,
-        response: aiohttp.ClientResponse,
+        response: HttpReply,
         reader: ReplyReader,
         watchdog: Watchdog,
         stream: bool,

@@ -1,4 +1,4 @@
-"""One HTTP reply, as llhttp parses it. It has the parts of aiohttp's ClientResponse that we use."""
+"""One HTTP reply, as llhttp parses it."""
 
 import asyncio
 import zlib
