@@ -12,6 +12,7 @@ from typing import Any, Protocol
 
 import aiohttp
 import msgspec
+from aiohttp.connector import Connection
 from yarl import URL
 
 from natterjack_contracts.errors import Code, Failure
@@ -144,6 +145,16 @@ class _ProxiedRequest(aiohttp.ClientRequest):
     def update_proxy(self, proxy: URL | None, proxy_auth: Any, proxy_headers: Any) -> None:
         found = proxy_for(str(self.url), None if proxy is None else str(proxy))
         super().update_proxy(URL(found) if found else None, proxy_auth, proxy_headers)
+
+    async def send(self, conn: Connection) -> aiohttp.ClientResponse:
+        pause_with_the_reader(conn)
+        return await super().send(conn)
+
+
+def pause_with_the_reader(connection: Connection) -> None:
+    """uvloop reads on under a paused TLS connection, and throws away what it holds when the server then closes."""
+    if set_limits := getattr(connection.transport, "set_read_buffer_limits", None):
+        set_limits(high=1, low=0)
 
 
 def open_session(connect_seconds: float = 5, *, keep_alive: bool = True) -> aiohttp.ClientSession:

@@ -15,6 +15,7 @@ from yarl import URL
 
 from natterjack_chat.providers.direct.reply import Reply
 from natterjack_runtime.proxies import proxy_for
+from natterjack_runtime.upstream import pause_with_the_reader
 
 IDLE_SECONDS = 4  # less than the five after which many servers close a connection
 _DEFAULT_HEADERS = {"Accept": "*/*", "Accept-Encoding": "gzip", "User-Agent": "natterjack"}
@@ -25,7 +26,9 @@ class _Line(asyncio.Protocol):
 
     def __init__(self, connection: Connection, keep: Callable[["_Line"], None]) -> None:
         self.transport = cast(asyncio.Transport, connection.transport)
+        self._replaced = self.transport.get_protocol()
         self.transport.set_protocol(self)
+        pause_with_the_reader(connection)
         self.reply: Reply | None = None
         self.idle_until = 0.0
         self._connection = connection
@@ -40,6 +43,7 @@ class _Line(asyncio.Protocol):
     def connection_lost(self, exc: Exception | None) -> None:
         if self.reply:
             self.reply.lose(exc)
+        self._replaced.connection_lost(None)  # a session that is closing waits for this
         self._connection.close()
 
     def release(self, is_reusable: bool) -> None:
