@@ -46,7 +46,9 @@ def compare(entrants: dict[str, Entrant], rounds: int) -> dict[str, Figures]:
         name: Figures(
             whole[name],
             alone[name],
-            *(runs.get(name) for runs in (streams, staggered, first_token)),
+            streams.get(name),
+            staggered.get(name),
+            first_token.get(name),
             entrant.target.server.megabytes(),
         )
         for name, entrant in entrants.items()
