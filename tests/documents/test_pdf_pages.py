@@ -135,6 +135,23 @@ def test_columns_never_interleave(count, is_drawn_across):
     assert flat(draw) == " ".join(lines)
 
 
+def test_a_stamp_in_the_margin_joins_no_line():
+    stamp, lines = (
+        "Received by the county on 30 September",
+        [f"{n} toads sing in the dunes on warm nights" for n in range(9)],
+    )
+
+    def draw(canvas):
+        for row, text in enumerate(lines):
+            canvas.drawString(70, 500 - 14 * row, text)
+        canvas.rotate(90)
+        canvas.drawString(444, -35, stamp)
+
+    markdown = markdown_of(draw).replace("#", "")
+    assert stamp in [line.strip() for line in markdown.split("\n")]
+    assert " ".join(markdown.replace(stamp, "").split()) == " ".join(lines)
+
+
 def test_mending_a_table_leaves_the_text_around_it_in_reading_order():
     def draw(canvas):
         canvas.drawString(88, 700, "28/11/2012")

@@ -36,6 +36,7 @@ from natterjack_conversion.readers.pdfs.pdf_words import Word, quarter_turns, re
 from natterjack_conversion.symbols import UNKNOWN
 
 LEAST_BROKEN = 3  # pairs of lines, for columns to count as interleaved
+LEAST_STAMP = 12  # letters that are turned on their side
 LEAST_FLOW = 5  # lines that run on; a table's cell has fewer
 _SCRIPT = re.compile(r"(?<=\S)<su[bp]>[^<]*|[²³¹⁰-₉]")
 _MARKUP = re.compile(r"^#+ |\*", re.MULTILINE)
@@ -132,7 +133,11 @@ class _Page:
         self.text = "\n".join(line.text for line in self._lines)
 
     def is_tangled_in(self, markdown: str) -> bool:
-        """Whether sentences that run on from line to line are broken by other text."""
+        """Whether sentences that run on from line to line are broken by other text, or a margin's stamp joins one."""
+        if len(stamp := letters_of(self._turned)) >= LEAST_STAMP:
+            lines = (letters_of_markdown(line) for line in markdown.split("\n") if not line.startswith("|"))
+            if any(stamp in line and line != stamp for line in lines):
+                return True
         written, broken = letters_of_markdown(markdown), 0
         for column in columns_of(list(self._lines)):
             texts = [row[0].text if len(row) == 1 else "" for row in rows_of(column)]
