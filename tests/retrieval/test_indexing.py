@@ -88,13 +88,14 @@ def test_a_batch_is_attached_with_a_few_statements_however_large(database):
 
 
 @pytest.mark.parametrize(
-    ("operation", "is_urgent", "rests"), [(COMPLETE, False, 2), (COMPLETE, True, 0), (EMBED, False, 0)]
+    ("operation", "followers", "is_urgent", "rests"),
+    [(COMPLETE, {}, False, 2), (COMPLETE, {}, True, 0), (EMBED, {}, False, 0), (EMBED, {"resumable": []}, False, 2)],
 )
 async def test_the_indexer_rests_between_writes_only_for_chats_that_do_not_wait_for_it(
-    monkeypatch, operation, is_urgent, rests
+    monkeypatch, operation, followers, is_urgent, rests
 ):
     monkeypatch.setattr(asyncio, "sleep", sleep := AsyncMock())
-    gateway = Mock(database=AsyncMock(), jobs=Mock(runs={"job": Mock(operation=operation)}))
+    gateway = Mock(database=AsyncMock(), jobs=Mock(runs={"job": Mock(operation=operation)}, followers=followers))
     pace = Pace(gateway, lambda: is_urgent)
     await asyncio.gather(*(pace.write(indexing.claim, 0) for _ in range(3)))
     assert (gateway.database.write.call_count, sum(call.args[0] > 0 for call in sleep.call_args_list)) == (3, rests)

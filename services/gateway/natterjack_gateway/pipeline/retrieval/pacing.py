@@ -36,6 +36,7 @@ class Pace:
                 self._written_at = time.monotonic()
 
     def _has_chats(self) -> bool:
-        if any(run.operation is COMPLETE for run in self._gateway.jobs.runs.values()):
+        jobs = self._gateway.jobs
+        if jobs.followers or any(run.operation is COMPLETE for run in jobs.runs.values()):  # resumable, or not
             self._chatty_until = time.monotonic() + CHATTY_SECONDS
         return time.monotonic() < self._chatty_until
