@@ -16,7 +16,7 @@ from natterjack_runtime.media.fetch import Fetcher
 from natterjack_runtime.proxies import exempt_loopback, proxy_for, unusable_variables
 from natterjack_runtime.settings.models import ProviderSettings
 from tests.alerts import payloads
-from tests.harness.processes import clean_environment, free_port, wait_until
+from tests.harness.processes import clean_environment, wait_until
 from tests.harness.provider import ScriptedServer, json_reply
 from tests.harness.proxy import ForwardProxy
 from tests.harness.stack import NATTERJACK, Stack
@@ -65,14 +65,14 @@ def test_all_proxy_serves_a_scheme_that_has_none_of_its_own():
     assert set(proxies._CLOUD_IDENTITY) < set(os.environ["no_proxy"].split(","))
 
 
-@pytest.mark.parametrize("command", ["up", "worker ledger"])
-def test_a_socks_proxy_stops_the_start(tmp_path, command):
-    env = clean_environment(HTTPS_PROXY="socks5://toad:a-secret@proxy.test", NATTERJACK_PORT=free_port())
-    ran = subprocess.run(
-        [*NATTERJACK, *command.split()], cwd=tmp_path, env=env, capture_output=True, text=True, timeout=60
-    )
-    assert ran.returncode and "HTTPS_PROXY: it is not an HTTP proxy. SOCKS is not supported" in ran.stderr
-    assert "a-secret" not in ran.stderr
+def test_a_socks_proxy_is_warned_of_and_stops_nothing(tmp_path):
+    socks = {"ALL_PROXY": "socks5://toad:a-secret@proxy.test"}
+    with Stack(tmp_path, "", workers="ledger", env=socks) as stack:
+        command, env = [*NATTERJACK, "doctor", "--data", tmp_path / "unused"], clean_environment(**socks)
+        doctor = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True, timeout=60)
+        assert '"event":"proxy.unusable"' in stack.process.output
+        assert "ALL_PROXY: It is not an HTTP proxy" in doctor.stdout
+        assert "a-secret" not in stack.process.output + doctor.stdout
     with pytest.raises(ValueError, match="`proxy`: expected"):
         ProviderSettings(kind="ollama", proxy="socks5://proxy.test")
 

@@ -9,7 +9,6 @@ from urllib.parse import SplitResult
 
 import msgspec
 
-from natterjack_bus.websocket import open_websocket
 from natterjack_runtime.logs import log
 
 DEFAULT_PORT = 4222
@@ -52,6 +51,8 @@ class Connection(asyncio.Protocol):
         """False when it was closed on the way, and `on_error` has been told why."""
         is_websocket = url.scheme in ("ws", "wss")
         if is_websocket:
+            from natterjack_bus.websocket import open_websocket  # few need it, and it is slow to load
+
             await open_websocket(url, tls, self)
         else:
             await self._loop.create_connection(lambda: self, url.hostname or "", url.port or DEFAULT_PORT)

@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 import uvloop
 
 from natterjack_runtime.logs import caller, configure_logs, log
-from natterjack_runtime.proxies import exempt_loopback, unusable_variables
+from natterjack_runtime.proxies import UNUSABLE, exempt_loopback, unusable_variables
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.tracing import configure_tracing
 
@@ -39,7 +39,8 @@ class Shutdown:
 
 def run_service(settings: Settings, service: str, main: Callable[[Shutdown], Awaitable[None]]) -> None:
     configure_logs(settings, service)
-    refuse_unusable_proxy()
+    for variable in unusable_variables():
+        log.warning("proxy.unusable", variable=variable, advice=UNUSABLE)
     exempt_loopback()
     configure_tracing(settings, service)
     raise_file_limit()
@@ -57,13 +58,6 @@ def run_service(settings: Settings, service: str, main: Callable[[Shutdown], Awa
     gc.set_threshold(20_000, 10, 10)
     _keep_freed_memory()
     uvloop.run(until_signalled())
-
-
-def refuse_unusable_proxy() -> None:
-    """Going on without it would send out directly what was meant to go through it."""
-    if variables := unusable_variables():
-        advice = "SOCKS is not supported. Give an http:// or https:// proxy, or unset it to call directly."
-        raise StartError(f"Wrong variable {' and '.join(variables)}: it is not an HTTP proxy. {advice}")
 
 
 def _keep_freed_memory() -> None:

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 from natterjack_runtime.addresses import is_loopback, parse_address
 
 DIRECT = "direct"
+UNUSABLE = "It is not an HTTP proxy, so providers, S3 and web pages are called directly. SOCKS is not supported."
 _THIS_MACHINE = ("localhost", "127.0.0.1", "127.0.0.0/8", "0.0.0.0", "::1")
 # Where a machine or a container asks its cloud for credentials. A proxy would get its own, or see ours.
 _CLOUD_IDENTITY = ("169.254.169.254", "169.254.170.2", "169.254.170.23", "metadata.google.internal")
@@ -45,12 +46,13 @@ def unusable_variables() -> list[str]:
 def exempt_loopback() -> None:
     """Rewrites the variables, so that the libraries that read them by themselves all come to the same result."""
     proxies = {scheme: as_proxy_url(_variable(_variable_for(scheme))) for scheme in _PORTS}
-    for scheme, proxy in (proxies | {"all": None}).items():
+    is_unusable = bool(unusable_variables())  # a library that knows SOCKS may go on using it
+    for scheme, proxy in () if is_unusable else (proxies | {"all": None}).items():
         for name in (f"{scheme}_proxy", f"{scheme}_proxy".upper()):
             os.environ.pop(name, None)
             if proxy:
                 os.environ[name] = proxy
-    if (listed := _variable("no_proxy")) != "*" and any(proxies.values()):
+    if (listed := _variable("no_proxy")) != "*" and (is_unusable or any(proxies.values())):
         entries = dict.fromkeys([*listed.replace(",", " ").split(), *_THIS_MACHINE, *_CLOUD_IDENTITY])
         os.environ["no_proxy"] = os.environ["NO_PROXY"] = ",".join(entries)
 

@@ -16,7 +16,7 @@ from natterjack_cli.terminal import printable
 from natterjack_contracts.errors import Failure
 from natterjack_runtime.logs import configure_logs
 from natterjack_runtime.pricing.routes import price_notes
-from natterjack_runtime.process import refuse_unusable_proxy
+from natterjack_runtime.proxies import UNUSABLE, unusable_variables
 from natterjack_runtime.settings import Settings, StartError
 
 Check = Callable[[Settings], AsyncIterator[Finding]]
@@ -40,7 +40,8 @@ def doctor(settings: Settings, as_json: bool) -> None:
 
 
 async def _check_settings(settings: Settings) -> AsyncIterator[Finding]:
-    refuse_unusable_proxy()
+    for variable in unusable_variables():
+        yield Finding("proxy", "warn", f"{variable}: {UNUSABLE}", "Give an http:// or https:// proxy, or unset it.")
     channels = open_channels(settings.alerts)
     counts = f"Providers: {len(settings.providers)}; models: {len(settings.models)}; alert URLs: {len(channels)}."
     yield Finding("settings", "ok", f"They are valid. {counts}")

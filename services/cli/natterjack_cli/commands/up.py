@@ -16,7 +16,7 @@ from natterjack_cli.workers import is_installed
 from natterjack_contracts.catalog import WORKER_KINDS
 from natterjack_contracts.errors import Failure
 from natterjack_runtime.logs import configure_logs
-from natterjack_runtime.process import listen, refuse_unusable_proxy
+from natterjack_runtime.process import listen
 from natterjack_runtime.secrets import ensure_data_folder
 from natterjack_runtime.settings import Settings, StartError
 from natterjack_runtime.settings.load import written_settings
@@ -33,7 +33,6 @@ START_SECONDS = 120
 def up(settings: Settings, workers: str | None) -> None:
     """Run NATS, the gateway and the workers on this machine."""
     kinds = _choose_workers(workers)
-    refuse_unusable_proxy()
     is_quiet = sys.stderr.isatty() and "log_level" not in written_settings(click.get_current_context().meta["config"])
     if is_quiet:  # a line for each request would scroll the key away
         os.environ["NATTERJACK_LOG_LEVEL"] = "warning"
