@@ -5,8 +5,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from natterjack_bus import Bus, Client, journal
-from natterjack_bus.journal_stream import store_entries
+from natterjack_bus import Bus, Client
+from natterjack_bus.resumable import journal
+from natterjack_bus.resumable.journal_stream import store_entries
 from natterjack_contracts import subjects
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.jobs import Operation

@@ -2,7 +2,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from natterjack_bus import wire
-from natterjack_bus.transcript import Transcript
+from natterjack_bus.resumable.transcript import Transcript
 from natterjack_bus.wire import Frame, JobMessage, Opening
 from natterjack_contracts.usage import Caller
 

@@ -110,7 +110,7 @@ def test_hugging_faces_list_gives_the_smallest_context_of_those_who_serve_a_mode
 
 @pytest.fixture
 def llama_cpp(gateway):
-    command = [sys.executable, "-m", "natterjack_chat.llama_server", starter_weights(), "512"]
+    command = [sys.executable, "-m", "natterjack_chat.engines.llama_server", starter_weights(), "512"]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(command, env=clean_environment(), text=True, **pipes) as server:
         print("llama-key", file=server.stdin, flush=True)

@@ -12,10 +12,10 @@ from natterjack_chat.routes.routing import Router
 from natterjack_contracts.chat import ChatRequest
 from natterjack_contracts.errors import Failure
 from natterjack_contracts.messages import text_message
+from natterjack_runtime.refusals import error_in_reply
 from natterjack_runtime.settings.chat import ChatSettings
 from natterjack_runtime.settings.models import ModelSettings
 from natterjack_runtime.settings.routes import RouteSettings
-from natterjack_runtime.upstream import error_in_reply
 from tests.clouds.support import cloud
 from tests.harness.processes import wait_until
 from tests.providers.support import HELLO

@@ -13,7 +13,7 @@ import threading
 
 import httpx
 import pytest
-from websockets.sync.client import connect
+from websockets.asyncio.client import connect
 
 from tests.docs.generate import DOCS
 from tests.docs.pages import blocks
@@ -120,11 +120,12 @@ def test_a_large_upload_passes(client, key):
     assert reply.raise_for_status().json()["bytes"] == 3_000_000
 
 
-def test_a_websocket_passes(proxy, key):
+async def test_a_websocket_passes(proxy, key):
+    """The threaded client is not used, because its handshake over TLS sometimes hangs for ever."""
     address, tls = proxy
-    with connect(f"wss://{address}/v1/ai/chat/ws", ssl=tls, proxy=None) as socket:
-        socket.send(json.dumps({"token": key, "message": "Hi"}))
-        assert "".join(json.loads(event).get("content", "") for event in socket) == "Hello there!"
+    async with connect(f"wss://{address}/v1/ai/chat/ws", ssl=tls, proxy=None) as socket:
+        await socket.send(json.dumps({"token": key, "message": "Hi"}))
+        assert "".join([json.loads(event).get("content", "") async for event in socket]) == "Hello there!"
 
 
 def test_sign_up_is_closed_and_a_browser_gets_a_secure_session(client, stack):

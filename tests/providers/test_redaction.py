@@ -1,7 +1,7 @@
 import pytest
 
+from natterjack_runtime.refusals import redact
 from natterjack_runtime.settings.models import ProviderSettings
-from natterjack_runtime.upstream import redact
 
 
 @pytest.mark.parametrize("key", ["x", "a", "1", "key", "none", "token", "sk-1"])

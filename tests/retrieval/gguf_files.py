@@ -7,8 +7,8 @@ from pathlib import Path
 import gguf
 import numpy as np
 
-from natterjack_chat import minilm
-from natterjack_chat.minilm_graph import HEADS, LAYERS, read_weights
+from natterjack_chat.engines import minilm
+from natterjack_chat.engines.minilm_graph import HEADS, LAYERS, read_weights
 from natterjack_chat.providers.local import starter_weights
 
 RERANKER_TOKENS = 512

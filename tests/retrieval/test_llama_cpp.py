@@ -5,7 +5,7 @@ import gguf
 import openai
 import pytest
 
-from natterjack_chat.llama_server import gives_probabilities
+from natterjack_chat.engines.llama_server import gives_probabilities
 from tests.retrieval.remote import store_of
 
 TOAD, MONEY = "A toad calls by the pond. ", "The bank pays the money. "

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 
-from natterjack_chat import minilm
+from natterjack_chat.engines import minilm
 from natterjack_chat.side_process import SideProcess
 
 TEXTS = ["How much holiday do I get?", "The natterjack toad runs rather than hops, and breeds in shallow ponds. " * 12]

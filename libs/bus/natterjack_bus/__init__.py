@@ -3,7 +3,7 @@
 from natterjack_bus.bus import Bus
 from natterjack_bus.client import Client
 from natterjack_bus.job import Job
-from natterjack_bus.journal import JournalRun
+from natterjack_bus.resumable.journal import JournalRun
 from natterjack_bus.run import Run
 from natterjack_bus.worker import Worker
 

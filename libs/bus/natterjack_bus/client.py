@@ -15,10 +15,10 @@ from natterjack_bus import wire
 from natterjack_bus.bus import Bus
 from natterjack_bus.connection import Msg
 from natterjack_bus.fleet import Fleet
-from natterjack_bus.journal import JournalRun
-from natterjack_bus.journal_stream import JournalReader, append
 from natterjack_bus.link import NoReply
 from natterjack_bus.queues import Queues
+from natterjack_bus.resumable.journal import JournalRun
+from natterjack_bus.resumable.journal_stream import JournalReader, append
 from natterjack_bus.run import Run
 from natterjack_bus.submission import no_worker
 from natterjack_bus.wire import Beat, Dismiss, JobMessage, Opening, Report, encode

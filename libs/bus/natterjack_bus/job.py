@@ -9,9 +9,9 @@ from typing import Generic
 
 from natterjack_bus import wire
 from natterjack_bus.bus import Bus
-from natterjack_bus.journal_writer import JournalWriter
 from natterjack_bus.link import NoReply
 from natterjack_bus.outbox import Outbox
+from natterjack_bus.resumable.journal_writer import JournalWriter
 from natterjack_bus.wire import Ending, Frame, JobMessage, PayloadRequest, encode
 from natterjack_contracts import subjects
 from natterjack_contracts.jobs import EventT

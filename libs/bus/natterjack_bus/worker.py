@@ -15,8 +15,8 @@ from natterjack_bus.connection import Msg
 from natterjack_bus.execution import Handler, execute
 from natterjack_bus.intake import Intake
 from natterjack_bus.job import Job, JournaledJob, Stop
-from natterjack_bus.journal_stream import append
 from natterjack_bus.outbox import Outbox
+from natterjack_bus.resumable.journal_stream import append
 from natterjack_bus.wire import Beat, Cancel, Credit, Dismiss, Frame, Introduce, Report, Resend, RollCall, encode
 from natterjack_contracts import subjects
 from natterjack_contracts.catalog import ModelInfo, ProviderHealth

@@ -65,6 +65,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "natterjack_gateway.edge.replies": (f"{_PROTOCOLS}.framing",),
     "natterjack_gateway.pipeline.answer": (f"{_PROTOCOLS}.answer",),
     "natterjack_gateway.pipeline.call_order": (f"{_PROTOCOLS}.call_order",),
+    "natterjack_runtime.upstream": ("natterjack_runtime.refusals",),
 }
 # A folder, and the modules that moved into it from the package above it.
 _GROUPED = {
@@ -76,6 +77,8 @@ _GROUPED = {
     "natterjack_conversion.readers.suites": "biff office pagination sheet_dates sheets",
     "natterjack_gateway.edge.auth": "credentials guard issuers login_tokens sign_in",
     "natterjack_chat.routes": "cooldown leniency routing",
+    "natterjack_chat.engines": "llama_server word_vectors",
+    "natterjack_bus.resumable": "journal journal_copies journal_stream journal_writer transcript",
 }
 for _folder, _modules in _GROUPED.items():
     for _module in _modules.split():

@@ -10,9 +10,9 @@ from itertools import chain, repeat
 
 from msgspec.structs import replace
 
-from natterjack_chat import minilm, word_vectors
 from natterjack_chat.attachment_sizes import most_picture_tokens
 from natterjack_chat.defaults import configured_for_chat, providers_from_variables
+from natterjack_chat.engines import minilm, word_vectors
 from natterjack_chat.providers import KINDS
 from natterjack_chat.providers.base import Listed, Provider
 from natterjack_chat.providers.http import Network

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from natterjack_chat import word_vectors
+from natterjack_chat.engines import word_vectors
 from tests.deploy.manifests import ROOT
 
 # The oldest systems that docs/install.md names.

@@ -13,16 +13,9 @@ from natterjack_contracts.errors import Code
 from natterjack_runtime.clouds.azure import azure_url
 from natterjack_runtime.clouds.signer import Signer
 from natterjack_runtime.media.till import note_usage
+from natterjack_runtime.refusals import refusal, usage_report
 from natterjack_runtime.settings.models import ProviderSettings
-from natterjack_runtime.upstream import (
-    NETWORK_ERRORS,
-    ProviderFailure,
-    broken,
-    read_body,
-    refusal,
-    unreachable,
-    usage_report,
-)
+from natterjack_runtime.upstream import NETWORK_ERRORS, ProviderFailure, broken, read_body, unreachable
 
 T = TypeVar("T")
 

@@ -22,6 +22,7 @@ from natterjack_protocols.framing import EventTooLong, JsonLineSplitter
 from natterjack_protocols.reading import ErrorInReply, ReplyReader
 from natterjack_runtime.clouds.signer import Signer
 from natterjack_runtime.process import on_short_stack
+from natterjack_runtime.refusals import error_in_reply, refusal
 from natterjack_runtime.settings.chat import ChatSettings
 from natterjack_runtime.settings.models import ProviderSettings
 from natterjack_runtime.upstream import (
@@ -30,10 +31,8 @@ from natterjack_runtime.upstream import (
     HttpReply,
     ProviderFailure,
     broken,
-    error_in_reply,
     open_session,
     read_body,
-    refusal,
     unreachable,
 )
 

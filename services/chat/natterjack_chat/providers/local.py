@@ -12,8 +12,8 @@ from pathlib import Path
 from msgspec import Struct
 from msgspec.structs import replace
 
-from natterjack_chat import minilm, word_vectors
 from natterjack_chat.answer import Answer
+from natterjack_chat.engines import minilm, word_vectors
 from natterjack_chat.providers.base import Provider, Vectors
 from natterjack_chat.providers.http import Network
 from natterjack_chat.tokens import as_texts
@@ -129,7 +129,14 @@ class LocalProvider(Provider):
     async def _start(self, model: str) -> Engine:
         source = str(starter_weights()) if model == STARTER else model
         process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "natterjack_chat.llama_server", source, str(self.settings.context_tokens)),
+            *(
+                sys.executable,
+                "-P",
+                "-m",
+                "natterjack_chat.engines.llama_server",
+                source,
+                str(self.settings.context_tokens),
+            ),
             *(["rerank"] if model in self._rerankers else []),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,

@@ -8,8 +8,9 @@ import msgspec
 
 from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.web import WebQuery, WebResult, WebResults
+from natterjack_runtime.refusals import describe_error
 from natterjack_runtime.settings.search import SearchSettings
-from natterjack_runtime.upstream import NETWORK_ERRORS, describe_error, read_body
+from natterjack_runtime.upstream import NETWORK_ERRORS, read_body
 
 MAX_REPLY_BYTES = 16 << 20
 # A word that starts so would choose an engine, a language or a timeout, or redirect to another site.

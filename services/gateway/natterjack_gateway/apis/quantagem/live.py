@@ -47,7 +47,8 @@ async def _ask_gemini(request: Call, name: str) -> str:
             Code.FORBIDDEN, "Gemini Live is not metered, so it is closed to a caller with a budget or limits."
         )
     # Imported here, as most gateways never call out.
-    from natterjack_runtime.upstream import NETWORK_ERRORS, broken, open_session, read_body, refusal, unreachable
+    from natterjack_runtime.refusals import refusal
+    from natterjack_runtime.upstream import NETWORK_ERRORS, broken, open_session, read_body, unreachable
 
     # Only v1alpha has ephemeral tokens.
     url = re.sub(r"/v1\w*$", "", (provider.base_url or GEMINI_URL).rstrip("/")) + "/v1alpha/auth_tokens"

@@ -17,8 +17,9 @@ from joserfc.errors import JoseError
 from natterjack_contracts.errors import Code, Failure
 from natterjack_gateway.edge.auth.issuers import CLOCK_SKEW_SECONDS, KEYS_FRESH_SECONDS, PublicKeys
 from natterjack_runtime.logs import log
+from natterjack_runtime.refusals import describe_error
 from natterjack_runtime.settings.auth import OidcSettings
-from natterjack_runtime.upstream import NETWORK_ERRORS, describe_error, open_session, read_body, unreachable
+from natterjack_runtime.upstream import NETWORK_ERRORS, open_session, read_body, unreachable
 from natterjack_store.identity.emails import fold_email
 from natterjack_store.identity.single_sign_on import Attempt, Person
 

@@ -61,7 +61,7 @@ def _model(background: bool) -> tuple[Any, Any]:
     import onnxruntime
     from tokenizers import Tokenizer
 
-    from natterjack_chat.minilm_graph import integer_model
+    from natterjack_chat.engines.minilm_graph import integer_model
 
     onnxruntime.disable_telemetry_events()
     weights, vocabulary = packaged_files()

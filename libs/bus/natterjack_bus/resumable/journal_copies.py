@@ -2,8 +2,8 @@
 
 from natterjack_bus import wire
 from natterjack_bus.bus import Bus
-from natterjack_bus.journal_stream import JournalReader, store_entries
-from natterjack_bus.transcript import Transcript
+from natterjack_bus.resumable.journal_stream import JournalReader, store_entries
+from natterjack_bus.resumable.transcript import Transcript
 from natterjack_contracts import subjects
 from natterjack_contracts.errors import Code, Failure
 

@@ -8,8 +8,8 @@ from typing import Protocol
 
 from natterjack_bus import wire
 from natterjack_bus.bus import Bus
-from natterjack_bus.journal_copies import renew
-from natterjack_bus.journal_stream import append
+from natterjack_bus.resumable.journal_copies import renew
+from natterjack_bus.resumable.journal_stream import append
 from natterjack_bus.wire import Frame
 from natterjack_contracts.errors import Failure
 from natterjack_runtime.logs import log

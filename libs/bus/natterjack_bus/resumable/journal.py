@@ -10,11 +10,11 @@ import msgspec
 from natterjack_bus import wire
 from natterjack_bus.connection import Msg
 from natterjack_bus.holder import Holder
-from natterjack_bus.journal_copies import write_copy
-from natterjack_bus.journal_stream import JournalReader, append
 from natterjack_bus.link import NoReply
+from natterjack_bus.resumable.journal_copies import write_copy
+from natterjack_bus.resumable.journal_stream import JournalReader, append
+from natterjack_bus.resumable.transcript import Transcript
 from natterjack_bus.run import Run
-from natterjack_bus.transcript import Transcript
 from natterjack_bus.wire import Ending, Frame, Opening, Resend, encode
 from natterjack_contracts import subjects
 from natterjack_contracts.errors import Code, Failure
