@@ -14,7 +14,7 @@ from tests.harness.servers import S3, Postgres
 from tests.harness.stack import Stack
 
 # These take minutes each. If one started last, the other workers would sit idle until it ended.
-STARTED_FIRST = tuple(f"tests/{name}/" for name in ("agents", "chaos", "console", "media", "routes", "storage"))
+STARTED_FIRST = tuple(f"tests/{name}/" for name in ("agents", "chaos", "console", "media", "http_routes", "storage"))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("seeded")

@@ -8,7 +8,7 @@ from tests.console.test_page import SIDEWAYS, axe_findings
 from tests.harness.processes import wait_until
 from tests.harness.provider import ScriptedServer
 from tests.harness.stack import Stack
-from tests.live.conftest import GOOD_KEY, list_models
+from tests.live_settings.conftest import GOOD_KEY, list_models
 
 
 @pytest.fixture(scope="module")

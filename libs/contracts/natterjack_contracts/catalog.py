@@ -36,7 +36,7 @@ class ModelInfo(Struct, frozen=True, omit_defaults=True):
     name: str
     task: str
     providers: tuple[str, ...] = ()
-    prices: Prices | None = None  # the dearest route's; None when nobody knows them
+    prices: Prices | None = None  # the most expensive route's; None when nobody knows them
     context_tokens: int | None = None  # the smallest that a route is known to have, as is the next
     max_output_tokens: int | None = None
     accepts: tuple[str, ...] = ()  # media types that it reads as they are, such as image/*

@@ -39,7 +39,7 @@ def most_picture_tokens(models: Iterable[str]) -> int:
 
 
 async def attachment_tokens(parts: list[ImagePart | FilePart], models: list[str]) -> Tokens:
-    """For the dearest of these provider's models."""
+    """For the most expensive of these models."""
     return await _reader.call(_measure_all, parts, bool(most_picture_tokens(models))) if parts else Tokens(0, 0)
 
 

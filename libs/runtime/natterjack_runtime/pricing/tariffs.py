@@ -16,7 +16,7 @@ class Tariff:
     base: Prices
     tiers: tuple[tuple[int, Prices], ...] = ()  # a prompt of more tokens than this has these prices, rising
     services: Mapping[str, "Tariff"] = field(default_factory=dict)  # by service tier, such as flex or priority
-    half_hours: tuple["Tariff", ...] = ()  # from midnight UTC, for off-peak prices; `base` is then the dearest
+    half_hours: tuple["Tariff", ...] = ()  # from midnight UTC, for off-peak prices; `base` is then the highest
     price_list: str = ""  # where to look up another model that answers in this one's place
     eur_per_usd: Decimal = Decimal(1)
     use_stated_cost: bool = False

@@ -148,7 +148,7 @@ def _update(session: Session, *conditions: sa.ColumnElement[bool], **values: Any
 
 
 def _queue_again(session: Session, row: NotificationRow, destinations: Collection[Destination]) -> bool:
-    # A mended URL has a new key, but the same place in the settings.
+    # A corrected URL has a new key, but the same place in the settings.
     same = [d for d in destinations if d.key == row.destination_key]
     if not (found := same or [d for d in destinations if d.name == row.destination]):
         return False

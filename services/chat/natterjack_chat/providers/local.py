@@ -129,14 +129,8 @@ class LocalProvider(Provider):
     async def _start(self, model: str) -> Engine:
         source = str(starter_weights()) if model == STARTER else model
         process = await asyncio.create_subprocess_exec(
-            *(
-                sys.executable,
-                "-P",
-                "-m",
-                "natterjack_chat.engines.llama_server",
-                source,
-                str(self.settings.context_tokens),
-            ),
+            *(sys.executable, "-P", "-m", "natterjack_chat.engines.llama_server"),
+            *(source, str(self.settings.context_tokens)),
             *(["rerank"] if model in self._rerankers else []),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,

@@ -10,7 +10,7 @@ from natterjack_protocols.costly import Costly, costly_in
 
 
 def with_costly_defaults(asked: Costly, model: ModelInfo) -> Costly:
-    """As on the dearest route, and as if the client had overridden none of them."""
+    """As on the most expensive route, and as if the client had overridden none of them."""
     if not model.costly_defaults:
         return asked
     added = [costly_in(ChatRequest("", [], extra=msgspec.json.decode(text))) for text in model.costly_defaults]

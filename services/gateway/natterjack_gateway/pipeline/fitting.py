@@ -18,7 +18,7 @@ _NON_ASCII_BYTES = bytes(range(128, 256))
 
 
 def estimate_tokens(text: str) -> int:
-    """A digit or a mark is often a token of its own, which makes a table far dearer than prose."""
+    """A digit or a mark is often a token of its own, which makes a table cost far more than prose."""
     encoded = text.encode(errors="replace")
     others = encoded.translate(None, _WORD_BYTES)
     marks = len(others.translate(None, _NON_ASCII_BYTES))

@@ -12,7 +12,7 @@ MOST_NAMES = 64
 
 
 def with_named(pipeline: Pipeline, model: ModelInfo, names: list[str]) -> ModelInfo:
-    """Holds each to the key's list, and gives `model` with the dearest of their prices."""
+    """Holds each to the key's list, and gives `model` with the highest of their prices."""
     allowed = pipeline.principal.models
     if not names or (allowed is None and not pipeline.has_budget):
         return model

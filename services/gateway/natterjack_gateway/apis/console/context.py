@@ -51,7 +51,7 @@ class ConsoleContext(Struct):
 
 @route("GET", "/console/context", access="public", reply=ConsoleContext)
 async def get_console_context(request: Call) -> ConsoleContext:
-    """Show who is signed in, and the workers and models that they can use. A stranger learns only how to sign in."""
+    """Show who is signed in, and the workers and models that they can use. Others learn only how to sign in."""
     gateway, settings = request.gateway, request.gateway.settings
     request.add_headers({"Cache-Control": "no-store"})
     signup_open = signup_is_open(request)

@@ -14,7 +14,7 @@ from natterjack_runtime.settings.source import Source
 from tests.harness.processes import clean_environment, wait_until
 from tests.harness.provider import openai_answer
 from tests.harness.stack import sse_data
-from tests.live.conftest import GOOD_KEY, ask, mount_as_configmap, served
+from tests.live_settings.conftest import GOOD_KEY, ask, mount_as_configmap, served
 
 EXTRA = '\n[models.extra]\nroutes = ["acme/model-x"]\n'
 

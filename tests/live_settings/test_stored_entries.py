@@ -18,7 +18,7 @@ from tests.harness.cluster import Cluster
 from tests.harness.processes import wait_until
 from tests.harness.provider import json_reply
 from tests.harness.servers import NatsServers
-from tests.live.conftest import GOOD_KEY, ask, served
+from tests.live_settings.conftest import GOOD_KEY, ask, served
 
 
 def put(endpoint, path, **fields):
