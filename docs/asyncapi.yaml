@@ -664,6 +664,7 @@ components:
           - {type: object}
           - {type: 'null'}
           default: null
+        background: {type: boolean, default: false}
       required: [model, inputs]
     Embeddings:
       title: Embeddings
@@ -1028,6 +1029,12 @@ components:
           type: array
           items: {type: string, contentEncoding: base64}
           default: []
+        match:
+          type: array
+          items: {type: string}
+          default: []
+        is_sketch: {type: boolean, default: false}
+        made_at: {type: number, default: 0}
       required: [name, task]
     Notice:
       title: Notice
@@ -1104,6 +1111,11 @@ components:
           type: object
           additionalProperties: {type: string}
           default: {}
+        skimmed:
+          anyOf:
+          - {$ref: '#/components/schemas/Skimmed'}
+          - {type: 'null'}
+          default: null
       required: [protocol, body]
     OutputFormat:
       title: OutputFormat
@@ -1517,6 +1529,16 @@ components:
             - {type: string}
           default: []
       required: []
+    Skimmed:
+      title: Skimmed
+      description: Plain turns that nobody has read. They stand in the list `field`, after its first `after` turns.
+      type: object
+      properties:
+        field: {type: string}
+        after: {type: integer}
+        start: {type: integer}
+        end: {type: integer}
+      required: [field, after, start, end]
     Sound:
       title: Sound
       description: The next bytes of the file.
