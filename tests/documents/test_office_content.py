@@ -157,7 +157,7 @@ CASES = {
         b"<p><span role=checkbox aria-checked=true>Dry</span> <progress value=3 max=9></progress></p>",
         "[x] Dry 3 of 9",
     ),
-    "an item with its own number": (b"<ol><li>Fee<li value=12>Rent<li>Tax</ol>", "1. Fee\n\n12) Rent\n13) Tax"),
+    "an item with its own number": (b"<ol><li>Fee<li value=12>Rent<li>Tax</ol>", "1. Fee\n12. Rent\n13. Tax"),
     "a mail whose lines are cut inside words": (
         b"From: a@b.c\nTo: d@e.f\nContent-Type: text/plain; format=flowed; delsp=yes\n\nPay 12 \n34",
         "- **From:** a@b.c\n- **To:** d@e.f\n\nPay 1234",

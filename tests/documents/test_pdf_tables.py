@@ -1,13 +1,14 @@
 import io
 import random
 import re
+from types import SimpleNamespace
 
 import pytest
 from reportlab.lib.styles import getSampleStyleSheet
 from reportlab.platypus import Paragraph, SimpleDocTemplate, Spacer, Table
 
 from natterjack_conversion.facts import to_csv
-from natterjack_conversion.readers.pdfs import pdf_layout
+from natterjack_conversion.readers.pdfs import pdf, pdf_layout
 from tests.documents.samples import CSV, PROSE, ROWS, read
 
 GRID = [("GRID", (0, 0), (-1, -1), 0.5, "black")]
@@ -132,6 +133,7 @@ def test_correcting_a_table_changes_nothing_outside_it(monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(pdf_layout, "ruled_grids", lambda *_: [])
             patch.setattr(pdf_layout, "grids_of_rows", lambda *_: [])
+            patch.setattr(pdf_layout, "figure_tables", lambda *_: [])
             uncorrected = page(*random_page(seed)[0]).markdown
         lines = [line for line in result.markdown.split("\n") if line and not line.startswith("|")]
         assert ([table.csv for table in result.tables], words(lines)) == ([to_csv(rows)], outside), f"seed {seed}"
@@ -141,3 +143,41 @@ def test_correcting_a_table_changes_nothing_outside_it(monkeypatch):
             assert lines == untouched, f"seed {seed}"
             corrected += result.markdown != uncorrected
     assert corrected >= 10
+
+
+def random_accounts(seed):
+    """A table of figures with empty cells and few lines or none, and its style."""
+    chance = random.Random(seed)
+    width, gaps = chance.randint(1, 4), chance.choice([0, 0.15, 0.35])
+    headings = chance.choice([["2019", "2020", "2021", "2022"], ["Net sum", "Gross sum", "Tax due", "Paid out"]])
+    rows = [[chance.choice(["Item", ""]), *headings[:width]]]
+    names = chance.sample(["Rent", "Wages", "Fuel", "Tools", "Seeds", "Water", "Feed", "Nets"], chance.randint(4, 8))
+    for name in names:
+        is_full = name in (names[0], names[-1])
+        sums = [f"{chance.randint(1, 10 ** chance.randint(1, 5)):,}" for _ in range(width)]
+        rows.append(
+            [name + chance.choice(["", " and more"]), *(s * (is_full or chance.random() >= gaps) for s in sums)]
+        )
+    style = [("ALIGN", (1, 0), (-1, -1), chance.choice(["RIGHT", "LEFT", "CENTER"]))]
+    style += [(side, (0, 0), (-1, -1), chance.choice([0, 3])) for side in ("TOPPADDING", "BOTTOMPADDING")]
+    return rows, style + [ruled("LINEBELOW", (0, 0), (-1, 0))] * chance.randint(0, 1)
+
+
+def test_each_figure_of_an_unruled_table_is_under_its_heading_and_beside_its_label():
+    for seed in range(40):
+        rows, style = random_accounts(seed)
+        result = page(Paragraph(PROSE), Spacer(1, 12), Table(rows, style=style), Spacer(1, 12), Paragraph(PROSE))
+        assert ([table.csv for table in result.tables], result.warnings) == ([to_csv(rows)], []), f"seed {seed}"
+
+
+@pytest.mark.parametrize(
+    "guess",
+    ["|Ann Bo|11 21|12|\n|Cy|31|32|", "|Ann|11|12|\n|Bo||21|\n|Cy|31|32|", "|Ann|11 12||\n|Bo|21||\n|Cy|31|32|"],
+    ids=["rows merged", "a figure shifted", "columns merged"],
+)
+def test_a_table_that_cannot_be_mended_and_misplaces_figures_gives_a_warning(monkeypatch, guess):
+    laid_out = SimpleNamespace(markdown=f"|Name|In|Out|\n|---|---|---|\n{guess}", needs_ocr=False, ocr_reason="")
+    monkeypatch.setattr(pdf, "_lay_out", lambda data: {0: laid_out})
+    monkeypatch.setattr(pdf_layout, "figure_tables", lambda words: [])
+    result = page(Table([["Name", "In", "Out"], ["Ann", "11", "12"], ["Bo", "21", ""], ["Cy", "31", "32"]]))
+    assert ["page 1" in warning and "wrong label" in warning for warning in result.warnings] == [True]

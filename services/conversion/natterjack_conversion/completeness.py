@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from natterjack_conversion.document import Document, Section, name_places
 from natterjack_conversion.markdown import escape
-from natterjack_conversion.marks import NOTHING, unmark
+from natterjack_conversion.marks import NOTHING, STRUCK, unmark
 
 LEAST_RESPACED = 4  # letters; a shorter text is inside some other word by chance
 MOST_SEARCHES = 2000  # each one reads the whole Markdown
 _TOKEN = re.compile(r"\d+(?:[.,]\d+)*|[^\W\d_]+")
-_INSIDE_WORDS = re.compile(rf"[*\\`~\xad\u200b-\u200f\u2060{NOTHING}]")
+_INSIDE_WORDS = re.compile(rf"[*\\`~\xad\u200b-\u200f\u2060{NOTHING}{STRUCK}]")
 _TAG = re.compile(r"(?<!\\)</?(?:su[bp]|br ?/?)>")
 _INLINE = re.compile(r"</?u>|(?<!\\)\]\([^)\s]{0,2000}+[^)]{0,300}+\)")  # with a link's target
 _ANCHOR = re.compile(r"\[\^\w+\]|<a id=[^<>]*></a>")

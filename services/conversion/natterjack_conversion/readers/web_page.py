@@ -21,7 +21,8 @@ from natterjack_conversion.readers.trees import (
     text_of,
     tree,
 )  # fmt: skip
-from natterjack_conversion.readers.web_styles import HIDING, class_rules, font_of, rise_of
+from natterjack_conversion.readers.web_lists import label_lists
+from natterjack_conversion.readers.web_styles import HIDING, STRIKING, class_rules, font_of, rise_of
 
 MOST_REPEATS = 200_000  # cells; a span is a number, and so costs the file nothing
 _SILENT = {"head", "script", "style", "template", "noscript", "iframe", "object", "datalist", "rp", "noframes"}
@@ -52,7 +53,13 @@ def prepare_page(root: Element, draft: Draft, place: str, css: str = "", *, is_b
     for element in root.iter("*") if hiding else ():
         if hiding.intersection(element.get("class", "").split()):
             element.attrib.update({"class": "", "hidden": ""})
-    rules = {name: rule for name, rule in rules.items() if rise_of(rule, 0) or font_of(rule)}
+    # Of ".done .title", the last class alone doesn't say that a text is struck out.
+    striking = class_rules(css, is_whole=True)
+    rules = {
+        name: STRIKING.sub("", rule) + ";" + "".join(STRIKING.findall(striking.get(name, "")))
+        for name, rule in rules.items()
+    }
+    rules = {name: rule for name, rule in rules.items() if rise_of(rule, 0) or font_of(rule) or STRIKING.search(rule)}
     for element in list(root.iter("*")):
         _spell_out(element, is_book=is_book)
     for element in descendants(root, "input", "select", "textarea", "svg", "progress", "meter"):
@@ -61,6 +68,7 @@ def prepare_page(root: Element, draft: Draft, place: str, css: str = "", *, is_b
     _mark_text(root, rules, passages)
     for text in passages:
         draft.expect(text, place)
+    label_lists(root, css)
     room = MOST_REPEATS
     for table in descendants(root, "table"):
         room = _repeat_merged_cells(table, room)
@@ -82,19 +90,6 @@ def _spell_out(element: Element, *, is_book: bool) -> None:
         replace_with_text(element, f" {' '.join(bare_text(element.get('srcdoc').replace('<', ' <')).split())} ")
     elif kind != "input" and element.get("aria-checked") in ("true", "false"):
         element.text = f"{tick_box(element.get('aria-checked') == 'true')} {element.text or ''}"
-    elif kind == "li" and not is_book and element.get("value", "").isdecimal():
-        _restart_list(element)
-
-
-def _restart_list(item: Element) -> None:
-    """The library counts on from a list's start, whatever number an item has."""
-    before, owner = item.getprevious(), item.getparent()
-    if name_of(owner) != "ol" or (before is not None and number(before.get("value", "")) + 1 == int(item.get("value"))):
-        return
-    if before is not None:
-        owner.addnext(rest := owner.makeelement(owner.tag))
-        rest.extend([item, *item.itersiblings()])
-    item.getparent().set("start", item.get("value"))
 
 
 def _shown_value(control: Element) -> str:
@@ -151,6 +146,8 @@ def _look(element: Element, kind: str, look: Look, rules: dict[str, str]) -> Loo
         look = look._replace(rise=rise)
     if font := font_of(style) or element.get("face", "").partition(",")[0]:
         look = look._replace(font=font)
+    if STRIKING.search(style):
+        look = look._replace(is_struck=True)
     if element.attrib.pop("hidden", None) is not None or HIDING.search(own):
         element.attrib.pop("style", None)  # or the library would drop it
         look = look._replace(is_hidden=True)

@@ -1,4 +1,4 @@
-"""Just enough of CSS to tell what raises, lowers or hides a text, and which font it has."""
+"""Just enough of CSS to tell what raises, lowers, strikes out or hides a text, and which font it has."""
 
 import re
 
@@ -7,20 +7,22 @@ MOST_SHIFTED = 6  # characters; a longer text that is moved is a label or a badg
 HIDING = re.compile(
     r"(?<![\w-])(?:display\s*:\s*none|visibility\s*:\s*hidden|font-size\s*:\s*0[a-z%]*\s*(?:;|$))", re.IGNORECASE
 )
+STRIKING = re.compile(r"text-decoration(?:-line)?\s*:[^;]{0,80}line-through", re.IGNORECASE)
 _NAMED_RISE = re.compile(r"vertical-align\s*:\s*(super|sub)")
 _SHIFT = re.compile(r"(?<![\w-])(vertical-align|top|bottom)\s*:\s*(-?\d{0,4}\.?\d{1,9})(em|ex|%|pt|px)")
 _AT_TOP = re.compile(r"vertical-align\s*:\s*(?:text-)?top")
 _SMALL = re.compile(r"font-size\s*:\s*(?:(?:x+-)?small|[4-8]\d%|0?\.[4-8]\d*em)")
 _FONT = re.compile(r"(?<![\w-])(?:font-family\s*:|font\s*:[^;]{0,80}?\d[a-z%]+\s)\s*([^;,]+)", re.IGNORECASE)
 _LAST_CLASS = re.compile(r"\.([\w-]+)\s*(?:,|$)")
+_ONLY_CLASS = re.compile(r"(?:^|,)\s*+\w*+\.([\w-]+)\s*(?=,|$)")
 
 
-def class_rules(css: str) -> dict[str, str]:
-    """By the class that each selector ends with. Later rules come first, as they win."""
+def class_rules(css: str, *, is_whole: bool = False) -> dict[str, str]:
+    """By the class that each selector ends with, or that is the whole of it. Later rules come first, as they win."""
     rules: dict[str, list[str]] = {}
     for block in reversed(css.split("}")):
         selectors, _, rule = block.rpartition("{")
-        for name in _LAST_CLASS.findall(selectors):
+        for name in (_ONLY_CLASS if is_whole else _LAST_CLASS).findall(selectors):
             rules.setdefault(name, []).append(rule)
     return {name: ";".join(each) for name, each in rules.items()}
 

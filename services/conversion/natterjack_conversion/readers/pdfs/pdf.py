@@ -13,7 +13,7 @@ from natterjack_contracts.errors import Code, Failure
 from natterjack_conversion.completeness import tokens
 from natterjack_conversion.document import Document, Reading, Section, damaged, empty, locked, name_pages
 from natterjack_conversion.draft import MALFORMED, Draft
-from natterjack_conversion.marks import unmark
+from natterjack_conversion.marks import DOUBTFUL_TABLE, unmark
 from natterjack_conversion.readers.pdfs.pdf_annotations import read_annotations
 from natterjack_conversion.readers.pdfs.pdf_layout import correct_tables
 from natterjack_conversion.readers.pdfs.pdf_objects import Objects
@@ -36,6 +36,7 @@ class Page(NamedTuple):
     picture: bytes = b""  # identifies a large picture that may be a scan, under text of the page's own
     comments: tuple[str, ...] = ()
     is_laid_out: bool = True
+    has_doubtful_table: bool = False
 
 
 def read_pdf(data: bytes, reading: Reading) -> Document:
@@ -67,6 +68,10 @@ def read_pdf(data: bytes, reading: Reading) -> Document:
     if plain := [number for number, page in enumerate(pages, 1) if not page.is_laid_out]:
         draft.warnings.append(
             f"The layout of {name_pages(plain)} can't be read, so the text there may be out of order."
+        )
+    if doubted := [number for number, page in enumerate(pages, 1) if page.has_doubtful_table]:
+        draft.warnings.append(
+            f"A table on {name_pages(doubted)} has few lines, and its numbers may be under the wrong label or heading."
         )
     return draft.finish(document)
 
@@ -112,11 +117,12 @@ def _inspect(page: Any, laid_out: Any) -> Page:
     answers = [annotation for annotation in annotations if not annotation.is_comment]
     try:
         hidden = objects.hidden_texts()
-        markdown = unmark(correct_tables(markdown, text_page, objects.paths, answers, hidden, objects.has_symbol_font))
+        markdown = correct_tables(markdown, text_page, objects.paths, answers, hidden, objects.has_symbol_font)
     except MALFORMED:  # such as places that are no numbers
         markdown, is_laid_out = "\n".join([*text.splitlines(), *(answer.text for answer in answers)]), False
     else:
         is_laid_out = True
+    markdown, in_doubt = unmark(markdown), DOUBTFUL_TABLE in markdown
     covered = objects.share_of_pictures()
     is_drawn = raw.FPDFPage_CountObjects(page) > 0 and (
         not letters or (laid_out and laid_out.ocr_reason == "vector_text")
@@ -124,7 +130,9 @@ def _inspect(page: Any, laid_out: Any) -> Page:
     needs_ocr = is_garbled or is_suspect or (letters < FEW_LETTERS and bool(is_drawn or covered > 1 / 4))
     picture = objects.possible_scan(text_page) if covered > 1 / 4 and not needs_ocr else b""
     comments = tuple(annotation.text for annotation in annotations if annotation.is_comment)
-    return Page(markdown, len(objects.images), needs_ocr, is_garbled, is_suspect, picture, comments, is_laid_out)
+    return Page(
+        markdown, len(objects.images), needs_ocr, is_garbled, is_suspect, picture, comments, is_laid_out, in_doubt
+    )
 
 
 def _lacks_unicode_map(text_page: Any) -> bool:

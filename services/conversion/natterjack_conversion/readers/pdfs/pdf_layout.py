@@ -18,8 +18,9 @@ from typing import Any
 from natterjack_conversion.completeness import Passage, markdown_tokens, missing_passages
 from natterjack_conversion.layout import Line, blocks_of, columns_of, has_columns, rows_of
 from natterjack_conversion.markdown import Row, escape, table, tables_in
-from natterjack_conversion.marks import unmark
+from natterjack_conversion.marks import DOUBTFUL_TABLE, unmark
 from natterjack_conversion.readers.pdfs.pdf_annotations import Annotation, with_answers
+from natterjack_conversion.readers.pdfs.pdf_figures import figure_tables, may_have_figures, misplaces_figures
 from natterjack_conversion.readers.pdfs.pdf_grids import Grid, grids_of_rows, joined_boxes, ruled_grids, text_boxes
 from natterjack_conversion.readers.pdfs.pdf_lines import join_drop_caps, line_of, line_runs
 from natterjack_conversion.readers.pdfs.pdf_spelling import (
@@ -57,22 +58,44 @@ def correct_tables(
     if _MARKUP.sub("", markdown).split() != text.split():
         markdown = join_split_words(markdown, text)
         is_wrong |= _differs(text, markdown)
-    guessed = [_bare(rows) for rows in tables_in(markdown)] if "|" in markdown else []
+    guessed = list(tables_in(markdown)) if "|" in markdown else []
     # On a page of plain prose, each line is one box, under the last.
     is_stacked = all(above.bottom <= below.top for above, below in pairwise(boxes))
     rows = [] if is_stacked else [joined_boxes(row) for row in rows_of(boxes)]
-    grids = list(ruled_grids(paths, turns)) or ([] if guessed else list(grids_of_rows(rows)))
+    grids = list(ruled_grids(paths, turns))
+    aligned = [] if grids or guessed else list(grids_of_rows(rows))
+    has_figures = bool(guessed) or (sum(len(row) > 1 for row in rows) > 2 and may_have_figures(text))
     is_odd = has_symbol_font or (not is_stacked and _has_odd_boxes(boxes))
-    if not (is_wrong or grids or is_odd or has_columns([run for row in rows for run in row])):
+    if not (is_wrong or grids or aligned or has_figures or is_odd or has_columns([run for row in rows for run in row])):
         return markdown
     words = with_answers(read_words(text_page, turns, hidden), list(answers), turns)
     join_drop_caps(words)
     for word in words:
         word.text = fill_ligatures(word.text, markdown)
     tables, outside = _take_tables(grids, words)
-    page = _Page(outside)
+    unruled, is_doubtful = outside, False
+    known = [row for cells in guessed for row in _bare(cells)]
+    for found in figure_tables(outside) if has_figures else ():
+        if all(row in known for row in _bare(found.rows)):
+            continue
+        inside = "".join(word.text for word in outside if found.grid.cell_at(word.centre, -word.middle))
+        if sorted(letters_of(inside)) == sorted(letters_of("".join(map("".join, found.rows)))):
+            tables.append((found.grid, [[escape(cell) for cell in row] for row in found.rows]))
+            outside = [word for word in outside if not found.grid.cell_at(word.centre, -word.middle)]
+            is_doubtful |= found.is_doubtful
+    placed = [_bare(cells) for _, cells in tables]
+    more, outside = _take_tables(aligned, outside, [grid for grid, _ in tables])
+    markdown = _mended(markdown, tables + more, outside, rows, is_wrong or any(word.is_special for word in words))
+    guesses = (cells for cells in tables_in(markdown) if _bare(cells) not in placed)
+    return markdown + DOUBTFUL_TABLE * (is_doubtful or any(misplaces_figures(cells, unruled) for cells in guesses))
+
+
+def _mended(
+    markdown: str, tables: list[tuple[Grid, list[Row]]], outside: list[Word], rows: list[list[Line]], is_wrong: bool
+) -> str:
+    page, guessed = _Page(outside), [_bare(cells) for cells in tables_in(markdown)]
     is_tangled = page.is_tangled_in(markdown)
-    is_wrong |= is_tangled or any(word.is_special for word in words) or not _scripts(page.text) <= _scripts(markdown)
+    is_wrong |= is_tangled or not _scripts(page.text) <= _scripts(markdown)
     if not is_wrong and all(_bare(cells) in guessed for _, cells in tables):
         return markdown
     if tables and not is_tangled and (spliced := page.around(tables, markdown)) is not None:

@@ -4,23 +4,32 @@ import re
 import struct
 from bisect import bisect
 from collections.abc import Callable
+from functools import cached_property
 from itertools import pairwise
 
 from natterjack_conversion.draft import Draft
 from natterjack_conversion.markdown import escape
-from natterjack_conversion.marks import NOTHING, Look, mark, tick_box
+from natterjack_conversion.marks import LABEL, NOTHING, Look, item_label, mark, tick_box
+from natterjack_conversion.numbering import Numbering
 from natterjack_conversion.readers.suites import doc_format
 from natterjack_conversion.readers.suites.doc_format import Settings, WordFile
+from natterjack_conversion.readers.suites.doc_lists import word_lists
 from natterjack_conversion.readers.suites.fields import field_text
 from natterjack_conversion.readers.suites.objects.embedded import Storage, show_storage
 
 # Codes of properties.
 RISE, POSITION, HIDDEN, FONT, SYMBOL, CHARACTER_STYLE = 0x2A48, 0x4845, 0x083C, 0x4A4F, 0x6A09, 0x4A30
 DELETED, DATA_OFFSET, DROP_CAP = 0x0800, 0x6A03, 0x442C
+STRUCK, DOUBLY_STRUCK, LIST, LEVEL, IN_TABLE, FRAME = 0x0837, 0x2A53, 0x460B, 0x260A, 0x2416, 0x261B
+COLOUR, OLD_COLOUR, OLD_WHITE = 0x6870, 0x2A42, 8
+SHADINGS = {0xCA71: 0x4866, 0xC64D: 0x442D}  # of characters and of a paragraph, each with its older form
+EFFECTS = (0x2A0C, 0x0838, 0x0839, 0x0854, 0x0858)  # highlight, outline, shadow, imprint and emboss
 LEAST_RISE = 4  # half points, for text that is raised by hand
 UNANSWERED = 25  # a form field's result when its default holds
 _ON = (b"\1", b"\x81")
 _STRETCH = re.compile("[^\0-\x1d\x1f]+")
+# A label takes the place of its paragraph's first letter, which so loses its emphasis.
+_LABELLED_LETTER = re.compile(rf"(?<={LABEL[1]})(\\?+.)(\*+)(?=[^\s*])")
 _FIELD_PART = re.compile("[\x13-\x15]")
 _FORM_FIELD = re.compile("\x13 *FORM(?:CHECKBOX|DROPDOWN)[^\x13-\x15\1]*(\1)[^\x13-\x15]*(?:\x14[\0-\x12 ]*)?\x15")
 _BARE_FIELD = re.compile("\x13([^\x13-\x15\r]*)\x14?\x15")
@@ -42,12 +51,14 @@ class Doc:
         self._mark_runs()
         self._fill_fields(pool)
         self._take_notes()
+        self._label_items()
         self.data = file.with_text(self._swaps) if self._swaps else data
 
     def expand(self, markdown: str) -> str:
-        return markdown.translate(
+        markdown = markdown.translate(
             {ord(stand_in): escape(f"-{text}-")[1:-1] for text, stand_in in self._stand_ins.items()}
         )
+        return _LABELLED_LETTER.sub(r"\2\1", markdown)
 
     def _swap(self, start: int, end: int, text: str) -> None:
         self._shown[start:end] = [text, *[""] * (end - start - 1)]
@@ -56,7 +67,9 @@ class Doc:
         if not text or text in self._stand_ins:
             self._swaps[start] = self._stand_ins.get(text, "").ljust(end - start, NOTHING)
         elif not self.draft.warnings:
-            self.draft.warnings.append("The file has too many superscripts, symbols or hidden texts to mark them all.")
+            self.draft.warnings.append(
+                "The file has too many superscripts, symbols, list numbers or hidden texts to mark them all."
+            )
 
     def _drop_instructions(self) -> None:
         """A field is an instruction, then a separator and its result."""
@@ -98,9 +111,35 @@ class Doc:
         rise = {1: 1, 2: -1}.get(_number(settings, RISE), 0)
         if not rise and len(text) <= 4 and not _number(paragraph, DROP_CAP):
             rise = int(_number(settings, POSITION) / LEAST_RISE)
-        look = Look(rise, file.fonts[font] if 0 <= font < len(file.fonts) else "", settings.get(HIDDEN) in _ON)
+        is_hidden = settings.get(HIDDEN) in _ON or (_is_white_on_white(settings, paragraph) and self._has_bare_pages)
+        is_struck = settings.get(STRUCK) in _ON or settings.get(DOUBLY_STRUCK) in _ON
+        look = Look(rise, file.fonts[font] if 0 <= font < len(file.fonts) else "", is_hidden, is_struck)
         if (marked := mark(text, look)) != stretch[0].replace("\x1e", "-"):
             self._swap(*stretch.span(), _whole(marked))
+
+    @cached_property
+    def _has_bare_pages(self) -> bool:
+        paragraphs = self._file.runs(doc_format.PARAGRAPH_PAGES)
+        return not self._file.has_backdrop() and not any(FRAME in settings for _, _, settings in paragraphs)
+
+    def _label_items(self) -> None:
+        file, numbering, start = self._file, Numbering(), 0
+        lists = word_lists(file)
+        for _, end, own in file.runs(doc_format.PARAGRAPH_PAGES) if lists else ():
+            if file.text[end - 1] not in "\r\7\f" or end > len(file.stories["body"]):
+                continue
+            settings = file.style(_number(own, doc_format.STYLE)) | own
+            first = next((n for n in range(start, end) if self._shown[n][:1] >= " "), None)
+            is_deleted, start = first is None and end - start > 1 and NOTHING in self._swaps.get(start, ""), end
+            if not is_deleted and (used := lists.get(_number(settings, LIST))):
+                label = used.label(numbering, _number(settings, LEVEL))
+                if label and first is not None:
+                    self._prefix(first, item_label(label))
+
+    def _prefix(self, place: int, text: str) -> None:
+        is_pair = place not in self._swaps and "\ud800" <= self._shown[place] < "\udc00"
+        end = place + (len(self._swaps.get(place, "")) or 1 + is_pair)
+        self._swap(place, end, text + _whole("".join(self._shown[place:end])))
 
     def _fill_fields(self, pool: Callable[[str], Storage] | None) -> None:
         text = self._file.text
@@ -147,6 +186,21 @@ class Doc:
 
 def _number(settings: Settings, code: int) -> int:
     return int.from_bytes(settings.get(code, b""), "little", signed=True)
+
+
+def _is_white_on_white(settings: Settings, paragraph: Settings) -> bool:
+    """A table's shading is not read, so text in one never counts."""
+    if not (settings[COLOUR] == doc_format.WHITE if COLOUR in settings else _number(settings, OLD_COLOUR) == OLD_WHITE):
+        return False
+    settings = settings | paragraph
+    for shading, older in SHADINGS.items():
+        if value := settings.get(shading):
+            is_clear = (value[8:9] == b"\xff" or value[5:9] == doc_format.WHITE) and value[9:] in (b"\0\0", b"\xff\xff")
+        else:
+            is_clear = _number(settings, older) >> 5 in (0, -1, OLD_WHITE)
+        if not is_clear:
+            return False
+    return not any(_number(settings, code) for code in (IN_TABLE, *EFFECTS))
 
 
 def _whole(units: str) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from natterjack_conversion.readers.compound_writer import compound_file
 from natterjack_conversion.readers.suites.biff import word_at
-from natterjack_conversion.readers.suites.ppt_records import SHAPE, record_at, word_art
+from natterjack_conversion.readers.suites.ppt_records import SHAPE, Record, options_of, record_at, word_art
 
 Settings = dict[int, bytes]  # operands by the code of their property
 
@@ -16,7 +16,9 @@ STORIES = ("body", "footnotes", "margins", "macros", "comments", "endnotes", "bo
 # Where the file's header points at each table.
 STYLES, MARGINS, CHARACTER_PAGES, PARAGRAPH_PAGES, FONTS, PIECES = 0xA2, 0xF2, 0xFA, 0x102, 0x112, 0x1A2
 COMMENTS, BOXES, DRAWINGS = 0xC2, 0x25A, 0x22A
+FLOATING = (0x1DA, 0x1E2)  # the shapes of the body and of the margins
 STYLE = 0x4600
+FILL_KIND, FILL_COLOUR, WHITE = 0x180, 0x181, b"\xff\xff\xff\0"
 _NARROW = 0x40000000
 _NO_STYLE = 0xFFF
 
@@ -47,6 +49,18 @@ class WordFile:
         offset, size = struct.unpack_from("<II", self._main, pointer)
         return self._table[offset : offset + size]
 
+    def table_from(self, pointer: int) -> bytes:
+        """For a table that goes on past its stated size."""
+        offset, size = struct.unpack_from("<II", self._main, pointer)
+        return self._table[offset:] if size else b""
+
+    def has_backdrop(self) -> bool:
+        """A page colour, or a shape that floats."""
+        fills = (options_of(shape) for shape in self._shapes())
+        return any(map(self._located, FLOATING)) or any(
+            fill.get(FILL_COLOUR, WHITE) != WHITE or any(fill.get(FILL_KIND, b"")) for fill in fills
+        )
+
     def positions(self, pointer: int, item_size: int = 0) -> list[int]:
         """Those that open a table of positions and items."""
         data = self._located(pointer)
@@ -54,12 +68,14 @@ class WordFile:
 
     def word_art(self) -> list[str]:
         """Text that is drawn as a shape, such as a watermark."""
-        data, at, texts = self._located(DRAWINGS), 0, list[str]()
+        return list(dict.fromkeys(map(word_art, self._shapes())))
+
+    def _shapes(self) -> Iterator[Record]:
+        data, at = self._located(DRAWINGS), 0
         while at + 8 <= len(data):
             drawing = record_at(data, at)
-            texts += map(word_art, drawing.all(SHAPE))
+            yield from drawing.all(SHAPE)
             at += 9 + len(drawing.body)  # a byte before each says which story it belongs to
-        return list(dict.fromkeys(texts))
 
     def _read_pieces(self) -> tuple[bytes, list[Piece]]:
         data, start = self._located(PIECES), 0
@@ -89,7 +105,7 @@ class WordFile:
             position += len(entry)
 
     def _read_styles(self) -> Iterator[tuple[int, Settings]]:
-        """Each style's parent, and its own settings for characters."""
+        """Each style's parent, and its own settings."""
         data = self._located(STYLES)
         header_size, count, base_size = struct.unpack_from("<3H", data) if data else (0, 0, 0)
         position = 2 + header_size
@@ -98,9 +114,11 @@ class WordFile:
             position += 2 + len(style)
             word = word_at(style, 2)
             at = base_size + 4 + 2 * word_at(style, base_size)  # past its name
+            own = {}
             if word & 15 == 1:  # a paragraph style has its paragraph's settings first
+                own = _settings(_counted(style, at)[2:])
                 at += 2 + (word_at(style, at) + 1) // 2 * 2
-            yield (word >> 4, _settings(_counted(style, at))) if word & 15 in (1, 2) else (_NO_STYLE, {})
+            yield (word >> 4, own | _settings(_counted(style, at))) if word & 15 in (1, 2) else (_NO_STYLE, {})
 
     def style(self, index: int) -> Settings:
         settings: Settings = {}

@@ -1,15 +1,18 @@
 """Prepares a DOCX for anydoc: what it would lose is written into the text as marks."""
 
 from collections.abc import Callable
+from functools import cached_property
 from zipfile import ZipFile
 
 from natterjack_conversion.draft import Draft
-from natterjack_conversion.marks import Look, mark, tick_box
+from natterjack_conversion.marks import Look, item_label, mark, tick_box
 from natterjack_conversion.readers.package import Link, linked, links, names
 from natterjack_conversion.readers.suites.charts import chart_markdown
+from natterjack_conversion.readers.suites.docx_lists import labelled_paragraphs
 from natterjack_conversion.readers.suites.drawing import mark_runs, paragraph_texts
 from natterjack_conversion.readers.suites.fields import field_text
 from natterjack_conversion.readers.suites.objects.embedded import OBJECT_LINKS, show_part
+from natterjack_conversion.readers.suites.white_text import docx_has_backdrop, docx_is_on_paper, is_white
 from natterjack_conversion.readers.trees import (
     Element,
     ancestors,
@@ -35,7 +38,7 @@ _MARGINS = {r"word/header\d*\.xml": "Header", r"word/footer\d*\.xml": "Footer"}
 
 
 def prepare_docx(archive: ZipFile, read_chunk: Callable[[str, Draft], str]) -> Draft:
-    draft, styles = Draft(), _Styles(tree(archive, "word/styles.xml"))
+    draft, styles = Draft(), _Styles(style_sheet := tree(archive, "word/styles.xml"), archive)
     commented: dict[str, str] = {}
     for pattern, place in _FLOWS.items():
         for name in names(archive, pattern):
@@ -46,6 +49,9 @@ def prepare_docx(archive: ZipFile, read_chunk: Callable[[str, Draft], str]) -> D
             for paragraph in _paragraphs(root):
                 draft.expect(paragraph, place)
             commented |= _commented_texts(root)
+            if descendants(root, "numPr", "pStyle"):
+                for numbered, label in labelled_paragraphs(root, tree(archive, "word/numbering.xml"), style_sheet):
+                    _label(numbered, label)
             draft.has_merged_cells |= bool(descendants(root, "vMerge"))
             draft.parts[name] = serialise(root)
             for diagram in linked(archive, name, "diagramData"):
@@ -67,8 +73,10 @@ def prepare_docx(archive: ZipFile, read_chunk: Callable[[str, Draft], str]) -> D
 
 
 class _Styles:
-    def __init__(self, root: Element) -> None:
+    def __init__(self, root: Element, archive: ZipFile | None = None) -> None:
         self._styles = {get(style, "styleId"): style for style in children(root, "style")}
+        self._archive = archive
+        self._white = {name for name, style in self._styles.items() if is_white(_colour(style))}
         self._applied: dict[tuple[str, Look], Look] = {}
 
     def applied(self, style_id: str, look: Look) -> Look:
@@ -80,9 +88,43 @@ class _Styles:
                 self._applied[key] = _look(find(style, "rPr"), base, self)
         return self._applied[key]
 
+    def hides(self, run: Element, paragraph_style: str) -> bool:
+        """Whether the run is white on white."""
+        colour = _colour(run)
+        for name in (get(find(run, "rPr", "rStyle"), "val"), paragraph_style) if self._white else ():
+            for _ in range(20):  # parents may form a circle
+                if colour or (style := self._styles.get(name)) is None:
+                    break
+                colour, name = _colour(style), get(find(style, "basedOn"), "val")
+        return is_white(colour) and self._has_bare_pages and docx_is_on_paper(run, self._styles)
+
+    @cached_property
+    def _has_bare_pages(self) -> bool:
+        if not (archive := self._archive):
+            return False
+        parts = names(archive, r"word/(document|header|footer)\d*\.xml")
+        return not any(docx_has_backdrop(tree(archive, name)) for name in parts)
+
+
+def _colour(owner: Element) -> str:
+    return get(find(owner, "rPr", "color"), "val")
+
+
+def _label(paragraph: Element, label: str) -> None:
+    if not descendants(paragraph, "t", "oMath", "drawing"):
+        return
+    paragraph.insert(1, _run(paragraph, item_label(label) + " "))
+    # In a cell, anydoc's own label couldn't be told from text. In a heading, it would go into the links to it.
+    if is_inside(paragraph, "tc") or get(find(paragraph, "pPr", "pStyle"), "val").startswith("Heading"):
+        for own in children(paragraph[0], "numPr"):
+            paragraph[0].remove(own)
+        paragraph[0].append(none := new(paragraph, "numPr"))
+        none.append(key := new(paragraph, "numId"))
+        key.set(key.tag.replace("numId", "val"), "0")
+
 
 def _look(properties: Element | None, look: Look, styles: _Styles) -> Look:
-    for setting in children(properties, "rStyle", "vertAlign", "rFonts", "vanish"):
+    for setting in children(properties, "rStyle", "vertAlign", "rFonts", "vanish", "strike", "dstrike"):
         match name_of(setting):
             case "rStyle":
                 look = styles.applied(get(setting, "val"), look)
@@ -90,6 +132,8 @@ def _look(properties: Element | None, look: Look, styles: _Styles) -> Look:
                 look = look._replace(rise=_RISES.get(get(setting, "val"), 0))
             case "rFonts":
                 look = look._replace(font=get(setting, "ascii") or get(setting, "asciiTheme") or look.font)
+            case "strike" | "dstrike":
+                look = look._replace(is_struck=any(map(_is_on, children(properties, "strike", "dstrike"))))
             case _:
                 look = look._replace(is_hidden=_is_on(setting))
     return look
@@ -106,10 +150,11 @@ def _mark_text(root: Element, styles: _Styles) -> None:
         if get(art, "string") and (picture := next(ancestors(art, "pict"), None)) is not None:
             picture.addprevious(_text(picture, f" {get(art, 'string')} "))
     for paragraph in descendants(root, "p"):
-        base = styles.applied(get(find(paragraph, "pPr", "pStyle"), "val"), Look())
+        base = styles.applied(style := get(find(paragraph, "pPr", "pStyle"), "val"), Look())
         runs = [run for run in paragraph.iter(paragraph.tag[:-1] + "r") if next(ancestors(run, "p")) is paragraph]
         for run in runs:
-            _mark_run(run, _look(find(run, "rPr"), base, styles), is_alone=len(runs) == 1)
+            look = _look(find(run, "rPr"), base, styles)
+            _mark_run(run, look._replace(is_hidden=True) if styles.hides(run, style) else look, is_alone=len(runs) == 1)
     for field in descendants(root, "ffData"):
         if (answer := _answer(field)) and (run := next(ancestors(field, "r"), None)) is not None:
             run.addprevious(_run(run, answer))

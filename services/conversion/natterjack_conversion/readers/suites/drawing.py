@@ -15,7 +15,8 @@ def _marked(text: str, properties: Element | None, is_hidden: bool) -> str:
     text = private_symbols(text, get(find(properties, "sym"), "typeface"))
     baseline = get(properties, "baseline")
     percent = number(baseline) / (1 if baseline.endswith("%") else 1000)
-    return mark(text, Look(int(percent / 5), get(find(properties, "latin"), "typeface"), is_hidden))
+    is_struck = get(properties, "strike") in ("sngStrike", "dblStrike")
+    return mark(text, Look(int(percent / 5), get(find(properties, "latin"), "typeface"), is_hidden, is_struck))
 
 
 def paragraph_texts(root: Element) -> list[str]:

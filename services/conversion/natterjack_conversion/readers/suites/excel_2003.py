@@ -68,7 +68,16 @@ def _rows(table: Element, styles: dict[str, Element], draft: Draft, page: int) -
 def _value(cell: Element, style: Element | None) -> str:
     if (data := find(cell, "Data")) is None:
         return get(cell, "Formula")
-    text, font = text_of(data), find(style, "Font")
+    font = find(style, "Font")
+    look = Look(
+        _RISES.get(get(font, "VerticalAlign"), 0), get(font, "FontName"), is_struck=get(font, "StrikeThrough") == "1"
+    )
+    typed = _typed_value(data, style)
+    return _marked(data, look) if typed is None else mark(typed, Look(is_struck=look.is_struck))
+
+
+def _typed_value(data: Element, style: Element | None) -> str | None:
+    text = text_of(data)
     match get(data, "Type"):
         case "DateTime":
             return text.removesuffix(".000").removesuffix("T00:00:00").removeprefix("1899-12-31T").replace("T", " ")
@@ -80,11 +89,12 @@ def _value(cell: Element, style: Element | None) -> str:
                 return f"{100 * float(text):.13g}%" if "%" in code or code == "Percent" else f"{float(text):.15g}"
             except ValueError:
                 return text
-    return _marked(data, Look(_RISES.get(get(font, "VerticalAlign"), 0), get(font, "FontName")))
+    return None
 
 
 def _marked(element: Element, look: Look) -> str:
-    look = Look(_RISES.get(name_of(element), look.rise), get(element, "Face") or look.font)
+    is_struck = look.is_struck or name_of(element) == "S"
+    look = Look(_RISES.get(name_of(element), look.rise), get(element, "Face") or look.font, is_struck=is_struck)
     return mark(element.text or "", look) + "".join(
         _marked(each, look) + mark(each.tail or "", look) for each in element
     )

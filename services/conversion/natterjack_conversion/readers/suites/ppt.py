@@ -4,6 +4,7 @@ import re
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from natterjack_conversion.document import Document, Section
@@ -11,12 +12,14 @@ from natterjack_conversion.draft import Draft
 from natterjack_conversion.markdown import escape, table
 from natterjack_conversion.marks import HIDDEN_SLIDE, Look, mark
 from natterjack_conversion.readers.suites.objects.embedded import show_file
+from natterjack_conversion.readers.suites.ppt_lists import NUMBERING
 from natterjack_conversion.readers.suites.ppt_records import SHAPE, Record, options_of, record_at, word_art
 from natterjack_conversion.readers.suites.ppt_text import TextBody, text_bodies
 from natterjack_conversion.shapes import Shape, in_reading_order
 
 DOCUMENT, SLIDE_ATOM, SLIDE_ENTRY, SHOW_INFO, OUTLINE_REFERENCE = 1000, 1007, 1011, 1017, 3998
 FONT, STRING, MARGINS, SLIDE_LIST, COMMENT = 4023, 4026, 4057, 4080, 12000
+OUTLINE_NUMBERING = 4014
 GROUP, TEXT_BOX, CHILD_ANCHOR, ANCHOR = 0xF003, 0xF00D, 0xF00F, 0xF010
 IS_TABLE, VISIBILITY, IS_HIDDEN = 0x39F, 0x3BF, 0x20002
 OBJECT, OBJECT_REFERENCE, PLACEHOLDER, LINK, LINK_ID = 4035, 3009, 3011, 4055, 4051
@@ -46,8 +49,8 @@ class _Deck:
             if ":" in (target := _strings(link).get(1, ""))  # or else it leads to a slide
         }
 
-    def bodies(self, records: Iterable[Record]) -> list[TextBody]:
-        return text_bodies(records, self._fonts, self._links)
+    def bodies(self, records: Iterable[Record], numbering: dict[int, bytes]) -> list[TextBody]:
+        return text_bodies(records, self._fonts, self._links, numbering)
 
     def pages(self, kind: int) -> dict[int, Page]:
         groups: list[list[Record]] = []
@@ -56,11 +59,17 @@ class _Deck:
                 if record.kind == SLIDE_ENTRY:
                     groups.append([])
                 groups[-1].append(record)
-        pages = {}
+        pages, numbering = {}, dict[int, dict[int, bytes]]()
+        for lists in self.document.all(OUTLINE_NUMBERING):
+            for header, atom in pairwise(lists.children()):
+                if atom.kind == NUMBERING:
+                    numbering.setdefault(int.from_bytes(header.body[:4], "little"), {})[header.instance] = atom.body
         for entry, *texts in groups:
             key, identity = struct.unpack_from("<I8xI", entry.body)
             if kind == SLIDES or key in self._places:
-                pages[identity] = Page(record_at(self._stream, self._places[key]), self.bodies(texts))
+                pages[identity] = Page(
+                    record_at(self._stream, self._places[key]), self.bodies(texts, numbering.get(identity, {}))
+                )
         return pages
 
     def object_text(self, reference: Record) -> str:
@@ -102,7 +111,8 @@ def read_ppt(stream: bytes, current_user: bytes) -> Document:
 
 
 def _boxed(record: Record, deck: _Deck) -> list[TextBody]:
-    return [body for box in record.all(TEXT_BOX) for body in deck.bodies(box.children())]
+    numbering = dict(enumerate(atom.body for atom in record.all(NUMBERING)))
+    return [body for box in record.all(TEXT_BOX) for body in deck.bodies(box.children(), numbering)]
 
 
 def _fixed_texts(master: Page, deck: _Deck) -> Iterator[str]:

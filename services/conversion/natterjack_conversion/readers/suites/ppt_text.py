@@ -7,7 +7,8 @@ from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from natterjack_conversion.markdown import escape
-from natterjack_conversion.marks import LINK_START, Look, mark
+from natterjack_conversion.marks import LINK_START, Look, item_label, mark
+from natterjack_conversion.readers.suites.ppt_lists import Items, schemes_of
 from natterjack_conversion.readers.suites.ppt_records import Record
 from natterjack_conversion.symbols import private_symbols
 
@@ -44,18 +45,20 @@ class _Run(NamedTuple):
     values: dict[int, int]
 
 
-def text_bodies(records: Iterable[Record], fonts: list[str], links: Mapping[int, str] = {}) -> list[TextBody]:
-    """`links` has the Markdown that ends each link, by its id."""
+def text_bodies(
+    records: Iterable[Record], fonts: list[str], links: Mapping[int, str] = {}, numbering: Mapping[int, bytes] = {}
+) -> list[TextBody]:
+    """`links` has the Markdown that ends each link, by its id, and `numbering` each text's lists, by its index."""
     groups: list[list[Record]] = []
     for record in records:
         if record.kind == HEADER:
             groups.append([])
         if groups:
             groups[-1].append(record)
-    return [_body(group, fonts, links) for group in groups]
+    return [_body(group, fonts, links, Items(schemes_of(numbering.get(n, b"")))) for n, group in enumerate(groups)]
 
 
-def _body(records: list[Record], fonts: list[str], links: Mapping[int, str]) -> TextBody:
+def _body(records: list[Record], fonts: list[str], links: Mapping[int, str], items: Items) -> TextBody:
     atoms = {record.kind: record.body for record in records}
     kind = atoms[HEADER][0]
     units = list(atoms.get(NARROW_TEXT, b"").decode("latin-1")) or [
@@ -80,14 +83,15 @@ def _body(records: list[Record], fonts: list[str], links: Mapping[int, str]) -> 
             for run, places in groupby(range(start, end), key=characters.__getitem__)
         ]
         level, mask, values = paragraphs[start]
-        start = end + 1
+        key, start = characters[start].values.get(EMPHASIS, 0) >> 10 & 15, end + 1
         texts.append("".join(text for text, _ in runs))
         line = "".join(
             _emphasised("".join(t for t, _ in alike), style) for style, alike in groupby(runs, key=lambda run: run[1])
         )
         if line.strip():
             has_bullet = values[BULLET] & 1 if mask & 1 else kind in BULLETED
-            markdown += f"\n{'  ' * min(level, 4)}- {line.strip()}" if has_bullet else f"\n\n{line.strip()}\n"
+            line = item_label(items.label(key, level, has_bullet=bool(has_bullet))) + line.strip()
+            markdown += f"\n{'  ' * min(level, 4)}- {line}" if has_bullet else f"\n\n{line}\n"
     text = "\n".join(texts)
     if kind in TITLES:
         return TextBody(text, f"## {escape(' '.join(text.split()))}" if text.strip() else "", is_title=True)

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field, replace
 from olefile import MAGIC
 
 from natterjack_conversion.draft import Draft
-from natterjack_conversion.marks import Look, mark, tick_box
+from natterjack_conversion.marks import Look, item_label, mark, tick_box
 from natterjack_conversion.readers.suites.fields import field_text
 from natterjack_conversion.readers.suites.objects.embedded import show_file
+from natterjack_conversion.readers.suites.rtf_colours import Colours, Palette
 
 _TOKEN = re.compile(r"\\([a-zA-Z]+)(-?\d{1,10})? ?|((?:\\'[0-9a-fA-F]{2}|\\[\\{}]|[^\\{}])++)|\\(.)|[{}]", re.DOTALL)
 _UNIT = re.compile(r"\\'([0-9a-fA-F]{2})|\\?([^\r\n])")
@@ -21,13 +22,17 @@ _NOTES = {"annotation": "Comment"} | {
 _ASIDE = {"colortbl", "stylesheet", "info", "pict", "listtext", "pntext", "fldinst", "nonshppict", "shprslt", "sp"}
 _ASIDE |= {"fonttbl", "xe", "tc", "mmath", "objdata", "ffl", "nonesttables", "listtable", "revtbl", "pn", "upr"}
 _FLOWING = {"footnote", "shptxt", "dptxbxtext", "shpinst", "do"}
-_GATHERED = ("ffl", "fldinst", "objdata", "sp")  # asides whose text is needed
+_GATHERED = ("ffl", "fldinst", "objdata", "sp", "listtext", "pntext")  # asides whose text is needed
 _BREAKS = {"par", "cell", "nestcell", "row", "sect", "page", "line"}
 _LETTERS = {"tab": " ", "emdash": "—", "endash": "–", "emspace": " ", "enspace": " ", "bullet": "•", "chftn": " "}
 _LETTERS |= {"lquote": "‘", "rquote": "’", "ldblquote": "“", "rdblquote": "”", "_": "-", "~": "\xa0"}
 _RISES = {"super": 1, "sub": -1, "nosupersub": 0}
 _CHARSETS = {128: 932, 129: 949, 134: 936, 136: 950, 161: 1253, 162: 1254, 163: 1258, 177: 1255, 178: 1256}
 _CHARSETS |= {186: 1257, 204: 1251, 222: 874, 238: 1250, 2: 1252, 77: 10000}
+_STRIKES = ("strike", "striked")
+_ITEM_LABEL = re.compile(
+    r".*\d.*|\(?[^\W\d]+[.)、]|[IVXivx]{2,}|\w{2,} .*"
+)  # a bullet may be a letter in a symbol font
 _WORD_ART = "gtextUNICODE"
 UNANSWERED = 25  # a form field's result when its default holds
 
@@ -38,6 +43,8 @@ class _Group:
     rise: int = 0
     is_hidden: bool = False
     is_deleted: bool = False
+    is_struck: bool = False
+    colours: Colours = field(default_factory=Colours)
     fallback: int = 1  # characters after each \u, for readers that don't know it
     aside: str = ""
     is_starred: bool = False
@@ -63,8 +70,8 @@ class _FormField:
 
 
 def prepare_rtf(data: bytes) -> tuple[bytes, Draft]:
-    rewriter = _Rewriter()
     source, position = data.decode("latin-1"), 0
+    rewriter = _Rewriter(palette=Palette(source))
     while token := _TOKEN.search(source, position):
         position = token.end()
         if token[1] == "bin":
@@ -80,7 +87,8 @@ def prepare_rtf(data: bytes) -> tuple[bytes, Draft]:
 
 
 class _Rewriter:
-    def __init__(self, *, is_marking: bool = True) -> None:
+    def __init__(self, *, is_marking: bool = True, palette: Palette | None = None) -> None:
+        self._palette = palette or Palette("")
         self.draft, self._is_marking = Draft(), is_marking
         self.output: list[str] = []
         self.group = _Group()
@@ -89,7 +97,7 @@ class _Rewriter:
         self._code_pages: dict[int | None, int] = {None: 1252}
         self._default_font = self._to_skip = 0
         self._form = _FormField()
-        self._field_result = self._object = ""
+        self._field_result = self._object = self._label = ""
 
     def take(self, token: re.Match[str]) -> str:
         """What to write in place of the token."""
@@ -117,6 +125,7 @@ class _Rewriter:
                 self.group.is_drop_cap = False
                 return "{}"
             self.group.text.append("\n")
+            self._label = self._label if name in ("line", "page") else ""
         elif word:
             self._control(word, None if parameter is None else int(parameter))
             if word in ("shptxt", "dptxbxtext"):  # anydoc would run a box's text into the paragraph around it
@@ -126,6 +135,7 @@ class _Rewriter:
     def _control(self, word: str, value: int | None) -> None:
         group = self.group
         is_starred, group.is_starred = group.is_starred, False
+        group.colours = self._palette.applied(group.colours, word, value)
         if word in _NOTES or word in ("footnote", "shptxt", "dptxbxtext"):
             aside = group.aside if group.aside == "shprslt" else ""
             self.group = replace(group, kind=word, text=[], aside=aside, rise=0, is_hidden=False)
@@ -143,7 +153,10 @@ class _Rewriter:
             group.rise = (1 if word == "up" else -1) * (value is None or value >= 4)
         elif word in ("v", "deleted"):
             setattr(group, "is_hidden" if word == "v" else "is_deleted", value != 0)
+        elif word in _STRIKES:
+            group.is_struck = value != 0
         elif word == "plain":
+            group.is_struck = False
             group.font, group.rise, group.is_hidden, group.is_deleted = self._default_font, 0, False, False
         elif word in ("pard", "dropcapli"):
             group.is_drop_cap = bool(value)
@@ -192,15 +205,21 @@ class _Rewriter:
             return "{}"
         font = self._fonts.get(group.font, "") if is_symbol else ""
         is_half = "\ud800" <= text[:1] <= "\udfff"  # nothing may come between a pair of surrogates
-        look = Look(0 if group.is_drop_cap else group.rise, font, group.is_hidden)
+        look = Look(
+            0 if group.is_drop_cap else group.rise, font, group.is_hidden or group.colours.hide, group.is_struck
+        )
         marked = mark(text, look) if self._is_marking and not is_half else text
         group.text.append(marked)
-        return source if marked == text else _escaped(marked)
+        label, self._label = (self._label, "") if text else ("", self._label)
+        return f"{{{_escaped(label)}}}" * bool(label) + (source if marked == text else _escaped(marked))
 
     def _close(self) -> str:
         closed, self.group = self.group, self._outer.pop() if self._outer else self.group
         if closed.kind == "ffl":
             self._form.entries.append(_joined(closed.text))
+        elif closed.kind in ("listtext", "pntext"):  # the label as its writer showed it
+            label = _joined(closed.text).strip()
+            self._label = item_label(label) if self._is_marking and _ITEM_LABEL.fullmatch(label) else ""
         elif closed.kind == "fldinst":
             self._form.instruction = _joined(closed.text)
         elif closed.kind == "objdata":

@@ -15,8 +15,8 @@ from natterjack_conversion.readers.package import attribute, part, repack
 from natterjack_conversion.readers.suites.biff import Workbook
 from natterjack_conversion.readers.suites.open_document import prepare_open_document
 from natterjack_conversion.readers.suites.sheet_dates import DateFormats
-from natterjack_conversion.readers.suites.xls import prepare_xls
-from natterjack_conversion.readers.suites.xlsx import prepare_xlsx
+from natterjack_conversion.readers.suites.xls import prepare_xls, strike_numbers
+from natterjack_conversion.readers.suites.xlsx import prepare_xlsx, with_struck_numbers
 
 if TYPE_CHECKING:
     from olefile import OleFileIO
@@ -33,7 +33,9 @@ def read_zipped_sheets(data: bytes, archive: ZipFile, kind: anydoc.Format) -> Do
     workbook = part(archive, "xl/workbook.xml")
     dates = DateFormats(from_1904=bool(re.search(r'date1904="(1|true)"', workbook)))
     draft = drafted(lambda: prepare_xlsx(archive))
-    changed = draft.parts | _mark_dates(part(archive, "xl/styles.xml"), dates)
+    changed = draft.parts | _mark_dates(styles := part(archive, "xl/styles.xml"), dates)
+    if re.search(r"""<(?:\w+:)?strike\b(?! val=["'][0f])""", styles):
+        changed["xl/styles.xml"] = with_struck_numbers(changed.get("xl/styles.xml", styles))
     markdown = dates.show(to_markdown(repack(archive, changed) if changed else data, kind, draft.has_merged_cells))
     return _tidy(markdown, [attribute(tag, "name") for tag in re.findall(r"<(?:\w+:)?sheet [^<>]*>", workbook)], draft)
 
@@ -44,7 +46,7 @@ def read_xls(data: bytes, container: "OleFileIO") -> Document:
     workbook = Workbook(container.openstream("Workbook").read())
     dates = DateFormats(from_1904=workbook.from_1904)
     draft = drafted(lambda: prepare_xls(workbook, container))
-    edited = workbook.with_formats(dates.mark(workbook.formats, workbook.used_formats))
+    edited = workbook.with_formats(strike_numbers(workbook, dates.mark(workbook.formats, workbook.used_formats)))
     return _tidy(dates.show(to_markdown(edited, "xlsx", draft.has_merged_cells)), workbook.sheets, draft)
 
 

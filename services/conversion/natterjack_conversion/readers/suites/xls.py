@@ -14,11 +14,12 @@ from natterjack_conversion.marks import Look, mark, mark_line_breaks, tick_box
 from natterjack_conversion.readers.suites.biff import BEGIN, STYLE, Record, Workbook, flagged_text, records_of, word_at
 from natterjack_conversion.readers.suites.charts import CHART_TEXT
 from natterjack_conversion.readers.suites.objects.embedded import show_storage, show_stream, storage_at
+from natterjack_conversion.readers.suites.struck_numbers import struck_formats
 from natterjack_conversion.readers.suites.xlsx import margin_text
 
 HEADER, FOOTER, NOTE, FONT, CONTINUE, OBJECT, MERGED, STRINGS = 0x14, 0x15, 0x1C, 0x31, 0x3C, 0x5D, 0xE5, 0xFC
 SHARED_TEXT, OBJECT_TEXT, LINK, OWN_TEXT, FORMULA = 0xFD, 0x1B6, 0x1B8, 0x204, 0x6
-NUMBER_RUN, NUMBER, SHORT_NUMBER = 0xBD, 0x203, 0x27E
+NUMBER_RUN, NUMBER, SHORT_NUMBER, FORMULA_TEXT = 0xBD, 0x203, 0x27E, 0x207
 PICTURE, TICK_BOX, RADIO, LIST, DROP_DOWN, COMMENT = 8, 11, 12, 18, 20, 25  # kinds of object
 PICTURE_FLAGS, PICTURE_SOURCE, OLD_STATE, STATE = 8, 9, 0xA, 0x12  # parts of an object
 MOST_UNITS = 30_000  # of text in one record
@@ -31,9 +32,7 @@ RichText = tuple[str, list[tuple[int, int]]]  # with the font that starts at eac
 
 def prepare_xls(workbook: Workbook, container: OleFileIO | None = None) -> Draft:
     draft = Draft()
-    fonts = [_look(body) for kind, body in workbook.globals if kind == FONT]
-    fonts.insert(4, Look())  # no font has that number
-    looks = dict(enumerate(fonts))
+    looks = _looks(workbook)
     cell_fonts = dict(enumerate(word_at(body) for kind, body in workbook.globals if kind == STYLE))
     strings = list(_shared_strings(workbook.globals))
     for page, records in enumerate(workbook.sheet_records, 1):
@@ -42,11 +41,16 @@ def prepare_xls(workbook: Workbook, container: OleFileIO | None = None) -> Draft
         if page in workbook.hidden_sheets:
             continue
         targets = {(word_at(body), word_at(body, 4)): _target(body) for kind, body in records if kind == LINK}
-        texts, kinds = [], Counter(kind for kind, _ in records)
+        texts, kinds, look = [], Counter(kind for kind, _ in records), Look()
         draft.has_merged_cells |= MERGED in kinds
         for index, (kind, body) in enumerate(records):
             if kind == FORMULA and (link := _LINK_FORMULA.fullmatch(body, 22)):
                 targets[word_at(body), word_at(body, 2)] = flagged_text(link[2], link[1][0])
+            if kind in (FORMULA, OWN_TEXT):
+                look = looks.get(cell_fonts.get(word_at(body, 4), 0), Look())
+            if kind in (FORMULA_TEXT, OWN_TEXT) and look.matters and (at := 6 * (kind == OWN_TEXT)) < len(body) < 8000:
+                units = mark(flagged_text(body[at + 2 :], word_at(body, at)), look).encode("utf-16-le", "replace")
+                records[index] = kind, body[:at] + struct.pack("<HB", len(units) // 2, 1) + units
             if kind != SHARED_TEXT or (number := int.from_bytes(body[6:10], "little")) >= len(strings):
                 continue
             stored, runs = strings[number]
@@ -68,13 +72,30 @@ def prepare_xls(workbook: Workbook, container: OleFileIO | None = None) -> Draft
     return draft
 
 
+def _looks(workbook: Workbook) -> dict[int, Look]:
+    fonts = [_look(body) for kind, body in workbook.globals if kind == FONT]
+    fonts.insert(4, Look())  # no font has that number
+    return dict(enumerate(fonts))
+
+
+def strike_numbers(workbook: Workbook, changed: dict[int, str]) -> dict[int, str]:
+    """Gives each struck-out style a format that marks its numbers, and returns the changed formats with those."""
+    fonts = {key for key, look in _looks(workbook).items() if look.is_struck}
+    struck = {n: body for n, (kind, body) in enumerate(workbook.globals) if kind == STYLE and word_at(body) in fonts}
+    numbers, added = struck_formats(workbook.formats | changed, {word_at(body, 2) for body in struck.values()})
+    for index, body in struck.items():
+        workbook.globals[index] = STYLE, body[:2] + struct.pack("<H", numbers[word_at(body, 2)] & 0xFFFF) + body[4:]
+    return changed | {key: code for key, code in added.items() if key <= 0xFFFF}
+
+
 def _marked(text: str, runs: list[tuple[int, int]], looks: dict[int, Look]) -> str:
     spans = pairwise([*runs, (len(text), 0)])
     return "".join(mark(text[start:end], looks.get(font, Look())) for (start, font), (end, _) in spans)
 
 
 def _look(font: bytes) -> Look:
-    return Look({1: 1, 2: -1}.get(word_at(font, 8), 0), flagged_text(font[15:], word_at(font, 14) & 0xFF))
+    name = flagged_text(font[15:], word_at(font, 14) & 0xFF)
+    return Look({1: 1, 2: -1}.get(word_at(font, 8), 0), name, is_struck=bool(word_at(font, 2) & 8))
 
 
 def _continued(records: list[Record], index: int) -> list[bytes]:

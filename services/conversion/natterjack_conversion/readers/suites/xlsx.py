@@ -13,6 +13,7 @@ from natterjack_conversion.readers.suites.charts import chart_markdown, chart_ti
 from natterjack_conversion.readers.suites.drawing import drawing_text
 from natterjack_conversion.readers.suites.objects.embedded import OBJECT_LINKS, show_part
 from natterjack_conversion.readers.suites.sheet_controls import prepare_controls
+from natterjack_conversion.readers.suites.struck_numbers import struck_formats
 from natterjack_conversion.readers.trees import (
     Element,
     children,
@@ -21,6 +22,7 @@ from natterjack_conversion.readers.trees import (
     get,
     is_inside,
     name_of,
+    new,
     number,
     parse,
     serialise,
@@ -60,6 +62,9 @@ class _Book:
         fonts = [_look(font) for font in children(find(styles, "fonts"), "font")]
         used = (int(number(get(style, "fontId"))) for style in children(find(styles, "cellXfs"), "xf"))
         self.looks = {str(n): fonts[font] for n, font in enumerate(used) if font < len(fonts) and fonts[font].matters}
+        self.striking_rules = {
+            str(n) for n, rule in enumerate(children(find(styles, "dxfs"), "dxf")) if _is_struck(find(rule, "font"))
+        }
         self._archive = archive
 
     def cell(self, own_part: str, sheet_name: str, name: str) -> str:
@@ -73,6 +78,27 @@ class _Book:
         return _cell_text(cell[1], cell[2], self, Look())[1] or "".join(_VALUE.findall(cell[2]))
 
 
+def with_struck_numbers(styles: str) -> str:
+    """The styles, with a format that marks it for each struck-out number."""
+    root = parse(styles)
+    fonts = {str(n) for n, font in enumerate(children(find(root, "fonts"), "font")) if _is_struck(font)}
+    struck = {
+        xf: int(number(get(xf, "numFmtId")))
+        for xf in children(find(root, "cellXfs"), "xf")
+        if get(xf, "fontId") in fonts
+    }
+    if (formats := find(root, "numFmts")) is None:
+        root.insert(0, formats := new(root, "numFmts"))
+    codes = {int(number(get(each, "numFmtId"))): get(each, "formatCode") for each in formats}
+    numbers, added = struck_formats(codes, set(struck.values()))
+    for key, code in added.items():
+        formats.append(own := new(root, "numFmt"))
+        own.attrib.update({"numFmtId": str(key), "formatCode": code})
+    for style, key in struck.items():
+        style.attrib.update({"numFmtId": str(numbers[key]), "applyNumberFormat": "1"})
+    return serialise(root)
+
+
 def _unprefixed(xml: str) -> str:
     """Some libraries write <x:c> for <c>."""
     if root := re.search(r"<(\w+):(?:worksheet|sst)\b", xml[:500]):
@@ -83,7 +109,11 @@ def _unprefixed(xml: str) -> str:
 
 def _look(font: Element) -> Look:
     name = get(find(font, "rFont"), "val") or get(find(font, "name"), "val")
-    return Look(_RISES.get(get(find(font, "vertAlign"), "val"), 0), name)
+    return Look(_RISES.get(get(find(font, "vertAlign"), "val"), 0), name, is_struck=_is_struck(font))
+
+
+def _is_struck(font: Element | None) -> bool:
+    return any(get(line, "val") not in ("0", "false") for line in children(font, "strike"))
 
 
 def _rich_text(string: Element, look: Look) -> str:
@@ -105,6 +135,8 @@ def _prepare_sheet(archive: ZipFile, name: str, book: _Book, draft: Draft, page:
     has_hidden = "hidden=" in xml and bool(re.search(r'<(?:row|col) [^<>]*hidden="(?:1|true)"', xml))
     if has_hidden:
         draft.leave_out(page)
+    if book.striking_rules and book.striking_rules & set(re.findall(r'<cfRule [^<>]*?dxfId="(\d+)"', xml)):
+        draft.warnings.append(f"A rule strikes out some cells of sheet {page} by their values. They are not marked.")
     draft.has_merged_cells |= "<mergeCell " in xml
     texts: list[str] = []
     numbers = 0
@@ -147,6 +179,8 @@ def _cell_text(tag: str, body: str, book: _Book, look: Look) -> tuple[str, str |
         string = book.strings[int(value[1])]
     elif "<is>" in body:
         string = body.partition("<is>")[2].partition("</is>")[0]
+    elif ' t="b"' in tag and value and look.is_struck:
+        string = f"<t>{'TRUE' if value[1] == '1' else 'FALSE'}</t>"
     elif ' t="str"' in tag and value:
         string = f"<t>{value[1]}</t>"
     elif not value and ' t="str"' not in tag and (formula := _FORMULA.search(body)):
@@ -167,6 +201,8 @@ def margin_text(coded: str) -> str:
     for code, text in re.findall(r'&("[^"]*"|K[\dA-Fa-f+-]{6}|\d+|[^&])|((?:&&|[^&])+)', coded):
         if rise := {"X": 1, "Y": -1}.get(code):  # each turns it on, or off again
             look = look._replace(rise=0 if look.rise == rise else rise)
+        elif code == "S":
+            look = look._replace(is_struck=not look.is_struck)
         elif code.startswith('"'):
             look = look._replace(font=code.strip('"').partition(",")[0])
         elif code in ("L", "C", "R"):
