@@ -71,6 +71,9 @@ PAGES = {
         '<ol class="k" start="2"><li>A</li></ol>',
         ["(b) A"],
     ),
+    "a hidden item": ('<ol type="a"><li hidden="">A</li><li>B</li></ol>', ["[hidden: A]", "a. B"]),
+    "typed labels": ('<ol style="list-style: none"><li>(c) A</li></ol>', ["(c) A"]),
+    "bullets made letters": ('<ul style="list-style-type: upper-alpha"><li>B</li></ul>', ["A. B"]),
     "in a cell": (
         "<table><tr><th>H</th><th>I</th></tr><tr><td><ol><li>A</li></ol></td><td>B</td></tr></table>",
         ["| H | I |", "| --- | --- |", "| 1. A | B |"],

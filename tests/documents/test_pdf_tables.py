@@ -181,3 +181,36 @@ def test_a_table_that_cannot_be_mended_and_misplaces_figures_gives_a_warning(mon
     monkeypatch.setattr(pdf_layout, "figure_tables", lambda words: [])
     result = page(Table([["Name", "In", "Out"], ["Ann", "11", "12"], ["Bo", "21", ""], ["Cy", "31", "32"]]))
     assert ["page 1" in warning and "wrong label" in warning for warning in result.warnings] == [True]
+
+
+UNRULED = {
+    "units and ranges": [
+        ["Test", "Result", "Range", "Flag"],
+        ["Sodium", "140 mmol/L", "135-145", ""],
+        ["Potassium", "5.9 mmol/L", "3.5-5.1", "H"],
+        ["Urea", "", "2.5-7.8", ""],
+        ["Glucose", "4.1 mmol/L", "", "L"],
+    ],
+    "labels in lower case": [
+        ["name", "min", "max"],
+        ["beta", "1", "2"],
+        ["gamma", "", ""],
+        ["delta", "3", "4"],
+        ["eta", "7", "8"],
+    ],
+}
+
+
+@pytest.mark.parametrize("case", UNRULED)
+def test_an_unruled_row_with_empty_cells_stays_a_row(case):
+    assert [table.csv for table in page(Table(UNRULED[case], colWidths=90)).tables] == [to_csv(UNRULED[case])]
+
+
+def test_a_heading_over_several_unruled_columns_gives_a_warning():
+    rows = [
+        ["", "Spring", "", "Autumn", ""],
+        ["Pond", *"ABCD"],
+        *([name, *"1234"] for name in ("North", "South", "East")),
+    ]
+    style = [("SPAN", (1, 0), (2, 0)), ("SPAN", (3, 0), (4, 0)), ("ALIGN", (1, 0), (-1, 0), "CENTER")]
+    assert "wrong label or heading" in page(Table(rows, style=style, colWidths=70)).warnings[0]

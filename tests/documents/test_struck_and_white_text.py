@@ -17,6 +17,8 @@ VALUES = [
     (0.25, "0%", "25%"),
     (-1234.5, "#,##0.00;(#,##0.00)", "(1,234.50)"),
     (date(2024, 3, 1), "dd.mm.yyyy", "01.03.2024"),
+    (date(2024, 3, 1), "mm-dd-yy", "2024-03-01"),
+    (2.5, "_(0.0_)", "2.5"),
     ("old", "@", "old"),
 ]
 
@@ -46,7 +48,9 @@ def struck_xls():
     sheet = book.add_sheet("S")
     for row, (value, code, _) in enumerate(VALUES):
         for column in (0, 1):
-            sheet.write(row, column, value, xlwt.easyxf(f"font: struck_out {column}", code))
+            sheet.write(
+                row, column, value, xlwt.easyxf(f"font: struck_out {column}", code.replace("mm-dd-yy", "M/D/YY"))
+            )
     return book
 
 

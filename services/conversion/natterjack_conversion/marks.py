@@ -37,7 +37,9 @@ _MEANINGS = {
     "\xad": "",  # a soft hyphen is not shown, but would split its word
 }
 _MARK = re.compile(f"[{''.join(_MEANINGS)}]")
-_SEAMS = [re.compile(f"{pair[1]}([ *~]*){pair[0]}") for pair in (HIDDEN, STRUCK, SUP, SUB)]
+_SEAMS = [re.compile(f"{pair[1]}([ *~]*){pair[0]}") for pair in (HIDDEN, SUP, SUB)]
+_SEAMS.insert(1, re.compile(f"{STRUCK[1]}( *){STRUCK[0]}"))  # Markdown's own marks must nest
+_PADDED = re.compile(f"(?<={STRUCK[0]}) +|(?<! ) ++(?={STRUCK[1]})")
 _STRUCK_BY_LIBRARY = re.compile(r"(?<!\\)~~(?:\\.|[^\\\n])+?~~")
 _STRUCK_MARK = re.compile(f"[{STRUCK}]")
 # What opens the line, a library's own label, the markup that opens the text, and the right label.
@@ -124,6 +126,7 @@ def unmark(markdown: str) -> str:
         return markdown
     if STRUCK[0] in markdown:
         markdown = _STRUCK_BY_LIBRARY.sub(lambda span: _STRUCK_MARK.sub("", span[0]), markdown)
+        markdown = _PADDED.sub("", markdown).replace(STRUCK, "")  # a format pads its number
         markdown = markdown.replace(f"| -{STRUCK[0]}", f"| {STRUCK[0]}-")  # a number's sign
     markdown = join_runs(markdown)
     if LABEL[0] in markdown:

@@ -2,11 +2,12 @@
 
 import re
 
-from natterjack_conversion.marks import item_label
+from natterjack_conversion.marks import HIDDEN, item_label, join_runs
 from natterjack_conversion.numbering import MOST_LABEL, numeral
-from natterjack_conversion.readers.trees import Element, ancestors, children, descendants, name_of, number
+from natterjack_conversion.readers.trees import Element, ancestors, children, descendants, name_of, number, text_of
 
 MOST_RULES, MOST_STEPS = 200, 6
+NO_NUMBER = "-"
 _FIRSTS = {
     "decimal": "1",
     "decimal-leading-zero": "01",
@@ -16,6 +17,8 @@ _FIRSTS = {
 }
 _FIRSTS |= {"lower-alpha": "a", "lower-latin": "a", "upper-alpha": "A", "upper-latin": "A"}
 _FIRSTS |= {"lower-roman": "i", "upper-roman": "I"}
+_FIRSTS |= dict.fromkeys(("none", "disc", "circle", "square"), NO_NUMBER)
+_TYPED_LABEL = re.compile(r"\s*(?:\(?\w{1,4}[.)]|\d+(?:\.\d+)+)\s")
 _TYPE = re.compile(rf"list-style(?:-type)?\s*:[^;]{{0,200}}?(?<![\w-])({'|'.join(_FIRSTS)})(?![\w-])")
 _CONTENT = re.compile(r"(?<![\w-])content\s*:([^;]{0,200}counters?\([^;]{0,400})")
 _PIECE = re.compile(r"""(["'])(.*?)\1|counter(s?)\(\s*([\w-]+)\s*(?:,\s*(["'])(.*?)\5\s*)?(?:,\s*([\w-]+)\s*)?\)""")
@@ -26,14 +29,23 @@ Rules = list[tuple[list[str], str]]  # the steps of a selector, and a value; the
 
 def label_lists(root: Element, css: str) -> None:
     """Each numbered list becomes one of bullets whose items start with their labels."""
-    if not (lists := descendants(root, "ol")):
+    if not (lists := descendants(root, "ol", "ul")):
         return
     blocks = [block.rpartition("{")[::2] for block in re.sub(r"(?s)/\*.*?(?:\*/|\Z)", "", css).split("}")]
     types, contents = _rules(blocks, _TYPE), _rules(blocks, _CONTENT)
+    counting = [rule for rule in types if _FIRSTS[rule[1]] != NO_NUMBER]
+    lists = [
+        owner
+        for owner in lists
+        if name_of(owner) == "ol" or (_first(owner, counting) and _first(owner, types) != NO_NUMBER)
+    ]
     labels: dict[Element, str] = {}
     values: dict[Element, int] = {}
     for owner in lists:
-        items, step = children(owner, "li"), -1 if "reversed" in owner.attrib else 1
+        items, step = (
+            [item for item in children(owner, "li") if not _is_hidden(item)],
+            -1 if "reversed" in owner.attrib else 1,
+        )
         value = int(number(owner.get("start", ""), len(items) if step < 0 else 1)) - step
         for item in items:
             value = values[item] = int(number(item.get("value", ""), value + step))
@@ -43,15 +55,24 @@ def label_lists(root: Element, css: str) -> None:
         if content := _matched(item, contents):
             path = [values[each] for each in (*reversed(list(ancestors(item, "li"))), item) if each in values]
             labels[item] = _generated(content, path, counters)
-        else:
-            labels[item] = f"{numeral(values[item], _first(item, types) or firsts[item.getparent()])}."
+            continue
+        first = _first(item, types) or firsts[item.getparent()]
+        # A list that shows no numbers keeps them unless it has typed its own: a rule that isn't read may restore them.
+        is_typed = first == NO_NUMBER and _TYPED_LABEL.match(text_of(item))
+        labels[item] = "" if is_typed else f"{numeral(values[item], first)}."
     for owner in lists:
         items = children(owner, "li")
-        is_plain = [labels[item] for item in items] == [f"{n}." for n in range(1, len(items) + 1)]
-        if not is_plain or next(ancestors(owner, "td", "th"), None) is not None:
-            owner.tag = owner.tag.removesuffix("ol") + "ul"
+        is_plain = [labels.get(item) for item in items] == [f"{n}." for n in range(1, len(items) + 1)]
+        if not is_plain or name_of(owner) == "ul" or next(ancestors(owner, "td", "th"), None) is not None:
+            owner.tag = owner.tag[:-2] + "ul"
             for item in items:
-                _prefix(item, item_label(labels[item]))
+                _prefix(item, item_label(labels.get(item, "")))
+
+
+def _is_hidden(item: Element) -> bool:
+    """A browser doesn't count such an item."""
+    text = join_runs(text_of(item).strip())
+    return text.startswith(HIDDEN[0]) and text.find(HIDDEN[1]) == len(text) - 1
 
 
 def _prefix(item: Element, label: str) -> None:

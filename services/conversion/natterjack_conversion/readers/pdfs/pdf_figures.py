@@ -15,9 +15,11 @@ from natterjack_conversion.readers.pdfs.pdf_words import Word
 CELL_GAP, ROW_GAP = 0.7, 2.2  # font sizes
 LEAST_ROWS, MOST_HEADER_LINES, MOST_BETWEEN = 3, 4, 3
 PROSE_WORDS = 7
-_FIGURE = re.compile(r"[-+−–<>(]{0,2}[$€£¥]? ?[-−(]?\.?\d[\d.,'’]*(?: \d{3}[\d.,]*)*\)? ?[%*€]*\)?")
+_AMOUNT = r"[-+−–<>≤≥(]{0,2}[$€£¥]? ?[-−(]?\.?\d[\d.,'’]*+(?: \d{3}[\d.,]*+)*\)?"
+_UNIT = r"[%*€]*\)?|[a-zµμ°][A-Za-z]{0,3}|[A-Z]{1,3}|[^\W\d]{1,5}/\w{1,4}"
+_FIGURE = re.compile(rf"{_AMOUNT}(?: ?[-–±] ?{_AMOUNT})? ?(?:{_UNIT})")
 _YEAR = re.compile(r"(?:19|20)\d\d")
-_LINE_WITH_FIGURE = re.compile(r"\S [-−($€£]*\d[\d.,]*[%)]*\r?$", re.MULTILINE)
+_LINE_WITH_FIGURE = re.compile(r"(?<!\S)[-−($€£]*\d[\d.,–-]*+[%)]*(?: \S{1,7})?\r?$", re.MULTILINE)
 
 Span = tuple[float, float]
 Texts = list[Line]  # those of one line of the page
@@ -155,11 +157,12 @@ def _is_of_figures(rows: list[Row]) -> bool:
 def _rows(body: list[Texts], spans: list[Span]) -> list[Row]:
     """Empty when the lines are no clear rows. A line that starts in lower case goes on with a label that wraps."""
     rows: list[Row] = []
+    has_capitals = 3 * sum(not texts[0].text[0].islower() for texts in body) >= len(body)
     for before, texts in zip([None, *body], body, strict=False):
         cells = {place: text.text for text in texts for place in _under(text, spans)[:1]}
         if len(cells) != len(texts) or (before and texts[0].middle - before[0].middle < 0.8 * texts[0].height):
             return []
-        goes_on = rows and (texts[0].text[0].islower() or texts[0].text[0] == "(")
+        goes_on = rows and has_capitals and (texts[0].text[0].islower() or texts[0].text[0] == "(")
         if not (goes_on and (not any(rows[-1][1:]) if _has_figures(texts) else rows[-1][min(cells)])):
             rows.append([""] * len(spans))
         for place, text in cells.items():

@@ -76,13 +76,13 @@ def correct_tables(
     unruled, is_doubtful = outside, False
     known = [row for cells in guessed for row in _bare(cells)]
     for found in figure_tables(outside) if has_figures else ():
+        is_doubtful |= found.is_doubtful
         if all(row in known for row in _bare(found.rows)):
             continue
         inside = "".join(word.text for word in outside if found.grid.cell_at(word.centre, -word.middle))
         if sorted(letters_of(inside)) == sorted(letters_of("".join(map("".join, found.rows)))):
             tables.append((found.grid, [[escape(cell) for cell in row] for row in found.rows]))
             outside = [word for word in outside if not found.grid.cell_at(word.centre, -word.middle)]
-            is_doubtful |= found.is_doubtful
     placed = [_bare(cells) for _, cells in tables]
     more, outside = _take_tables(aligned, outside, [grid for grid, _ in tables])
     markdown = _mended(markdown, tables + more, outside, rows, is_wrong or any(word.is_special for word in words))

@@ -51,7 +51,7 @@ def prepare_docx(archive: ZipFile, read_chunk: Callable[[str, Draft], str]) -> D
             commented |= _commented_texts(root)
             if descendants(root, "numPr", "pStyle"):
                 for numbered, label in labelled_paragraphs(root, tree(archive, "word/numbering.xml"), style_sheet):
-                    _label(numbered, label)
+                    _label(numbered, label, styles)
             draft.has_merged_cells |= bool(descendants(root, "vMerge"))
             draft.parts[name] = serialise(root)
             for diagram in linked(archive, name, "diagramData"):
@@ -88,6 +88,10 @@ class _Styles:
                 self._applied[key] = _look(find(style, "rPr"), base, self)
         return self._applied[key]
 
+    def is_heading(self, style_id: str) -> bool:
+        style = self._styles.get(style_id)
+        return bool(descendants(style, "outlineLvl")) or get(find(style, "name"), "val").lower().startswith("heading")
+
     def hides(self, run: Element, paragraph_style: str) -> bool:
         """Whether the run is white on white."""
         colour = _colour(run)
@@ -110,12 +114,12 @@ def _colour(owner: Element) -> str:
     return get(find(owner, "rPr", "color"), "val")
 
 
-def _label(paragraph: Element, label: str) -> None:
+def _label(paragraph: Element, label: str, styles: _Styles) -> None:
     if not descendants(paragraph, "t", "oMath", "drawing"):
         return
     paragraph.insert(1, _run(paragraph, item_label(label) + " "))
     # In a cell, anydoc's own label couldn't be told from text. In a heading, it would go into the links to it.
-    if is_inside(paragraph, "tc") or get(find(paragraph, "pPr", "pStyle"), "val").startswith("Heading"):
+    if is_inside(paragraph, "tc") or styles.is_heading(get(find(paragraph, "pPr", "pStyle"), "val")):
         for own in children(paragraph[0], "numPr"):
             paragraph[0].remove(own)
         paragraph[0].append(none := new(paragraph, "numPr"))

@@ -1,18 +1,18 @@
 """Prepares an ODT, ODP or ODS file for anydoc: what it would lose is written into the text as marks."""
 
-from collections.abc import Iterator
 from zipfile import ZipFile
 
 from natterjack_conversion.draft import Draft
 from natterjack_conversion.markdown import cell_name, escape
-from natterjack_conversion.marks import HIDDEN, Look, mark, slide_opening, tick_box
+from natterjack_conversion.marks import Look, mark, slide_opening, tick_box
 from natterjack_conversion.readers.mathml import math_text
 from natterjack_conversion.readers.package import pack
 from natterjack_conversion.readers.suites.charts import open_chart_markdown, open_chart_titles
 from natterjack_conversion.readers.suites.objects.embedded import show_part
 from natterjack_conversion.readers.suites.open_lists import label_lists
 from natterjack_conversion.readers.suites.open_sheets import prepare_sheet
-from natterjack_conversion.readers.suites.white_text import is_white, odt_has_backdrop, odt_is_coloured
+from natterjack_conversion.readers.suites.open_styles import Styles, mark_white
+from natterjack_conversion.readers.suites.white_text import odt_has_backdrop
 from natterjack_conversion.readers.trees import (
     Element,
     ancestors,
@@ -45,16 +45,16 @@ _MARGINS = {f"{side.lower()}{page}": side for side in ("Header", "Footer") for p
 
 def prepare_open_document(archive: ZipFile, kind: str) -> Draft:
     draft, content, common = Draft(), tree(archive, "content.xml"), tree(archive, "styles.xml")
-    styles = _Styles(common, content)
+    styles = Styles(common, content)
     if (body := find(content, "body")) is None:
         return draft
     _mark_text(body, Look(), styles)
     if kind == "odt" and styles.has_white and not odt_has_backdrop(common, content):
-        _mark_white(body, styles, is_white_text=False)
+        mark_white(body, styles, is_white_text=False)
     _fill_controls(body)
     _insert_objects(body, archive, draft)
     masters = {get(master, "name"): master for master in children(find(common, "master-styles"), "master-page")}
-    own_styles = _Styles(common)
+    own_styles = Styles(common)
     for master in masters.values():
         _mark_text(master, Look(), own_styles)
     if kind == "odt":
@@ -94,44 +94,7 @@ def prepare_open_document(archive: ZipFile, kind: str) -> Draft:
     return draft
 
 
-class _Styles:
-    def __init__(self, *roots: Element) -> None:
-        self._styles = {get(style, "name"): style for root in roots for style in descendants(root, "style")}
-        faces = [face for root in roots for face in descendants(root, "font-face")]
-        self._fonts = {get(face, "name"): get(face, "font-family") for face in faces}
-        self._looks: dict[tuple[str, Look], Look] = {}
-        self.has_white = any(is_white(get(find(style, "text-properties"), "color")) for style in self._styles.values())
-
-    def is_coloured(self, name: str) -> bool:
-        return any(map(odt_is_coloured, self._lineage(name)))
-
-    def _lineage(self, name: str) -> Iterator[Element]:
-        for _ in range(20):  # parents may form a circle
-            if (style := self._styles.get(name)) is None:
-                break
-            yield style
-            name = get(style, "parent-style-name")
-
-    def setting(self, name: str, group: str, attribute: str) -> str:
-        return next(filter(None, (get(find(style, group), attribute) for style in self._lineage(name))), "")
-
-    def master_of(self, name: str) -> str:
-        return get(self._styles.get(name), "master-page-name", "Default")
-
-    def applied(self, name: str, look: Look) -> Look:
-        if (name, look) not in self._looks:
-            keys = ("text-position", "font-name", "font-family", "display")
-            position, face, family, display = (self.setting(name, "text-properties", key) for key in keys)
-            rise = {"sup": 1, "sub": -1}.get(position[:3]) or int(number(position) / 5)
-            font = self._fonts.get(face, face) or family or look.font
-            lines = (self.setting(name, "text-properties", f"text-line-through-{key}") for key in ("style", "type"))
-            line = next(filter(None, lines), "")
-            is_hidden, is_struck = look.is_hidden or display == "none", line != "none" if line else look.is_struck
-            self._looks[name, look] = Look(rise if position else look.rise, font, is_hidden, is_struck)
-        return self._looks[name, look]
-
-
-def _mark_text(element: Element, look: Look, styles: _Styles) -> None:
+def _mark_text(element: Element, look: Look, styles: Styles) -> None:
     kind = name_of(element)
     if kind in ("note", "annotation", "frame"):  # these don't take after the text around them
         look = Look()
@@ -149,23 +112,6 @@ def _mark_text(element: Element, look: Look, styles: _Styles) -> None:
             _mark_text(child, look, styles)
         if look.matters and child.tail:
             child.tail = mark(child.tail, look)
-
-
-def _mark_white(element: Element, styles: _Styles, *, is_white_text: bool) -> None:
-    name = get(element, "style-name")
-    if "drawing" in element.tag or styles.is_coloured(name):
-        return
-    if colour := styles.setting(name, "text-properties", "color"):
-        is_white_text = is_white(colour)
-    is_white_text &= styles.setting(name, "text-properties", "use-window-font-color") != "true"
-
-    def marked(text: str | None) -> str | None:
-        return mark(text, Look(is_hidden=True)) if text and is_white_text and HIDDEN[0] not in text else text
-
-    element.text = marked(element.text)
-    for child in element:
-        _mark_white(child, styles, is_white_text=is_white_text and name_of(child) not in ("note", "annotation"))
-        child.tail = marked(child.tail)
 
 
 def _fill_controls(body: Element) -> None:
@@ -256,7 +202,7 @@ def _take_margins(master: Element | None, draft: Draft, page: int) -> None:
             draft.note(_MARGINS[name_of(margin)], " ".join(_paragraphs(margin)), page)
 
 
-def _take_background(slide: Element, master: Element | None, styles: _Styles, draft: Draft, page: int) -> None:
+def _take_background(slide: Element, master: Element | None, styles: Styles, draft: Draft, page: int) -> None:
     """What a slide shows of its master. A master's placeholders only prompt."""
 
     def is_shown(setting: str) -> bool:

@@ -24,7 +24,7 @@ class Colours(NamedTuple):
 class Palette:
     def __init__(self, source: str) -> None:
         entries = table[1].split(";") if (table := _TABLE.search(source)) else []
-        self._whites = {n for n, entry in enumerate(entries) if _WHITE.search(entry)}
+        self._whites = {n for n, entry in enumerate(entries) if n and _WHITE.search(entry)}  # 0 is automatic
         if self._whites and _BACKDROP.search(source):
             self._whites = set()
         self._clear = self._whites | {n for n, entry in enumerate(entries) if "red" not in entry}

@@ -35,7 +35,7 @@ def read_zipped_sheets(data: bytes, archive: ZipFile, kind: anydoc.Format) -> Do
     draft = drafted(lambda: prepare_xlsx(archive))
     changed = draft.parts | _mark_dates(styles := part(archive, "xl/styles.xml"), dates)
     if re.search(r"""<(?:\w+:)?strike\b(?! val=["'][0f])""", styles):
-        changed["xl/styles.xml"] = with_struck_numbers(changed.get("xl/styles.xml", styles))
+        changed["xl/styles.xml"] = with_struck_numbers(changed.get("xl/styles.xml", styles), dates)
     markdown = dates.show(to_markdown(repack(archive, changed) if changed else data, kind, draft.has_merged_cells))
     return _tidy(markdown, [attribute(tag, "name") for tag in re.findall(r"<(?:\w+:)?sheet [^<>]*>", workbook)], draft)
 
@@ -46,7 +46,7 @@ def read_xls(data: bytes, container: "OleFileIO") -> Document:
     workbook = Workbook(container.openstream("Workbook").read())
     dates = DateFormats(from_1904=workbook.from_1904)
     draft = drafted(lambda: prepare_xls(workbook, container))
-    edited = workbook.with_formats(strike_numbers(workbook, dates.mark(workbook.formats, workbook.used_formats)))
+    edited = workbook.with_formats(strike_numbers(workbook, dates.mark(workbook.formats, workbook.used_formats), dates))
     return _tidy(dates.show(to_markdown(edited, "xlsx", draft.has_merged_cells)), workbook.sheets, draft)
 
 

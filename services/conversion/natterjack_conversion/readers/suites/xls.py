@@ -14,6 +14,7 @@ from natterjack_conversion.marks import Look, mark, mark_line_breaks, tick_box
 from natterjack_conversion.readers.suites.biff import BEGIN, STYLE, Record, Workbook, flagged_text, records_of, word_at
 from natterjack_conversion.readers.suites.charts import CHART_TEXT
 from natterjack_conversion.readers.suites.objects.embedded import show_storage, show_stream, storage_at
+from natterjack_conversion.readers.suites.sheet_dates import DateFormats
 from natterjack_conversion.readers.suites.struck_numbers import struck_formats
 from natterjack_conversion.readers.suites.xlsx import margin_text
 
@@ -78,11 +79,11 @@ def _looks(workbook: Workbook) -> dict[int, Look]:
     return dict(enumerate(fonts))
 
 
-def strike_numbers(workbook: Workbook, changed: dict[int, str]) -> dict[int, str]:
+def strike_numbers(workbook: Workbook, changed: dict[int, str], dates: DateFormats) -> dict[int, str]:
     """Gives each struck-out style a format that marks its numbers, and returns the changed formats with those."""
     fonts = {key for key, look in _looks(workbook).items() if look.is_struck}
     struck = {n: body for n, (kind, body) in enumerate(workbook.globals) if kind == STYLE and word_at(body) in fonts}
-    numbers, added = struck_formats(workbook.formats | changed, {word_at(body, 2) for body in struck.values()})
+    numbers, added = struck_formats(workbook.formats | changed, {word_at(body, 2) for body in struck.values()}, dates)
     for index, body in struck.items():
         workbook.globals[index] = STYLE, body[:2] + struct.pack("<H", numbers[word_at(body, 2)] & 0xFFFF) + body[4:]
     return changed | {key: code for key, code in added.items() if key <= 0xFFFF}

@@ -13,6 +13,7 @@ from natterjack_conversion.readers.suites.charts import chart_markdown, chart_ti
 from natterjack_conversion.readers.suites.drawing import drawing_text
 from natterjack_conversion.readers.suites.objects.embedded import OBJECT_LINKS, show_part
 from natterjack_conversion.readers.suites.sheet_controls import prepare_controls
+from natterjack_conversion.readers.suites.sheet_dates import DateFormats
 from natterjack_conversion.readers.suites.struck_numbers import struck_formats
 from natterjack_conversion.readers.trees import (
     Element,
@@ -78,7 +79,7 @@ class _Book:
         return _cell_text(cell[1], cell[2], self, Look())[1] or "".join(_VALUE.findall(cell[2]))
 
 
-def with_struck_numbers(styles: str) -> str:
+def with_struck_numbers(styles: str, dates: DateFormats) -> str:
     """The styles, with a format that marks it for each struck-out number."""
     root = parse(styles)
     fonts = {str(n) for n, font in enumerate(children(find(root, "fonts"), "font")) if _is_struck(font)}
@@ -90,7 +91,7 @@ def with_struck_numbers(styles: str) -> str:
     if (formats := find(root, "numFmts")) is None:
         root.insert(0, formats := new(root, "numFmts"))
     codes = {int(number(get(each, "numFmtId"))): get(each, "formatCode") for each in formats}
-    numbers, added = struck_formats(codes, set(struck.values()))
+    numbers, added = struck_formats(codes, set(struck.values()), dates)
     for key, code in added.items():
         formats.append(own := new(root, "numFmt"))
         own.attrib.update({"numFmtId": str(key), "formatCode": code})
