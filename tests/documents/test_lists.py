@@ -7,6 +7,7 @@ from zipfile import ZipFile
 import pytest
 
 from natterjack_conversion.numbering import Level, Numbering, numeral
+from natterjack_conversion.readers.suites.rtf import wrapped_html
 from tests.documents import samples
 from tests.documents.samples import read, zipped
 from tests.documents.writers import word
@@ -101,6 +102,10 @@ def test_uses_of_one_word_list_count_on_unless_one_restarts():
     defined = f'<w:abstractNum w:abstractNumId="0">{level}</w:abstractNum>'
     parts["word/numbering.xml"] = f"<w:numbering {W}>{defined}{uses}</w:numbering>"
     assert lines(read(zipped(parts))) == ["(a) **x**", "(b) **x**", "(a) **x**", "(b) **x**"]
+
+
+def test_html_that_outlook_wrapped_in_rtf_gets_no_second_label():
+    assert wrapped_html(rb"{\rtf1\fromhtml1{\*\htmltag64 <li>}{\pntext 1.\tab}Toads}") == "<li>Toads"
 
 
 def test_numerals():

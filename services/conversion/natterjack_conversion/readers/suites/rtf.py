@@ -264,7 +264,7 @@ def wrapped_html(data: bytes) -> str:
             rewriter.group.is_starred = False
         rewriter.group.text = shown = list[str]()
         rewriter.take(token)
-        pieces += [] if is_rtf_only[-1] else shown
+        pieces += [] if is_rtf_only[-1] or rewriter.group.aside else shown
     return _joined(pieces)
 
 
