@@ -204,6 +204,8 @@ def sabotage(rig, seed):
     def disturb(_):
         for index in range(3):
             time.sleep(2)
+            rig.victims["nats"][index].pause()  # so that it surely takes some frames with it
+            time.sleep(0.3)
             rig.strike("nats", index, "kill", lambda: None)
 
     done, _ = under_load(rig, seed, disturb, 0, 30, resumable_share=0)

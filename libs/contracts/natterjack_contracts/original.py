@@ -1,8 +1,10 @@
 """A chat request as its client wrote it. A provider of the same protocol gets this, and any other a translation."""
 
+from functools import cached_property
 from typing import Any
 
 from msgspec import Struct, field
+from msgspec.json import decode
 
 from natterjack_contracts.errors import Problem
 from natterjack_contracts.messages import FilePart, ImagePart, TextPart
@@ -28,7 +30,7 @@ class Skimmed(Struct):
     end: int
 
 
-class Original(Struct, omit_defaults=True):
+class Original(Struct, omit_defaults=True, dict=True):
     protocol: str
     body: bytes  # JSON
     action: str = ""  # a path below the protocol's own, such as "compact"
@@ -48,6 +50,11 @@ class Original(Struct, omit_defaults=True):
     foreign_ids: dict[str, str] = field(default_factory=dict)
 
     skimmed: Skimmed | None = None
+
+    @cached_property
+    def fields(self) -> dict[str, Any]:
+        """Of `read_part`, not to be changed. Whoever has them parsed already may set them."""
+        return decode(self.read_part(), type=dict[str, Any])
 
     def read_part(self) -> bytes:
         """The body less its skimmed turns, which is JSON too."""

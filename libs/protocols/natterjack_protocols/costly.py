@@ -25,7 +25,6 @@ _CONTENT = frozenset(
 )
 _WITHOUT_COST = (_CONTENT - {"prediction"}) | {"stream", "temperature", "top_p", "max_tokens", "max_completion_tokens"}
 _NAMING = ("model", "models", "fallbacks", "preset")
-_split = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 
 
 @dataclass(slots=True)
@@ -108,9 +107,8 @@ def _options(request: ChatRequest) -> dict[str, Any]:
     """The request's top-level fields, apart from the conversation and the commonest switches."""
     if request.original is None:
         return request.extra or {}
-    fields = _split(request.original.read_part())
-    wanted = {name: raw for name, raw in fields.items() if name not in _WITHOUT_COST}
-    return (request.extra or {}) | {name: msgspec.json.decode(raw) for name, raw in wanted.items()}
+    fields = request.original.fields
+    return (request.extra or {}) | {name: value for name, value in fields.items() if name not in _WITHOUT_COST}
 
 
 def _extras(request: ChatRequest) -> list[Any]:

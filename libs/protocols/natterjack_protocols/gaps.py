@@ -54,7 +54,7 @@ class Gaps:
                 raise invalid(name, f"write it as '{name.casefold()}'.")
         # Encoded again, so that a provider can't read a repeated or escaped key otherwise than we did.
         body = encode_json(given)
-        return Original(
+        original = Original(
             protocol,
             body,
             obstacle=self._obstacle,
@@ -62,6 +62,8 @@ class Gaps:
             unread_bytes=self._unread_bytes,
             foreign_ids=ids_in(given, body),
         )
+        original.fields = given
+        return original
 
 
 class _NoGaps(Gaps):

@@ -15,7 +15,7 @@ from collections.abc import Awaitable, Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext, suppress
 from functools import partial
-from typing import Concatenate, ParamSpec, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar, cast
 from weakref import WeakValueDictionary
 
 import sqlalchemy as sa
@@ -25,6 +25,7 @@ from natterjack_contracts.errors import Code, Failure
 from natterjack_runtime.logs import caller, log, request_id
 from natterjack_runtime.process import spawn
 from natterjack_runtime.settings import Settings
+from natterjack_store.commits import Commits
 from natterjack_store.engines import OPENED, database_url, postgres_engine, sqlite_engine
 
 P = ParamSpec("P")
@@ -81,9 +82,18 @@ class Database:
         self._turns: WeakValueDictionary[tuple[int, bool], asyncio.Semaphore] = WeakValueDictionary()
         self._slicing = asyncio.Lock()
         self._probe: asyncio.Task[bool] | None = None
+        self._commits = Commits(url)
+        self._polled: dict[object, tuple[object, Any]] = {}  # by query: the version and arguments, and the result
 
     async def read(self, query: Callable[Concatenate[Session, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         return await self._in_turn(lambda session: query(session, *args, **kwargs), writes=False)
+
+    async def poll(self, query: Callable[Concatenate[Session, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """`read`, for a repeated query that does not depend on the time. An idle SQLite is not asked again."""
+        asked = (version := self._commits.version()), args, kwargs
+        if version is None or self._polled.get(query, (None,))[0] != asked:
+            self._polled[query] = asked, await self.read(query, *args, **kwargs)
+        return cast(T, self._polled[query][1])
 
     async def write(self, query: Callable[Concatenate[Session, P], T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """Commits when the query returns, and rolls back when it raises."""
@@ -136,6 +146,7 @@ class Database:
     def close(self) -> None:
         for threads in (self._readers, self._writers, self._prober, *self._waiters.values()):
             threads.shutdown(wait=False, cancel_futures=True)
+        self._commits.close()
         self.engine.dispose()
 
     async def _ask(self) -> bool:

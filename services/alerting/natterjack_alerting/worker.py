@@ -75,12 +75,14 @@ def open_channels(settings: AlertSettings) -> list["Channel"]:
 
 async def _keep_up(database: Database, settings: AlertSettings) -> None:
     destinations = settings.destinations().values()
-    await database.write(alert_queue.fail_orphans, [destination.key for destination in destinations])
-    # Duplicates are told by the history.
-    age = max(timedelta(days=settings.retention_days), timedelta(seconds=settings.duplicate_seconds))
-    while await database.write(alert_history.forget_older_than, age):
-        pass
-    counts = await database.read(alert_queue.count_undelivered)
+    counts = {}
+    if await database.poll(alert_history.has_any):
+        await database.write(alert_queue.fail_orphans, [destination.key for destination in destinations])
+        # Duplicates are told by the history.
+        age = max(timedelta(days=settings.retention_days), timedelta(seconds=settings.duplicate_seconds))
+        while await database.write(alert_history.forget_older_than, age):
+            pass
+        counts = await database.read(alert_queue.count_undelivered)
     UNDELIVERED.values.clear()
     for destination in destinations:
         for state in ("pending", "failed"):

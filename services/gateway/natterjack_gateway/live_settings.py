@@ -39,7 +39,7 @@ class StoredKeeper:
 
     async def read(self) -> Stored:
         async with self._reading:
-            if await self._database.read(stored_version) != self.live.state.version:
+            if await self._database.poll(stored_version) != self.live.state.version:
                 opened = await self._database.read(open_entries, self._secret_key)
                 for name in opened.unreadable.keys() - self.unreadable.keys():
                     log.warning("settings.left_out", entry=f"providers.{name}", reason=UNREADABLE)

@@ -29,7 +29,7 @@ class LostJobs:
         missed_before, self._missed = self._missed, set()
         if missed_before and not await self._has_read_their_bills():
             missed_before = set()
-        jobs = await self._database.read(open_jobs.by_worker)
+        jobs = await self._database.poll(open_jobs.by_worker)
         answers = await asyncio.gather(*(jobs_held(self._link, w, [job.job_id for job in jobs[w]]) for w in jobs))
         held = set[str]().union(*answers)
         missed = {job.job_id: job for listed in jobs.values() for job in listed if job.job_id not in held}

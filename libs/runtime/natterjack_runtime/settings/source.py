@@ -53,9 +53,9 @@ class Source:
 
     def _stamp(self) -> Stamp:
         """It follows links, as Kubernetes swaps one to update a ConfigMap."""
-        path = settings_path(self.config, os.environ)
+        path = self.config or settings_path(None, os.environ)
         try:
-            found = path.stat() if path else None
+            found = os.stat(path) if path else None
         except OSError:
             return None
         return (found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns) if found else None

@@ -95,6 +95,10 @@ def get_notification(session: Session, notification_id: int) -> AlertNotificatio
     return _show_notification(row)
 
 
+def has_any(session: Session) -> bool:
+    return session.scalar(sa.select(batches.c.id).limit(1)) is not None
+
+
 def forget_older_than(session: Session, age: timedelta) -> bool:
     """Spares what is still to be sent. Says whether there may be more to forget."""
     waiting = sa.select(notifications.c.batch_id).where(notifications.c.state == "pending")

@@ -35,6 +35,11 @@ def budget_alerts(session: Session, allowances: Collection[Allowance], refused: 
     return alerts
 
 
+def does_any_key_expire(session: Session) -> bool:
+    expiring = select(ApiKey.id).where(col(ApiKey.expires_at).is_not(None), col(ApiKey.revoked_at).is_(None))
+    return session.exec(expiring.limit(1)).first() is not None
+
+
 def expiry_alerts(session: Session, days: float) -> list[Alert]:
     soon = col(ApiKey.expires_at).between(now(), now() + timedelta(days=days))
     keys = session.exec(select(ApiKey).where(soon, col(ApiKey.revoked_at).is_(None)))

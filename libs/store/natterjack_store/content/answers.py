@@ -141,6 +141,11 @@ def end_answer(
         chat.accumulated_cost = (chat.accumulated_cost or 0) + float(to_eur(figures["cost"]))
 
 
+def is_any_held(session: Session) -> bool:
+    held = select(StoredAnswer.message_id).where(col(StoredAnswer.held_until).is_not(None))
+    return session.exec(held.limit(1)).first() is not None
+
+
 def abandoned_answers(session: Session) -> Sequence[tuple[int, int]]:
     """The user's and the message's id, for answers whose gateway has not held them of late."""
     query = select(Chat.user_id, StoredAnswer.message_id).join(Chat).where(col(StoredAnswer.held_until) < time.time())

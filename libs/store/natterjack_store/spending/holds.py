@@ -30,7 +30,8 @@ RECALL_SECONDS = 4  # a living gateway gives its lease back well within this
 _Place = tuple[str, str]  # a waiting job, and an account in whose line it stands
 
 
-@dataclass(frozen=True, slots=True)
+# Every request makes these two and a Quote, and a frozen class takes four times as long to fill in.
+@dataclass(slots=True, unsafe_hash=True)
 class Reservation:
     job_id: str
     allowances: tuple[Allowance, ...]  # every level that it must fit
@@ -44,7 +45,7 @@ class Reservation:
         return {allowance.account for allowance in self.allowances}
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Settlement:
     """`cost` None keeps the whole amount held, as the bill is not known yet."""
 

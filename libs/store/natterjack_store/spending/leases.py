@@ -53,7 +53,8 @@ class Slice(NamedTuple):
     windows: dict[str, Rate]  # by counter, with what remains beside this slice
 
 
-class Job(NamedTuple):
+@dataclass(slots=True)
+class Job:
     reservation: Reservation
     held: Nanos
     ending: Settlement | None = None

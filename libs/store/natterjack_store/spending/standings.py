@@ -14,7 +14,7 @@ RATE_UNITS = {"rpm": "requests", "tpm": "tokens"}
 WINDOW_SECONDS = 60
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)
 class Quote:
     """The most that a job can cost: `fixed`, and `output_price` for each million tokens of its answer."""
 

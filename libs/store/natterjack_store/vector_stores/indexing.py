@@ -42,6 +42,10 @@ class Claim(NamedTuple):
     payer: Principal | None  # None when the key is revoked or the user disabled
 
 
+def has_any_store(session: Session) -> bool:
+    return session.exec(select(VectorStore.id).limit(1)).first() is not None
+
+
 def has_work(session: Session) -> bool:
     due = sa.exists().where(_IS_WAITING, col(StoreEntry.due_at) <= now())
     return bool(session.scalar(sa.select(due | sa.select(col(VectorStore.id)).where(_IS_REBUILT).exists())))

@@ -89,7 +89,10 @@ class Pipeline:
 
     @property
     def has_budget(self) -> bool:
-        return any(allowance.budget is not None for allowance in self.principal.allowances)
+        for allowance in self.principal.allowances:  # noqa: SIM110 (asked often, and a generator takes thrice as long)
+            if allowance.budget is not None:
+                return True
+        return False
 
     def prices(self, model: ModelInfo) -> Prices:
         """A budget can't hold against a price that nobody knows."""

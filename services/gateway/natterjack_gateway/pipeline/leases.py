@@ -49,6 +49,12 @@ class _Tenant:
     retired: list[_Lease] = field(default_factory=list)
     may_hurry: bool = True  # not after a round that gave it nothing
     overdrawn: bool = False  # a bill has passed its cover since the round began
+    has_budget: bool = field(init=False)
+    limits_tokens: bool = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.has_budget = any(allowance.budget is not None for allowance in self.allowances)
+        self.limits_tokens = any(allowance.tpm for allowance in self.allowances)
 
     def retire(self) -> None:
         if self.current:
@@ -115,10 +121,8 @@ class Leases:
         lease.jobs[reservation.job_id] = Job(reservation, money)
         self._running[reservation.job_id] = lease
         grant = Grant(quote.max_tokens)
-        grant.rates = tuple(
-            Rate(unit, limit, remaining + getattr(left, unit), resets_at)
-            for unit, limit, remaining, resets_at in lease.windows.values()
-        )
+        for unit, limit, remaining, resets_at in lease.windows.values():
+            grant.rates += (Rate(unit, limit, remaining + getattr(left, unit), resets_at),)
         return grant
 
     def has(self, job_id: str) -> bool:
@@ -128,13 +132,12 @@ class Leases:
         """For a job that it `has`. Gives something to wait for when other gateways must hear of the bill at once."""
         reservation = settlement.reservation
         lease = self._running.pop(reservation.job_id)
-        tenant, held = lease.tenant, lease.jobs[reservation.job_id].held
-        has_budget = any(allowance.budget is not None for allowance in tenant.allowances)
-        excess = max(settlement.cost, 0) - held if has_budget and settlement.cost is not None else 0
+        tenant, job = lease.tenant, lease.jobs[reservation.job_id]
+        excess = max(settlement.cost, 0) - job.held if tenant.has_budget and settlement.cost is not None else 0
         if lease.report is None:
-            lease.jobs[reservation.job_id] = Job(reservation, held, settlement)
+            job.ending = settlement
             lease.left.money -= excess
-            if settlement.tokens is not None and any(allowance.tpm for allowance in tenant.allowances):
+            if settlement.tokens is not None and tenant.limits_tokens:
                 lease.left.tokens -= settlement.tokens - reservation.quote.tokens
             if lease.left.money >= 0 and lease.left.tokens >= 0:
                 return None

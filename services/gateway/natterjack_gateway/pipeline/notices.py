@@ -35,8 +35,9 @@ class Notices:
             await self._send(await self._gateway.database.read(notices.budget_alerts, allowances, self._refused))
 
     async def check_expiries(self) -> None:
-        if (days := self._gateway.settings.alerts.key_expiry_days) and self._is_heard:
-            await self._send(await self._gateway.database.read(notices.expiry_alerts, days))
+        days, database = self._gateway.settings.alerts.key_expiry_days, self._gateway.database
+        if days and self._is_heard and await database.poll(notices.does_any_key_expire):
+            await self._send(await database.read(notices.expiry_alerts, days))
 
     @property
     def _is_heard(self) -> bool:

@@ -40,11 +40,11 @@ EXTRA_PASS_TOKENS = 4096
 TOOL_PICTURE: Nanos = 300_000_000
 WORTH_COUNTING_BYTES = 64
 
-_NOT_TEXT = frozenset({ImagePart, FilePart, ToolResultPart})
-_encode = msgspec.json.encode
+_FILES = frozenset({ImagePart, FilePart})
+_encode, _pack = msgspec.json.encode, msgspec.msgpack.Encoder().encode
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class ChatQuoter:
     pipeline: Pipeline
     request: ChatRequest
@@ -73,7 +73,8 @@ class ChatQuoter:
     def _quote(self, size: PromptSize) -> Quote:
         request, model, costly = self.request, self.model, self.costly
         prices = self._prices_for(size.text + size.media)
-        percent = dict(model.services).get(costly.service, 100) * (US_ONLY_PERCENT if costly.us_only else 100) // 100
+        percent = dict(model.services).get(costly.service, 100) if model.services else 100
+        percent = percent * US_ONLY_PERCENT // 100 if costly.us_only else percent
         reading, reading_long, reading_media, writing = _dearest_tokens(prices, percent)
         if reading_long != reading and costly.long_cache:
             reading = reading_long
@@ -81,9 +82,12 @@ class ChatQuoter:
         millionths = (
             prompt
             + costly.extra_passes * (prompt + EXTRA_PASS_TOKENS * writing)
-            + costly.tool_calls * (prices.of_million("web_search") + TOOL_RESULT_TOKENS * reading)
+            + (
+                costly.tool_calls
+                and costly.tool_calls * (prices.of_million("web_search") + TOOL_RESULT_TOKENS * reading)
+            )
             + costly.predicted_bytes * writing
-            + prices.of_million("request")
+            + (prices.of_million("request") if prices.parts else 0)
         )
         if hosted := request.hosted:
             # Each search adds a round, which reads the prompt again with every result and all that was written.
@@ -169,8 +173,8 @@ def most_input_tokens(request: ChatRequest) -> int:
 
 
 def _size_matters(pipeline: Pipeline, model: ModelInfo) -> bool:
-    limits_tokens = any(allowance.tpm for allowance in pipeline.principal.allowances)
-    return limits_tokens or (pipeline.has_budget and pipeline.prices(model).dearest_input > 0)
+    costs_money = pipeline.has_budget and pipeline.prices(model).dearest_input > 0
+    return costs_money or any(allowance.tpm for allowance in pipeline.principal.allowances)
 
 
 def _longest_answer(model: ModelInfo) -> int:
@@ -181,25 +185,30 @@ def _longest_answer(model: ModelInfo) -> int:
 
 def _by_bytes(request: ChatRequest, picture_tokens: int) -> PromptSize:
     """No tokenizer makes more than one token of a byte, so this needs none."""
-    parts = [part for message in request.messages for part in message.parts]
-    results = [part for part in parts if type(part) is ToolResultPart]
-    parts += [inner for result in results for inner in result.parts]
-    written = [part for part in parts if type(part) not in _NOT_TEXT]
-    text = _uncounted_bytes(request) + sum(len(result.call_id) for result in results)
-    text += sum(map(len, map(msgspec.msgpack.encode, map(msgspec.structs.astuple, written))))
+    text, has_files = _uncounted_bytes(request), False
+    for message in request.messages:
+        for outer in message.parts:
+            text += len(outer.call_id) if isinstance(outer, ToolResultPart) else 0
+            for part in outer.parts if isinstance(outer, ToolResultPart) else (outer,):
+                if type(part) in _FILES:
+                    has_files = True
+                else:
+                    text += len(_pack(msgspec.structs.astuple(part)))
     if request.tools or request.output_format:
         text += len(_encode([request.tools, request.output_format]))
-    media = sum(
-        picture_tokens if isinstance(file, ImagePart) or "image/" in file.media_type else len(file.data) + PAGE_TOKENS
-        for file in (attachments_in(request.messages) if len(written) + len(results) < len(parts) else ())
-    )
+    media = 0
+    for file in attachments_in(request.messages) if has_files else ():
+        is_picture = isinstance(file, ImagePart) or "image/" in file.media_type
+        media += len(file.data) + PAGE_TOKENS if isinstance(file, FilePart) and not is_picture else picture_tokens
     return PromptSize(text, media, (text + media) // 4)
 
 
 def _uncounted_bytes(request: ChatRequest) -> int:
     """What the provider adds, and what we carry without reading it."""
     size = TEMPLATE_TOKENS + 8 * len(request.messages)
-    size += sum(len(_encode([m.name, m.extra])) for m in request.messages if m.name or m.extra)
+    for message in request.messages:
+        if message.name or message.extra:
+            size += len(_encode([message.name, message.extra]))
     size += TOOL_PROMPT_TOKENS if request.tools or request.output_format else 0
     size += len(_encode(request.extra)) if request.extra else 0
     return size + (request.original.unread_bytes if request.original else 0)

@@ -160,7 +160,7 @@ class Keeper:
 
 async def background(gateway: Gateway) -> None:
     async def take_over_answers() -> None:
-        if not gateway.draining:
+        if not gateway.draining and await gateway.database.poll(answers.is_any_held):
             for user_id, message_id in await gateway.database.read(answers.abandoned_answers):
                 Keeper(gateway, user_id, message_id).take_over()
 

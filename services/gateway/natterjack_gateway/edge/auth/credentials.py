@@ -86,7 +86,7 @@ class Credentials:
         """While the database is down, known keys go on working."""
         if not self._known and self._revision is not None:
             return
-        self._revision, user_ids = await self._database.read(access_changes, self._revision)
+        self._revision, user_ids = await self._database.poll(access_changes, self._revision)
         for user_id in (None,) if user_ids is None else user_ids:
             self.drop(user_id)
 

@@ -74,7 +74,7 @@ async def run_indexer(gateway: Resources) -> None:
             await room.acquire()
             claim = None
             with contextlib.suppress(Failure):
-                if await database.read(indexing.has_work):
+                if await database.poll(indexing.has_any_store) and await database.read(indexing.has_work):
                     if (claim := await pace.write(indexing.claim, last_store)) is None:
                         await database.write(indexing.switch_rebuilt_stores)
                         await asyncio.sleep(0.1)  # what is due may be locked by another gateway
