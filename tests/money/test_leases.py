@@ -211,9 +211,9 @@ async def test_a_return_that_races_the_ledger_leaves_no_hold(database):
     for turn in range(20):
         name = f"lease:{turn}"
         await database.write(exchange, [], [Wish(name, KEY, Amounts(100, 10, 100))], later)
-        jobs = [Job(Reservation(f"{turn}-{number}", KEY, TEN, later), 10) for number in range(20)]
+        jobs = [Job(f"{turn}-{number}", 10) for number in range(20)]
         await asyncio.gather(
-            database.write(record_usage, [bill(job.reservation.job_id, 1) for job in jobs]),
+            database.write(record_usage, [bill(job.id, 1) for job in jobs]),
             database.write(exchange, [Return(name, USER, KEY, Slice(Amounts(), {}), jobs, [])], [], later),
         )
     level = await standing(database)

@@ -5,7 +5,6 @@ other gateway, of any release, sees its money as held and never as spent. Giving
 holds.
 """
 
-import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from natterjack_contracts.money import Nanos
 from natterjack_store.identity.access import Allowance
 from natterjack_store.spending import counters
 from natterjack_store.spending.bookkeeping import MOST, SLICE, Overrun, lock_books
-from natterjack_store.spending.holds import PUT_HOLDS, Reservation, Settlement, holds, read_standings, settle
+from natterjack_store.spending.holds import PUT_HOLDS, Settlement, holds, read_standings, settle
 from natterjack_store.spending.standings import RATE_UNITS, WINDOW_SECONDS, Rate, Standing
 from natterjack_store.sql import is_sqlite, lock, locked_by_others, table_of
 from natterjack_store.tables.usage import UsageRow
@@ -55,9 +54,12 @@ class Slice(NamedTuple):
 
 @dataclass(slots=True)
 class Job:
-    reservation: Reservation
+    """It is small, as thousands are kept until their lease goes back."""
+
+    id: str
     held: Nanos
-    ending: Settlement | None = None
+    cost: Nanos | None = None
+    expires: float | None = None  # of its hold, once it has ended
 
 
 class Return(NamedTuple):
@@ -139,9 +141,9 @@ def _take_back(session: Session, given: Return, expires: float) -> list[Overrun]
         elif left:
             counters.hit(session, name, WINDOW_SECONDS, min(-left, MOST))
     settle(session, given.settlements)
-    unbooked = {job.reservation.job_id: job for job in given.jobs if job.held or (job.ending and job.ending.cost)}
+    unbooked = {job.id: job for job in given.jobs if job.held or job.cost}
     # Nearly always, every job that has ended is booked, and counting them is cheaper than reading them.
-    ended = [one for one, job in unbooked.items() if job.ending and (job.ending.cost or math.inf) <= job.held]
+    ended = [one for one, job in unbooked.items() if job.cost and job.cost <= job.held]
     for some in (ended[start : start + SLICE] for start in range(0, len(ended), SLICE)):
         if connection.scalar(_COUNT_BOOKED, {"jobs": some}) == len(some):
             for job_id in some:
@@ -152,10 +154,10 @@ def _take_back(session: Session, given: Return, expires: float) -> list[Overrun]
             if 0 < (held := unbooked.pop(job_id).held) < cost:
                 overruns.append(Overrun(model, cost - held))
     rows = [
-        _row(job_id, allowance, job.held, expires) | _ending(job.ending)
+        _row(job_id, allowance, job.held, expires) | _ending(job)
         for job_id, job in unbooked.items()
         for allowance in given.allowances
-        if allowance.budget is not None and not (job.ending and job.ending.expires < time.time())
+        if allowance.budget is not None and (job.expires is None or job.expires >= time.time())
     ]
     if rows:
         connection.execute(PUT_HOLDS, rows)
@@ -168,8 +170,8 @@ def _row(job_id: str, allowance: Allowance, money: Nanos, expires: float) -> dic
     return row | {"running": 1, "waiting_since": None, "billed": 0}
 
 
-def _ending(ending: Settlement | None) -> dict[str, object]:
-    if ending is None:
+def _ending(job: Job) -> dict[str, object]:
+    if job.expires is None:
         return {}
-    bill = {} if ending.cost is None else {"amount": min(max(ending.cost, 0), MOST), "billed": 1}
-    return {"running": 0, "expires": ending.expires, **bill}
+    bill = {} if job.cost is None else {"amount": min(max(job.cost, 0), MOST), "billed": 1}
+    return {"running": 0, "expires": job.expires, **bill}

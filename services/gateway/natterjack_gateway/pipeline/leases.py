@@ -118,7 +118,7 @@ class Leases:
         left.money -= money
         left.requests -= 1
         left.tokens -= tokens
-        lease.jobs[reservation.job_id] = Job(reservation, money)
+        lease.jobs[reservation.job_id] = Job(reservation.job_id, money)
         self._running[reservation.job_id] = lease
         grant = Grant(quote.max_tokens)
         for unit, limit, remaining, resets_at in lease.windows.values():
@@ -135,7 +135,7 @@ class Leases:
         tenant, job = lease.tenant, lease.jobs[reservation.job_id]
         excess = max(settlement.cost, 0) - job.held if tenant.has_budget and settlement.cost is not None else 0
         if lease.report is None:
-            job.ending = settlement
+            job.cost, job.expires = settlement.cost, settlement.expires
             lease.left.money -= excess
             if settlement.tokens is not None and tenant.limits_tokens:
                 lease.left.tokens -= settlement.tokens - reservation.quote.tokens
