@@ -71,7 +71,7 @@ async def serve(
         gateway.stored.live.watch(bus.on_tick, shutdown)
         await gateway.stored.live.use(gateway.prepare_settings)
         await stack.enter_async_context(gateway.stored.open())
-        for work in (every(0.9, credentials.drop_if_changed), *background_work(gateway)):
+        for work in (every(1, credentials.drop_if_changed), *background_work(gateway)):
             await stack.enter_async_context(running(work))
         await stack.enter_async_context(serve_probes(settings, gateway.is_ready, partial(scrape, gateway)))
         config = uvicorn.Config(
