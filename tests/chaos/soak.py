@@ -24,7 +24,7 @@ async def send(rig, keys, count):
         for turn in turns:
             kind = turn % 100
             pause = 1000 if kind == 0 else 0
-            message = {"role": "user", "content": f"t{turn} 3 {pause}"}
+            message = {"role": "user", "content": f"@@ t{turn} 3 {pause}"}
             body = {"model": "bench" if kind != 99 else "absent", "stream": kind < 10, "messages": [message]}
             headers = {"Authorization": f"Bearer {keys[kind == 98]}", "X-Resumable": str(kind == 1)}
             url = f"{rig.gateways[turn // 100 % 2].url}/v1/chat/completions"
