@@ -1,5 +1,6 @@
 """Natterjack as `natterjack up` runs it, and clients for it."""
 
+import contextlib
 import json
 import sqlite3
 import subprocess
@@ -106,7 +107,11 @@ class Stack(Endpoint):
     def files_holding(self, text):
         """Among the data folder's files and the log."""
         files = [self.process.log, *(path for path in self.data.rglob("*") if path.is_file())]
-        return [path for path in files if text.encode() in path.read_bytes()]
+        found = []
+        for path in files:
+            with contextlib.suppress(FileNotFoundError):  # NATS deletes a log's block once it is read
+                found += [path] * (text.encode() in path.read_bytes())
+        return found
 
 
 def sse_events(text):
