@@ -10,12 +10,12 @@ from natterjack_contracts.errors import Failure
 from natterjack_contracts.messages import attachments_in
 from natterjack_contracts.original import Skimmed
 from natterjack_protocols.fields import MAX_MESSAGES
+from natterjack_protocols.forwarding import Entry
 from natterjack_protocols.framing import encode_json
 from natterjack_protocols.options import MAX_TOOLS
 from natterjack_protocols.outlines import LEAST_BYTES
 from natterjack_protocols.plain_turns import TURNS, are_plain
 
-Entry = dict[str, Any]
 Read = TypeVar("Read", bound=tuple[Any, ChatRequest] | tuple[Any, ChatRequest, Any])
 LAST_TURNS = 4  # agents put their cache marks on these
 

@@ -9,7 +9,8 @@ from natterjack_contracts.errors import Code, Failure
 from natterjack_contracts.messages import FilePart, attachments_in
 from natterjack_gateway.pipeline.files import LARGEST_FILES_AT_ONCE, load_file
 from natterjack_gateway.pipeline.jobs import Pipeline
-from natterjack_protocols.skimming import Entry, Read, skim
+from natterjack_protocols.forwarding import Entry
+from natterjack_protocols.skimming import Read, skim
 from natterjack_store.content.files import is_api_id
 
 MAX_FILES = 200

@@ -95,17 +95,14 @@ class Leases:
     def admit(self, user_id: int, reservation: Reservation) -> Grant | None:
         """None leaves the decision to SQL."""
         allowances, quote, now = reservation.allowances, reservation.quote, time.time()
-        money = tokens = 0
         for allowance in allowances:
             if allowance.concurrency:
                 return None
-            if allowance.budget is not None:
-                money = quote.cost(quote.max_tokens)
-            if allowance.tpm:
-                tokens = quote.tokens
         if (tenant := self._tenants.get((user_id, allowances))) is None:
             tenant = self._tenants[user_id, allowances] = _Tenant(user_id, allowances, now + self._round_seconds)
             self._keeper = self._keeper or spawn(self._keep())
+        money = quote.cost(quote.max_tokens) if tenant.has_budget else 0
+        tokens = quote.tokens if tenant.limits_tokens else 0
         demand, lease = tenant.demand, tenant.current
         demand.money += money
         demand.requests += 1
